@@ -1,0 +1,83 @@
+//! A read buffer that can look a given number of bytes ahead.
+
+use std::io::{self, BufRead, Read};
+
+use super::Source;
+
+/// Small enough to stay in a core's own cache between being filled and being parsed.
+pub(super) const CAPACITY: usize = 128 << 10;
+
+pub(super) struct Ahead {
+    source: Source,
+    buffer: Box<[u8]>,
+    start: usize,
+    end: usize,
+    finished: bool,
+    /// Held back until the bytes before it are used, so that it is reported where it happened.
+    failure: Option<io::Error>,
+}
+
+impl Ahead {
+    pub fn new(source: Source) -> Self {
+        let buffer = vec![0; CAPACITY].into();
+        Self {
+            source,
+            buffer,
+            start: 0,
+            end: 0,
+            finished: false,
+            failure: None,
+        }
+    }
+
+    /// At least `least` unread bytes, or all that are left. Empty only at a clean end.
+    #[inline]
+    pub fn peek(&mut self, least: usize) -> io::Result<&[u8]> {
+        if self.end - self.start < least {
+            self.refill(least)?;
+        }
+        Ok(&self.buffer[self.start..self.end])
+    }
+
+    /// Exactly `length` unread bytes, or all that are left: the same however reads were split.
+    pub fn head(&mut self, length: usize) -> io::Result<&[u8]> {
+        self.peek(length)
+            .map(|bytes| &bytes[..length.min(bytes.len())])
+    }
+
+    #[cold]
+    fn refill(&mut self, least: usize) -> io::Result<()> {
+        debug_assert!(least <= CAPACITY);
+        self.buffer.copy_within(self.start..self.end, 0);
+        (self.start, self.end) = (0, self.end - self.start);
+        while self.end < least && !self.finished {
+            match self.source.read(&mut self.buffer[self.end..]) {
+                Ok(0) => self.finished = true,
+                Ok(count) => self.end += count,
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                Err(cause) => (self.finished, self.failure) = (true, Some(cause)),
+            }
+        }
+        self.failure.take_if(|_| self.end == 0).map_or(Ok(()), Err)
+    }
+}
+
+impl BufRead for Ahead {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.peek(1)
+    }
+
+    #[inline]
+    fn consume(&mut self, count: usize) {
+        self.start += count;
+        debug_assert!(self.start <= self.end);
+    }
+}
+
+impl Read for Ahead {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let count = self.peek(1)?.read(out)?;
+        self.consume(count);
+        Ok(count)
+    }
+}
