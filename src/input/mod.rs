@@ -13,6 +13,8 @@ mod fault;
 mod plain;
 mod record;
 mod symbols;
+#[cfg(test)]
+mod tests;
 mod text;
 mod unicode;
 

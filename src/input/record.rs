@@ -9,7 +9,7 @@ const KEPT: usize = 1 << 20;
 
 pub(super) struct Record<'a> {
     pub name: Vec<u8>,
-    /// The sequence so far, or only its latest piece once it is longer than `longest`.
+    /// The sequence so far, or nothing once it is longer than `longest`.
     symbols: Vec<u8>,
     /// Symbols that were counted and let go.
     dropped: usize,
@@ -37,7 +37,7 @@ impl<'a> Record<'a> {
         self.dropped + self.symbols.len()
     }
 
-    /// The end of the sequence so far: all of it, unless it is too long to hold.
+    /// The sequence so far, or nothing if it is too long to hold.
     pub fn held(&self) -> &[u8] {
         &self.symbols
     }

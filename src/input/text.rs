@@ -9,6 +9,7 @@ use super::fault::{Fault, excerpt};
 use super::symbols::is_blank;
 use super::{MAX_LINE, MAX_NAME};
 
+pub(super) const HEAD: usize = 64 << 10;
 /// A byte-order mark. Files joined with `cat` have one at the start of a later line.
 pub(super) const BOM: &[u8] = b"\xef\xbb\xbf";
 /// The Ctrl-Z that the `copy` command of Windows puts after the files that it joins.
@@ -38,9 +39,9 @@ impl Text {
         self.line
     }
 
-    /// The next 64 KiB, from which the kind of file is judged.
+    /// The next [`HEAD`] bytes, from which the kind of file is judged.
     pub fn head(&mut self) -> Result<&[u8], Fault> {
-        Ok(self.bytes.head(64 << 10)?)
+        Ok(self.bytes.head(HEAD)?)
     }
 
     /// Whatever is in the buffer, for a caller that will [`Self::skip`] whole lines of it.
@@ -49,8 +50,11 @@ impl Text {
     }
 
     pub fn skip(&mut self, bytes: usize, lines: u64) {
-        self.bytes.consume(bytes);
-        self.line += lines;
+        if lines > 0 {
+            self.bytes.consume(bytes);
+            self.line += lines - u64::from(self.inside_line);
+            self.inside_line = false;
+        }
     }
 
     /// Moves to the next line unless one is already begun. False at the end of the file.
@@ -149,7 +153,8 @@ impl Text {
             }
             name.extend_from_slice(piece);
             Ok(())
-        })?;
+        })
+        .inspect_err(|_| name.clear())?;
         name.truncate(name.trim_ascii_end().len());
         Ok(())
     }
