@@ -1,5 +1,21 @@
 //! The Burrows-Wheeler transform and LCP array of a set of strings, kept in RocksDB.
 
+mod build;
+#[doc(hidden)]
+pub mod cli;
+mod combine;
+mod cpu;
+mod create;
 mod error;
+mod input;
+mod job;
+mod store;
+#[cfg(test)]
+mod testing;
 
+pub use combine::join::join;
+pub use combine::route::Route;
+pub use create::{BuildOptions, Summary, build};
 pub use error::{Error, Result};
+pub use input::InputFormat;
+pub use job::{Event, Resources};

@@ -20,14 +20,7 @@ pub(super) struct Ahead {
 impl Ahead {
     pub fn new(source: Source) -> Self {
         let buffer = vec![0; CAPACITY].into();
-        Self {
-            source,
-            buffer,
-            start: 0,
-            end: 0,
-            finished: false,
-            failure: None,
-        }
+        Self { source, buffer, start: 0, end: 0, finished: false, failure: None }
     }
 
     /// At least `least` unread bytes, or all that are left. Empty only at a clean end.
@@ -41,8 +34,7 @@ impl Ahead {
 
     /// Exactly `length` unread bytes, or all that are left: the same however reads were split.
     pub fn head(&mut self, length: usize) -> io::Result<&[u8]> {
-        self.peek(length)
-            .map(|bytes| &bytes[..length.min(bytes.len())])
+        self.peek(length).map(|bytes| &bytes[..length.min(bytes.len())])
     }
 
     #[cold]

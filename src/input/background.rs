@@ -20,13 +20,8 @@ pub(super) struct Background {
 impl Background {
     pub fn spawn(source: Source) -> io::Result<Self> {
         let (sender, chunks) = sync_channel(CHUNKS_AHEAD);
-        thread::Builder::new()
-            .name("decompress".into())
-            .spawn(move || pump(source, &sender))?;
-        Ok(Self {
-            chunks,
-            current: Cursor::default(),
-        })
+        thread::Builder::new().name("decompress".into()).spawn(move || pump(source, &sender))?;
+        Ok(Self { chunks, current: Cursor::default() })
     }
 }
 

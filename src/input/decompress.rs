@@ -41,14 +41,8 @@ impl Codec {
 
     fn decode(self, bytes: Ahead, limit: u64) -> io::Result<Source> {
         let (name, decoder): (_, Source) = match self {
-            Self::Gzip => (
-                "gzip",
-                Box::new(flate2::bufread::MultiGzDecoder::new(bytes)),
-            ),
-            Self::Bzip2 => (
-                "bzip2",
-                Box::new(bzip2::bufread::MultiBzDecoder::new(bytes)),
-            ),
+            Self::Gzip => ("gzip", Box::new(flate2::bufread::MultiGzDecoder::new(bytes))),
+            Self::Bzip2 => ("bzip2", Box::new(bzip2::bufread::MultiBzDecoder::new(bytes))),
             Self::Xz => ("xz", Box::new(Xz::new(bytes, limit)?)),
             Self::Zstd => ("zstd", Box::new(Zstd::new(bytes, limit)?)),
         };
@@ -65,14 +59,10 @@ pub(super) fn open(source: Source, limit: u64) -> io::Result<Ahead> {
     bytes = Ahead::new(Box::new(Background::spawn(outer.decode(bytes, limit)?)?));
     // Web servers compress .gz files again. Any other inner layer would need a second window.
     if Codec::of(&mut bytes)? == Some(Codec::Gzip) {
-        bytes = Ahead::new(Box::new(Background::spawn(
-            Codec::Gzip.decode(bytes, limit)?,
-        )?));
+        bytes = Ahead::new(Box::new(Background::spawn(Codec::Gzip.decode(bytes, limit)?)?));
     }
     if Codec::of(&mut bytes)?.is_some() {
-        return Err(io::Error::other(
-            "it is compressed several times over: decompress it first",
-        ));
+        return Err(io::Error::other("it is compressed several times over: decompress it first"));
     }
     Ok(bytes)
 }
@@ -87,9 +77,7 @@ impl Read for Explained {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let name = self.name;
         self.decoder.read(out).map_err(|cause| {
-            let window = cause
-                .get_ref()
-                .is_some_and(|inner| inner.is::<WindowTooLarge>());
+            let window = cause.get_ref().is_some_and(|inner| inner.is::<WindowTooLarge>());
             if window || cause.raw_os_error().is_some() {
                 cause
             } else if cause.kind() == ErrorKind::UnexpectedEof {
@@ -115,19 +103,13 @@ impl Xz {
     fn new(bytes: Ahead, limit: u64) -> io::Result<Self> {
         let limit = limit.saturating_add(Self::TABLES);
         let stream = Stream::new_stream_decoder(limit, stream::CONCATENATED)?;
-        Ok(Self {
-            bytes,
-            stream,
-            finished: false,
-        })
+        Ok(Self { bytes, stream, finished: false })
     }
 
     /// A stream that has hit its limit refuses any new limit that is still too low.
     fn window(&mut self) -> u64 {
         let mut sizes = (12..32).flat_map(|bits| [2 << bits, 3 << bits]);
-        sizes
-            .find(|size| self.stream.set_memlimit(size + Self::TABLES).is_ok())
-            .unwrap_or(1 << 33)
+        sizes.find(|size| self.stream.set_memlimit(size + Self::TABLES).is_ok()).unwrap_or(1 << 33)
     }
 }
 
@@ -135,11 +117,7 @@ impl Read for Xz {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         while !self.finished {
             let input = self.bytes.peek(1)?;
-            let action = if input.is_empty() {
-                Action::Finish
-            } else {
-                Action::Run
-            };
+            let action = if input.is_empty() { Action::Finish } else { Action::Run };
             let (read, written) = (self.stream.total_in(), self.stream.total_out());
             let status = self.stream.process(input, out, action);
             self.bytes.consume((self.stream.total_in() - read) as usize);
@@ -176,12 +154,7 @@ impl Zstd {
     fn new(bytes: Ahead, limit: u64) -> io::Result<Self> {
         let mut decoder = raw::Decoder::new()?;
         decoder.set_parameter(DParameter::WindowLogMax(Self::LARGEST_WINDOW_LOG))?;
-        Ok(Self {
-            bytes,
-            decoder,
-            limit,
-            between_frames: true,
-        })
+        Ok(Self { bytes, decoder, limit, between_frames: true })
     }
 
     /// The history that a frame needs: its window, or its content if that is known to be less.

@@ -6,20 +6,13 @@ use super::fault::Fault;
 use super::text::{BOM, Text, starts_comment};
 use super::{InputFormat, is_stdin};
 
-const SEQUENCE_SUFFIXES: [&str; 12] = [
-    "fa", "fasta", "fas", "fna", "faa", "ffn", "frn", "fsa", "mfa", "afa", "fq", "fastq",
-];
+const SEQUENCE_SUFFIXES: [&str; 12] =
+    ["fa", "fasta", "fas", "fna", "faa", "ffn", "frn", "fsa", "mfa", "afa", "fq", "fastq"];
 /// Suffixes that compressors and Notepad put after the one that names the format.
-const OUTER_SUFFIXES: [&str; 9] = [
-    "gz", "gzip", "bgz", "bgzf", "bz2", "xz", "zst", "zstd", "txt",
-];
+const OUTER_SUFFIXES: [&str; 9] = ["gz", "gzip", "bgz", "bgzf", "bz2", "xz", "zst", "zstd", "txt"];
 
 /// The format to parse `text` as, or `None` if there is nothing in it.
-pub(super) fn format(
-    text: &mut Text,
-    path: &Path,
-    chosen: Option<InputFormat>,
-) -> Result<Option<InputFormat>, Fault> {
+pub(super) fn format(text: &mut Text, path: &Path, chosen: Option<InputFormat>) -> Result<Option<InputFormat>, Fault> {
     let head = text.head()?;
     let lines_chosen = chosen == Some(InputFormat::Lines);
     if let Some((kind, advice)) = binary_kind(head).or(text_kind(head).filter(|_| !lines_chosen)) {
@@ -32,9 +25,7 @@ pub(super) fn format(
     if !matches!(first_content(head), Some(b'>' | b'@')) {
         if head.contains(&0) {
             let cause = "this is binary data, not FASTA, FASTQ or lines of text";
-            return Err(Fault::Foreign(format!(
-                "{cause} (--input-format lines reads it anyway)"
-            )));
+            return Err(Fault::Foreign(format!("{cause} (--input-format lines reads it anyway)")));
         }
         if !has_sequence_suffix(path) {
             return Ok(Some(InputFormat::Lines));
@@ -54,26 +45,15 @@ pub(super) fn format(
 /// The first visible byte that is not in a comment line.
 fn first_content(head: &[u8]) -> Option<u8> {
     head.split(|byte| b"\r\n".contains(byte))
-        .filter_map(|line| {
-            line.strip_prefix(BOM)
-                .unwrap_or(line)
-                .trim_ascii_start()
-                .first()
-        })
+        .filter_map(|line| line.strip_prefix(BOM).unwrap_or(line).trim_ascii_start().first())
         .copied()
         .find(|&first| !starts_comment(first))
 }
 
 fn has_sequence_suffix(path: &Path) -> bool {
-    let name = path
-        .file_name()
-        .unwrap_or_default()
-        .to_string_lossy()
-        .to_ascii_lowercase();
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     let (_, suffixes) = name.split_once('.').unwrap_or_default();
-    let suffix = suffixes
-        .rsplit('.')
-        .find(|suffix| !OUTER_SUFFIXES.contains(suffix));
+    let suffix = suffixes.rsplit('.').find(|suffix| !OUTER_SUFFIXES.contains(suffix));
     suffix.is_some_and(|suffix| SEQUENCE_SUFFIXES.contains(&suffix))
 }
 
@@ -86,28 +66,17 @@ fn binary_kind(head: &[u8]) -> Option<Kind> {
     Some(match head {
         [b'B', b'A', b'M', 1, ..] => ("a BAM file", SAMTOOLS),
         [b'C', b'R', b'A', b'M', 1..=4, ..] => ("a CRAM file", SAMTOOLS),
-        _ if head.starts_with(b"NCBI.sra") => (
-            "an SRA file",
-            "convert it with `fasterq-dump --split-spot --stdout FILE > reads.fq`",
-        ),
-        _ if matches!(head.get(257..265), Some(b"ustar\x0000" | b"ustar  \0")) => (
-            "a tar archive",
-            "unpack it with `tar -xf FILE` and give the files in it",
-        ),
-        [b'P', b'K', 3, 4, ..] => (
-            "a zip archive",
-            "unpack it with `unzip FILE` and give the files in it",
-        ),
-        [b'7', b'z', 0xbc, 0xaf, ..] => (
-            "a 7z archive",
-            "unpack it with `7z x FILE` and give the files in it",
-        ),
+        _ if head.starts_with(b"NCBI.sra") => {
+            ("an SRA file", "convert it with `fasterq-dump --split-spot --stdout FILE > reads.fq`")
+        }
+        _ if matches!(head.get(257..265), Some(b"ustar\x0000" | b"ustar  \0")) => {
+            ("a tar archive", "unpack it with `tar -xf FILE` and give the files in it")
+        }
+        [b'P', b'K', 3, 4, ..] => ("a zip archive", "unpack it with `unzip FILE` and give the files in it"),
+        [b'7', b'z', 0xbc, 0xaf, ..] => ("a 7z archive", "unpack it with `7z x FILE` and give the files in it"),
         [0x04, 0x22, 0x4d, 0x18, ..] => ("lz4 data", "convert it with `lz4 -dc FILE > reads`"),
         [0x1f, 0x9d, ..] => ("a .Z file", "convert it with `gzip -dc FILE > reads`"),
-        [0x43, 0x27, 0x41, 0x1a, ..] => (
-            "a 2bit file",
-            "convert it with `twoBitToFa FILE sequences.fa`",
-        ),
+        [0x43, 0x27, 0x41, 0x1a, ..] => ("a 2bit file", "convert it with `twoBitToFa FILE sequences.fa`"),
         _ => return None,
     })
 }
@@ -116,28 +85,21 @@ fn text_kind(head: &[u8]) -> Option<Kind> {
     let head = head.strip_prefix(BOM).unwrap_or(head).trim_ascii_start();
     let starts = |marks: &[&str]| {
         let start = |mark: &str| head.get(..mark.len()).unwrap_or_default();
-        marks
-            .iter()
-            .any(|mark| start(mark).eq_ignore_ascii_case(mark.as_bytes()))
+        marks.iter().any(|mark| start(mark).eq_ignore_ascii_case(mark.as_bytes()))
     };
-    Some(
-        if starts(&["@HD\tVN:", "@HD\tSO:", "@SQ\tSN:", "@RG\tID:", "@PG\tID:"]) {
-            ("a SAM file", SAMTOOLS)
-        } else if starts(&["<!DOCTYPE html", "<html", "<?xml"]) {
-            ("an HTML or XML page", "a download may have failed")
-        } else if starts(&["version https://git-lfs"]) {
-            ("a Git LFS pointer", "get its content with `git lfs pull`")
-        } else if starts(&["{\\rtf"]) {
-            ("an RTF document", "save it as plain text")
-        } else if starts(&["LOCUS       ", "ID   "]) {
-            (
-                "a GenBank or EMBL file",
-                "convert it with `seqret FILE sequences.fa`",
-            )
-        } else {
-            return None;
-        },
-    )
+    Some(if starts(&["@HD\tVN:", "@HD\tSO:", "@SQ\tSN:", "@RG\tID:", "@PG\tID:"]) {
+        ("a SAM file", SAMTOOLS)
+    } else if starts(&["<!DOCTYPE html", "<html", "<?xml"]) {
+        ("an HTML or XML page", "a download may have failed")
+    } else if starts(&["version https://git-lfs"]) {
+        ("a Git LFS pointer", "get its content with `git lfs pull`")
+    } else if starts(&["{\\rtf"]) {
+        ("an RTF document", "save it as plain text")
+    } else if starts(&["LOCUS       ", "ID   "]) {
+        ("a GenBank or EMBL file", "convert it with `seqret FILE sequences.fa`")
+    } else {
+        return None;
+    })
 }
 
 /// `path` as one word of a command that can be pasted into a shell.
@@ -147,10 +109,7 @@ fn shell_word(path: &Path) -> String {
     }
     let word = path.to_string_lossy();
     let not_an_option = if word.starts_with('-') { "./" } else { "" };
-    if word
-        .bytes()
-        .all(|byte| byte.is_ascii_alphanumeric() || b"/._-+".contains(&byte))
-    {
+    if word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/._-+".contains(&byte)) {
         format!("{not_an_option}{word}")
     } else {
         format!("'{not_an_option}{}'", word.replace('\'', r"'\''"))

@@ -20,19 +20,13 @@ pub(super) fn parse(text: &mut Text, record: &mut Record) -> Result<(), Fault> {
             Some(b'@') => text.header(&mut record.name)?,
             Some(_) => return Err(text.unexpected("a FASTQ header, which starts with '@'")),
         }
-        while text
-            .next_visible()?
-            .ok_or_else(|| truncated("before the '+' line"))?
-            != b'+'
-        {
+        while text.next_visible()?.ok_or_else(|| truncated("before the '+' line"))? != b'+' {
             text.rest_of_line(|piece| record.push_sequence(piece))?;
         }
         text.header(&mut repeated_name)?;
         if !repeated_name.is_empty() && identifier(&repeated_name) != identifier(&record.name) {
             let other = excerpt(&repeated_name);
-            return Err(Fault::Bad(format!(
-                "the '+' line names another record, {other}"
-            )));
+            return Err(Fault::Bad(format!("the '+' line names another record, {other}")));
         }
         skip_quality(text, record.length())?;
         record.finish(InputFormat::Fastq)?;
@@ -72,16 +66,11 @@ fn split_ordinary(bytes: &[u8]) -> Option<(&[u8], &[u8], &[u8])> {
 
 /// Trimmers add to a header's description and leave the `+` line as it was.
 fn identifier(name: &[u8]) -> Option<&[u8]> {
-    name.split(|&byte| is_blank(byte))
-        .find(|word| !word.is_empty())
+    name.split(|&byte| is_blank(byte)).find(|word| !word.is_empty())
 }
 
 fn skip_quality(text: &mut Text, length: usize) -> Result<(), Fault> {
-    let mismatch = |found| {
-        Fault::Bad(format!(
-            "the quality has {found} characters, but the sequence has {length}"
-        ))
-    };
+    let mismatch = |found| Fault::Bad(format!("the quality has {found} characters, but the sequence has {length}"));
     let first_line = text.line() + 1;
     let (mut found, mut widest) = (0, 0);
     // What had been found before the first later line that may be the next record's header.
@@ -89,9 +78,7 @@ fn skip_quality(text: &mut Text, length: usize) -> Result<(), Fault> {
     while found < length {
         let Some(first) = text.next_visible()? else {
             let found = before_header.unwrap_or(found);
-            return Err(truncated(&format!(
-                "after {found} of {length} quality characters"
-            )));
+            return Err(truncated(&format!("after {found} of {length} quality characters")));
         };
         let maybe_header = first == b'@' && text.line() > first_line;
         if maybe_header {
@@ -130,9 +117,7 @@ fn quality_line(text: &mut Text) -> Result<usize, Fault> {
             match byte {
                 _ if is_blank(byte) => ended = true,
                 _ if !is_quality(byte) => {
-                    return Err(Fault::Bad(format!(
-                        "byte {byte:#04x} is not a quality character"
-                    )));
+                    return Err(Fault::Bad(format!("byte {byte:#04x} is not a quality character")));
                 }
                 _ if ended => return Err(Fault::Bad("the quality has a blank inside it".into())),
                 _ => width += 1,

@@ -28,22 +28,13 @@ impl From<io::Error> for Fault {
 impl Fault {
     /// `place` is the record and line, or empty if reading had not begun.
     pub fn into_error(self, path: &Path, place: &str, room: &Room) -> Error {
-        let file = if is_stdin(path) {
-            "standard input".into()
-        } else {
-            path.display().to_string()
-        };
-        let memory = |what: String, size| Error::Memory {
-            reason: format!("{file}: {what}"),
-            needed: (room.memory_for)(size),
-        };
+        let file = if is_stdin(path) { "standard input".into() } else { path.display().to_string() };
+        let memory =
+            |what: String, size| Error::Memory { reason: format!("{file}: {what}"), needed: (room.memory_for)(size) };
         let cause = match self {
             Self::Caller(error) => return *error,
             Self::NoRoom(length) => {
-                return memory(
-                    format!("{place}: a string of {length} symbols"),
-                    length as u64,
-                );
+                return memory(format!("{place}: a string of {length} symbols"), length as u64);
             }
             Self::Foreign(cause) => return Error::Input { file, cause },
             Self::Bad(cause) => cause,
@@ -58,11 +49,7 @@ impl Fault {
                 Err(cause) => cause.to_string(),
             },
         };
-        let cause = if place.is_empty() {
-            cause
-        } else {
-            format!("{place}: {cause}")
-        };
+        let cause = if place.is_empty() { cause } else { format!("{place}: {cause}") };
         Error::Input { file, cause }
     }
 }
@@ -71,8 +58,5 @@ impl Fault {
 pub(super) fn excerpt(bytes: &[u8]) -> String {
     const SHOWN: usize = 60;
     let more = if bytes.len() > SHOWN { "..." } else { "" };
-    format!(
-        "\"{}{more}\"",
-        bytes[..bytes.len().min(SHOWN)].escape_ascii()
-    )
+    format!("\"{}{more}\"", bytes[..bytes.len().min(SHOWN)].escape_ascii())
 }

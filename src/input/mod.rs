@@ -57,11 +57,7 @@ impl FromStr for InputFormat {
         [Self::Fasta, Self::Fastq, Self::Lines]
             .into_iter()
             .find(|format| name.eq_ignore_ascii_case(&format.to_string()))
-            .ok_or_else(|| {
-                Error::Invalid(format!(
-                    "{name:?} is not an input format: use fasta, fastq or lines"
-                ))
-            })
+            .ok_or_else(|| Error::Invalid(format!("{name:?} is not an input format: use fasta, fastq or lines")))
     }
 }
 
@@ -143,22 +139,13 @@ pub(crate) fn check(path: &Path) -> Result<()> {
 /// and trailing blanks. A fault may come to light after any number of calls, so nothing that
 /// `each` was given counts until this returns `Ok`.
 pub(crate) fn read(path: &Path, rules: Rules, room: &Room, each: Each) -> Result<Summary> {
-    let source: Source = if is_stdin(path) {
-        Box::new(io::stdin())
-    } else {
-        Box::new(File::open(path).cannot("read", path)?)
-    };
+    let source: Source =
+        if is_stdin(path) { Box::new(io::stdin()) } else { Box::new(File::open(path).cannot("read", path)?) };
     read_from(source, path, rules, room, each)
 }
 
 /// [`read`] on an open source, for which `path` is only a name.
-pub(crate) fn read_from(
-    source: Source,
-    path: &Path,
-    rules: Rules,
-    room: &Room,
-    each: Each,
-) -> Result<Summary> {
+pub(crate) fn read_from(source: Source, path: &Path, rules: Rules, room: &Room, each: Each) -> Result<Summary> {
     let bytes = decompress::open(source, room.decoder_bytes).and_then(unicode::open);
     let mut text = Text::new(bytes.map_err(|cause| Fault::Io(cause).into_error(path, "", room))?);
     let mut record = Record::new(rules, room.longest, each);
@@ -168,12 +155,7 @@ pub(crate) fn read_from(
     }
 }
 
-fn parse(
-    text: &mut Text,
-    record: &mut Record,
-    path: &Path,
-    rules: Rules,
-) -> Result<Option<InputFormat>, Fault> {
+fn parse(text: &mut Text, record: &mut Record, path: &Path, rules: Rules) -> Result<Option<InputFormat>, Fault> {
     let format = detect::format(text, path, rules.format)?;
     match format {
         Some(InputFormat::Fasta) => fasta::parse(text, record)?,

@@ -53,9 +53,7 @@ impl Shape {
             (_, Some(b'@')) => Self::FastqHeader,
             (Self::FastqSequence, Some(b'+')) => return Err("FASTQ"),
             (Self::FastaHeader, _) if resembles_sequence(line) => return Err("FASTA"),
-            (Self::FastqHeader | Self::FastqSequence, _) if resembles_sequence(line) => {
-                Self::FastqSequence
-            }
+            (Self::FastqHeader | Self::FastqSequence, _) if resembles_sequence(line) => Self::FastqSequence,
             _ => Self::Nothing,
         })
     }
@@ -64,8 +62,7 @@ impl Shape {
 /// Nucleotides, or letters that are unlikely to be prose.
 fn resembles_sequence(line: &[u8]) -> bool {
     let line = line.trim_ascii();
-    line.iter()
-        .all(|byte| b"ACGTUNacgtun-\", \t".contains(byte))
+    line.iter().all(|byte| b"ACGTUNacgtun-\", \t".contains(byte))
         || line.len() >= 20 && all(line, is_symbol)
         || line.len() >= 4 && all(line, |byte| byte.is_ascii_uppercase() | is_blank(byte))
 }

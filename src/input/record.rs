@@ -22,15 +22,7 @@ pub(super) struct Record<'a> {
 impl<'a> Record<'a> {
     pub fn new(rules: Rules, longest: usize, each: Each<'a>) -> Self {
         let (name, symbols, totals) = Default::default();
-        Self {
-            name,
-            symbols,
-            dropped: 0,
-            longest,
-            rules,
-            totals,
-            each,
-        }
+        Self { name, symbols, dropped: 0, longest, rules, totals, each }
     }
 
     pub fn length(&self) -> usize {
@@ -54,22 +46,16 @@ impl<'a> Record<'a> {
         if all(piece, |byte| byte.is_ascii_alphabetic()) || all(piece, is_symbol) {
             return self.push_verbatim(piece);
         }
-        if let Some(&byte) = piece
-            .iter()
-            .find(|&&byte| !is_symbol(byte) && !is_blank(byte))
-        {
+        if let Some(&byte) = piece.iter().find(|&&byte| !is_symbol(byte) && !is_blank(byte)) {
             return Err(not_a_symbol(byte));
         }
-        self.symbols
-            .extend(piece.iter().filter(|&&byte| !is_blank(byte)));
+        self.symbols.extend(piece.iter().filter(|&&byte| !is_blank(byte)));
         self.keep_within_limits()
     }
 
     fn keep_within_limits(&mut self) -> Result<(), Fault> {
         if self.length() > MAX_STRING {
-            return Err(Fault::Bad(format!(
-                "the string is over the limit of {MAX_STRING} symbols"
-            )));
+            return Err(Fault::Bad(format!("the string is over the limit of {MAX_STRING} symbols")));
         }
         if self.length() > self.longest {
             self.dropped = self.length();
@@ -121,10 +107,7 @@ impl<'a> Record<'a> {
     }
 
     pub fn summary(&self, format: Option<InputFormat>) -> Summary {
-        Summary {
-            format: format.filter(|_| self.totals.strings > 0),
-            ..self.totals
-        }
+        Summary { format: format.filter(|_| self.totals.strings > 0), ..self.totals }
     }
 }
 
@@ -140,9 +123,7 @@ fn deliver(each: Each, totals: &mut Summary, name: &[u8], sequence: &[u8]) -> Re
 fn not_a_symbol(byte: u8) -> Fault {
     let advice = match byte {
         b'>' => "a header must start its line (were files joined without a final line end?)",
-        b'@' => {
-            "a FASTQ header does not belong here (is a record cut short, or are formats mixed?)"
-        }
+        b'@' => "a FASTQ header does not belong here (is a record cut short, or are formats mixed?)",
         b'0'..=b'9' => "remove position numbers; colour-space reads and quality files are not read",
         0x80.. => "sequences are ASCII (was it pasted from a web page or a word processor?)",
         ..0x20 | 0x7f => "the file is damaged or is not text",

@@ -21,8 +21,7 @@ pub(super) fn is_quality(byte: u8) -> bool {
 /// `contains` without branches, which would keep a scan from being vectorised.
 #[inline(always)]
 fn is_one_of<const N: usize>(byte: u8, set: &[u8; N]) -> bool {
-    set.iter()
-        .fold(false, |found, &member| found | (member == byte))
+    set.iter().fold(false, |found, &member| found | (member == byte))
 }
 
 /// `Iterator::all` for tests that nearly always pass.

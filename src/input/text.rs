@@ -27,12 +27,7 @@ pub(super) struct Text {
 
 impl Text {
     pub fn new(bytes: Ahead) -> Self {
-        Self {
-            bytes,
-            line: 0,
-            inside_line: false,
-            lone_cr_ends_line: true,
-        }
+        Self { bytes, line: 0, inside_line: false, lone_cr_ends_line: true }
     }
 
     pub fn line(&self) -> u64 {
@@ -103,10 +98,7 @@ impl Text {
 
     /// Hands over the rest of the line in pieces, and passes its end.
     #[inline]
-    pub fn rest_of_line(
-        &mut self,
-        mut take: impl FnMut(&[u8]) -> Result<(), Fault>,
-    ) -> Result<(), Fault> {
+    pub fn rest_of_line(&mut self, mut take: impl FnMut(&[u8]) -> Result<(), Fault>) -> Result<(), Fault> {
         let mut length = 0;
         while self.inside_line {
             let next = self.bytes.peek(3)?;
@@ -141,15 +133,11 @@ impl Text {
         self.rest_of_line(|piece| {
             if name.len() + piece.len() > MAX_NAME {
                 let mib = MAX_NAME >> 20;
-                return Err(Fault::Bad(format!(
-                    "a header or comment is over the limit of {mib} MiB"
-                )));
+                return Err(Fault::Bad(format!("a header or comment is over the limit of {mib} MiB")));
             }
             // A run of zeros left by a crash would otherwise hide the records that it replaced.
             if memchr(0, piece).is_some() {
-                return Err(Fault::Bad(
-                    "a header or comment has a zero byte: the file is damaged".into(),
-                ));
+                return Err(Fault::Bad("a header or comment has a zero byte: the file is damaged".into()));
             }
             name.extend_from_slice(piece);
             Ok(())
@@ -177,9 +165,7 @@ pub(super) fn starts_comment(first: u8) -> bool {
 
 fn within_line_limit(length: u64) -> Result<(), Fault> {
     if length > MAX_LINE {
-        return Err(Fault::Bad(format!(
-            "the line is over the limit of {MAX_LINE} bytes"
-        )));
+        return Err(Fault::Bad(format!("the line is over the limit of {MAX_LINE} bytes")));
     }
     Ok(())
 }

@@ -16,25 +16,17 @@ struct Encoding {
 impl Encoding {
     fn of(head: &[u8]) -> Option<Self> {
         let all = [(4, false), (4, true), (2, false), (2, true)];
-        all.map(|(width, big_endian)| Self { width, big_endian })
-            .into_iter()
-            .find(|encoding| {
-                let mut units = head
-                    .chunks_exact(encoding.width)
-                    .map(|unit| encoding.value(unit));
-                // Without a byte-order mark, only a run of widened ASCII gives it away.
-                units.clone().next() == Some(0xfeff)
-                    || units.len() >= 4 && units.all(|unit| matches!(unit, 9 | 10 | 13 | 32..127))
-            })
+        all.map(|(width, big_endian)| Self { width, big_endian }).into_iter().find(|encoding| {
+            let mut units = head.chunks_exact(encoding.width).map(|unit| encoding.value(unit));
+            // Without a byte-order mark, only a run of widened ASCII gives it away.
+            units.clone().next() == Some(0xfeff)
+                || units.len() >= 4 && units.all(|unit| matches!(unit, 9 | 10 | 13 | 32..127))
+        })
     }
 
     fn value(self, unit: &[u8]) -> u32 {
         let shift_in = |value, &byte| value << 8 | u32::from(byte);
-        if self.big_endian {
-            unit.iter().fold(0, shift_in)
-        } else {
-            unit.iter().rfold(0, shift_in)
-        }
+        if self.big_endian { unit.iter().fold(0, shift_in) } else { unit.iter().rfold(0, shift_in) }
     }
 
     /// The first character of `bytes`, and how many of them it takes.
@@ -76,9 +68,7 @@ impl Read for Narrowed {
         }
         if read == 0 && !input.is_empty() {
             let bits = 8 * self.encoding.width;
-            return Err(io::Error::other(format!(
-                "the UTF-{bits} text is damaged or truncated"
-            )));
+            return Err(io::Error::other(format!("the UTF-{bits} text is damaged or truncated")));
         }
         self.bytes.consume(read);
         Ok(written)

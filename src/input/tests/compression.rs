@@ -12,17 +12,11 @@ fn drain(mut encoder: impl Read) -> Vec<u8> {
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
-    drain(flate2::read::GzEncoder::new(
-        bytes,
-        flate2::Compression::fast(),
-    ))
+    drain(flate2::read::GzEncoder::new(bytes, flate2::Compression::fast()))
 }
 
 fn bzip2(bytes: &[u8]) -> Vec<u8> {
-    drain(bzip2::read::BzEncoder::new(
-        bytes,
-        bzip2::Compression::fast(),
-    ))
+    drain(bzip2::read::BzEncoder::new(bytes, bzip2::Compression::fast()))
 }
 
 fn xz(bytes: &[u8]) -> Vec<u8> {
@@ -65,15 +59,9 @@ fn damage_never_passes_for_other_strings() {
             let mut damaged = whole.clone();
             damaged[at] ^= 4;
             let result = outcome(damaged);
-            assert!(
-                result == "ACGTTGCA|ACGTTGCA|" || result.starts_with("in: "),
-                "{result}"
-            );
+            assert!(result == "ACGTTGCA|ACGTTGCA|" || result.starts_with("in: "), "{result}");
         }
-        assert_refused(
-            [&member[..], b">b\nACGTACGTACGT\n"].concat(),
-            "data is damaged",
-        );
+        assert_refused([&member[..], b">b\nACGTACGTACGT\n"].concat(), "data is damaged");
     }
 }
 
@@ -88,27 +76,12 @@ fn a_window_over_the_budget_is_refused_in_any_member() {
     sum.update(&wide_xz[12..20]);
     wide_xz[20..24].copy_from_slice(&sum.sum().to_le_bytes());
 
-    for bytes in [
-        [zstd(b"AC\n"), wide_zstd].concat(),
-        [xz(b"AC\n"), wide_xz].concat(),
-    ] {
+    for bytes in [[zstd(b"AC\n"), wide_zstd].concat(), [xz(b"AC\n"), wide_xz].concat()] {
         let error = records(Cursor::new(bytes.clone()), "in", Rules::default()).unwrap_err();
-        assert!(
-            matches!(error, Error::Memory { needed, .. } if needed == 160 << 20),
-            "{error}"
-        );
-        let room = Room {
-            decoder_bytes: 16 << 20,
-            ..ROOM
-        };
+        assert!(matches!(error, Error::Memory { needed, .. } if needed == 160 << 20), "{error}");
+        let room = Room { decoder_bytes: 16 << 20, ..ROOM };
         let source = Box::new(Cursor::new(bytes));
-        let summary = read_from(
-            source,
-            Path::new("in"),
-            Rules::default(),
-            &room,
-            &mut |_, _| Ok(()),
-        );
+        let summary = read_from(source, Path::new("in"), Rules::default(), &room, &mut |_, _| Ok(()));
         assert_eq!(summary.unwrap().strings, 2);
     }
 }
@@ -116,16 +89,8 @@ fn a_window_over_the_budget_is_refused_in_any_member() {
 #[test]
 fn the_consumer_can_stop_while_the_pipe_is_open() {
     let (reader, mut writer) = io::pipe().unwrap();
-    writer
-        .write_all(&gzip(&b">a\nAC\n".repeat(50_000)))
-        .unwrap();
+    writer.write_all(&gzip(&b">a\nAC\n".repeat(50_000))).unwrap();
     let mut stop = |_: &[u8], _: &[u8]| Err(Error::Interrupted);
-    let result = read_from(
-        Box::new(reader),
-        Path::new("-"),
-        Rules::default(),
-        &ROOM,
-        &mut stop,
-    );
+    let result = read_from(Box::new(reader), Path::new("-"), Rules::default(), &ROOM, &mut stop);
     assert!(matches!(result, Err(Error::Interrupted)));
 }

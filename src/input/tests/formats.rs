@@ -4,19 +4,12 @@ use super::{assert_refused, outcome, outcome_as, records};
 use crate::input::{InputFormat, Rules, fold};
 
 fn chosen(format: InputFormat) -> Rules {
-    Rules {
-        format: Some(format),
-        ..Rules::default()
-    }
+    Rules { format: Some(format), ..Rules::default() }
 }
 
 #[test]
 fn every_line_end_and_encoding_gives_the_same_strings() {
-    for text in [
-        ">a\nAC\nGT\n>b\n>c\nTT\n",
-        "@a\nACGT\n+\nIIII\n@b\n\n+\n\n@c\nTT\n+c\n@+\n",
-        "ACGT\n\nTT\n",
-    ] {
+    for text in [">a\nAC\nGT\n>b\n>c\nTT\n", "@a\nACGT\n+\nIIII\n@b\n\n+\n\n@c\nTT\n+c\n@+\n", "ACGT\n\nTT\n"] {
         for end in ["\n", "\r\n", "\r", "\r\r\n"] {
             let text = text.replace('\n', end);
             let marked = format!("\u{feff}{text}");
@@ -40,10 +33,7 @@ fn every_line_end_and_encoding_gives_the_same_strings() {
 
 #[test]
 fn utf16_is_decoded_strictly() {
-    let bytes: Vec<u8> = "\u{feff}é\n🧬"
-        .encode_utf16()
-        .flat_map(u16::to_le_bytes)
-        .collect();
+    let bytes: Vec<u8> = "\u{feff}é\n🧬".encode_utf16().flat_map(u16::to_le_bytes).collect();
     assert_eq!(outcome(&bytes), "é|🧬|");
     for cut in 1..4 {
         assert_refused(&bytes[..bytes.len() - cut], "the UTF-16 text is damaged");
@@ -52,23 +42,14 @@ fn utf16_is_decoded_strictly() {
 
 #[test]
 fn sequences_are_tidied_and_plain_lines_are_not() {
-    assert_eq!(
-        outcome("; c\n\n >a\nac gu\t\n# c\n\nRY.-*=?~ \n"),
-        "ACGURY.-*=?~|"
-    );
-    assert_eq!(
-        outcome("# c\n@a x\nac gt \n+a y\n#III \n\n@b\nA\n+\n;\n"),
-        "ACGT|A|"
-    );
+    assert_eq!(outcome("; c\n\n >a\nac gu\t\n# c\n\nRY.-*=?~ \n"), "ACGURY.-*=?~|");
+    assert_eq!(outcome("# c\n@a x\nac gt \n+a y\n#III \n\n@b\nA\n+\n;\n"), "ACGT|A|");
     assert_eq!(outcome("# c\nac $gt \n>\n1\r2\n\n"), "# c|ac $gt |>|1\r2||");
 }
 
 #[test]
 fn a_name_is_the_whole_header() {
-    for text in [
-        &b">caf\xe9 \x01>2 \t\nA\n"[..],
-        b"@caf\xe9 \x01>2 \t\nA\n+\nI\n",
-    ] {
+    for text in [&b">caf\xe9 \x01>2 \t\nA\n"[..], b"@caf\xe9 \x01>2 \t\nA\n+\nI\n"] {
         let (found, _) = records(Cursor::new(text), "in", Rules::default()).unwrap();
         assert_eq!(found, [(b"caf\xe9 \x01>2".to_vec(), b"A".to_vec())]);
     }
@@ -82,18 +63,11 @@ fn input_and_patterns_are_folded_alike() {
         (false, true, "ACTTNNN", 4),
         (true, true, "ANTNNNN", 5),
     ] {
-        let rules = Rules {
-            format: None,
-            keep_case,
-            dna,
-        };
+        let rules = Rules { format: None, keep_case, dna };
         let texts = [">a\nAcUuRN-\n", "@a\nAcUuRN-\n+\nIIIIIII\n", "AcUuRN-\n"];
         for text in &texts[..if dna { 3 } else { 2 }] {
             let (found, summary) = records(Cursor::new(*text), "in", rules).unwrap();
-            assert_eq!(
-                (&found[0].1[..], summary.changed),
-                (expected.as_bytes(), changed)
-            );
+            assert_eq!((&found[0].1[..], summary.changed), (expected.as_bytes(), changed));
         }
         let mut pattern = *b"AcUuRN-";
         fold(&mut pattern, !keep_case, dna);
@@ -104,62 +78,26 @@ fn input_and_patterns_are_folded_alike() {
 #[test]
 fn a_fault_is_named_with_its_record_and_line() {
     for (text, cause) in [
-        (
-            ">a\nAC\n>b\nAC>c\nGT\n",
-            "record 2 (\"b\"), line 4: '>' in the sequence",
-        ),
+        (">a\nAC\n>b\nAC>c\nGT\n", "record 2 (\"b\"), line 4: '>' in the sequence"),
         (">a\nAC$\n", "line 2: '$' in the sequence"),
         (">a\n1 ACGT\n", "line 2: '1' in the sequence"),
         (">a\nAC\0\0GT\n", "byte 0x00 in the sequence"),
         (">a\nAC\u{a0}GT\n", "byte 0xc2 in the sequence"),
-        (
-            ">a\0\0\0CGT\nAC\n",
-            "line 1: a header or comment has a zero byte",
-        ),
+        (">a\0\0\0CGT\nAC\n", "line 1: a header or comment has a zero byte"),
         (">a\nAC\n@b\nAC\n+\nII\n", "line 3: '@' in the sequence"),
         (">\x1b[2J\n!\n", "(\"\\x1b[2J\")"),
-        (
-            "@a\nA\n+\nI\n>b\nAC\n",
-            "record 2, line 5: found \">b\" in place of a FASTQ header",
-        ),
-        (
-            "@a\nA\n+\nI\n@b\nAC",
-            "record 2 (\"b\"), line 6: the file ends before the '+' line",
-        ),
-        (
-            "@a\nACG\n+\nII",
-            "the file ends after 2 of 3 quality characters",
-        ),
-        (
-            "@a\nAC\n+\nIII\n",
-            "line 4: the quality has 3 characters, but the sequence has 2",
-        ),
-        (
-            "@a\nACG\n+\nII\n@b c\nA\n+\nI\n",
-            "the quality has 2 characters, but the sequence has 3",
-        ),
-        (
-            "@a\nA\n+\n\n@bc\nA\n+\nI\n",
-            "the quality has 0 characters, but the sequence has 1",
-        ),
-        (
-            "@a\nAC\n+\nII@b\nAC\n+\nII\n",
-            "the quality has 4 characters",
-        ),
+        ("@a\nA\n+\nI\n>b\nAC\n", "record 2, line 5: found \">b\" in place of a FASTQ header"),
+        ("@a\nA\n+\nI\n@b\nAC", "record 2 (\"b\"), line 6: the file ends before the '+' line"),
+        ("@a\nACG\n+\nII", "the file ends after 2 of 3 quality characters"),
+        ("@a\nAC\n+\nIII\n", "line 4: the quality has 3 characters, but the sequence has 2"),
+        ("@a\nACG\n+\nII\n@b c\nA\n+\nI\n", "the quality has 2 characters, but the sequence has 3"),
+        ("@a\nA\n+\n\n@bc\nA\n+\nI\n", "the quality has 0 characters, but the sequence has 1"),
+        ("@a\nAC\n+\nII@b\nAC\n+\nII\n", "the quality has 4 characters"),
         // The second record is exactly as long as what the first quality lacks.
-        (
-            "@a\nACGTACGTA\n+\nII\n@b\nAC\n+\nII\n",
-            "the quality has 2 characters",
-        ),
-        (
-            "@a\nAC\n+\nI I\n",
-            "line 4: the quality has a blank inside it",
-        ),
+        ("@a\nACGTACGTA\n+\nII\n@b\nAC\n+\nII\n", "the quality has 2 characters"),
+        ("@a\nAC\n+\nI I\n", "line 4: the quality has a blank inside it"),
         ("@a\nAC\n+\nI\x7f\n", "byte 0x7f is not a quality character"),
-        (
-            "@a\nAC\n+ab\nII\n",
-            "line 3: the '+' line names another record, \"ab\"",
-        ),
+        ("@a\nAC\n+ab\nII\n", "line 3: the '+' line names another record, \"ab\""),
     ] {
         assert_refused(text, cause);
     }
@@ -171,10 +109,7 @@ fn sequence_files_are_never_taken_for_plain_lines() {
     assert_refused("Run 4\n>a\n\nMKVL\n", "this looks like FASTA");
     assert_refused("\">a, b\"\nACGT\n", "this looks like FASTA");
     assert_refused("IIII\n@a\nAC\nGT\n+\nIIII\n", "this looks like FASTQ");
-    assert_refused(
-        "ACGT\n".repeat(20_000) + ">a\nACGT\n",
-        "line 20002: this looks like FASTA",
-    );
+    assert_refused("ACGT\n".repeat(20_000) + ">a\nACGT\n", "line 20002: this looks like FASTA");
     let long_preface = "#\n".repeat(40_000) + ">a\nAC\n";
     assert_refused(&long_preface, "this looks like FASTA");
     assert_eq!(outcome_as(&long_preface, "a.fa", Rules::default()), "AC|");
@@ -188,10 +123,7 @@ fn sequence_files_are_never_taken_for_plain_lines() {
 
 #[test]
 fn a_chosen_format_overrides_name_and_content() {
-    assert_eq!(
-        outcome_as("<html>\n>a\nac\n\0\n", "a.fa", chosen(InputFormat::Lines)),
-        "<html>|>a|ac|\0|"
-    );
+    assert_eq!(outcome_as("<html>\n>a\nac\n\0\n", "a.fa", chosen(InputFormat::Lines)), "<html>|>a|ac|\0|");
     assert!(outcome_as("AC\n", "in", chosen(InputFormat::Fasta)).contains("of a FASTA header"));
     assert!(outcome_as(">a\n", "in", chosen(InputFormat::Fastq)).contains("of a FASTQ header"));
     assert_eq!("FASTQ".parse::<InputFormat>().unwrap().to_string(), "fastq");
@@ -210,18 +142,9 @@ fn an_empty_file_has_no_format() {
 fn other_kinds_of_file_get_their_remedy() {
     let tar = [b"a.fa", &[0; 253][..], b"ustar\x0000"].concat();
     for (bytes, remedy) in [
-        (
-            &b"BAM\x01\0\0"[..],
-            "BAM file: convert it with `samtools fastq in ",
-        ),
-        (
-            b"CRAM\x03\0",
-            "CRAM file: convert it with `samtools fastq in ",
-        ),
-        (
-            b"@HD\tVN:1.6\n",
-            "SAM file: convert it with `samtools fastq in ",
-        ),
+        (&b"BAM\x01\0\0"[..], "BAM file: convert it with `samtools fastq in "),
+        (b"CRAM\x03\0", "CRAM file: convert it with `samtools fastq in "),
+        (b"@HD\tVN:1.6\n", "SAM file: convert it with `samtools fastq in "),
         (b"NCBI.sra\x88\x19", "fasterq-dump"),
         (&tar, "tar -xf in"),
         (b"PK\x03\x04", "unzip in"),

@@ -9,16 +9,10 @@ use crate::input::{Rules, check};
 fn a_string_over_the_budget_is_measured() {
     for (start, end) in [("", "\n"), (">a\n", "\n>b\n")] {
         let read = |length| {
-            let source = start
-                .as_bytes()
-                .chain(io::repeat(b'A').take(length))
-                .chain(end.as_bytes());
+            let source = start.as_bytes().chain(io::repeat(b'A').take(length)).chain(end.as_bytes());
             records(source, "in", Rules::default())
         };
-        assert_eq!(
-            read(ROOM.longest as u64).unwrap().0[0].1.len(),
-            ROOM.longest
-        );
+        assert_eq!(read(ROOM.longest as u64).unwrap().0[0].1.len(), ROOM.longest);
         for length in [ROOM.longest as u64 + 1, 5_000_000] {
             let Err(Error::Memory { reason, needed }) = read(length) else {
                 panic!("a string of {length} symbols was not refused");
@@ -39,9 +33,7 @@ fn endless_lines_are_refused() {
         ("@a\nA\n+\n", "over the limit of 4000000000 bytes"),
     ] {
         let source = start.as_bytes().chain(io::repeat(b'A'));
-        let message = records(source, "in", Rules::default())
-            .unwrap_err()
-            .to_string();
+        let message = records(source, "in", Rules::default()).unwrap_err().to_string();
         assert!(message.contains(cause), "{message}");
     }
 }
@@ -50,24 +42,8 @@ fn endless_lines_are_refused() {
 fn checking_a_path_does_not_open_it() {
     let folder = tempfile::tempdir().unwrap();
     let fifo = folder.path().join("fifo");
-    assert!(
-        check(&fifo)
-            .unwrap_err()
-            .to_string()
-            .contains("fifo: No such file")
-    );
-    assert!(
-        check(folder.path())
-            .unwrap_err()
-            .to_string()
-            .contains("is a directory")
-    );
-    assert!(
-        Command::new("mkfifo")
-            .arg(&fifo)
-            .status()
-            .unwrap()
-            .success()
-    );
+    assert!(check(&fifo).unwrap_err().to_string().contains("fifo: No such file"));
+    assert!(check(folder.path()).unwrap_err().to_string().contains("is a directory"));
+    assert!(Command::new("mkfifo").arg(&fifo).status().unwrap().success());
     check(&fifo).unwrap();
 }

@@ -32,19 +32,12 @@ fn read_split(format: InputFormat, body: &[u8], most: usize) -> Result<(Records,
         InputFormat::Fastq => format!("@{padding}\n+\n"),
         InputFormat::Lines => format!("\n{padding}\n"),
     };
-    let rest = Trickle {
-        bytes: Cursor::new(body.to_vec()),
-        most,
-        rng: Rng::with_seed(0),
-    };
-    records(Cursor::new(first).chain(rest), "in", Rules::default())
-        .map_err(|error| error.to_string())
+    let rest = Trickle { bytes: Cursor::new(body.to_vec()), most, rng: Rng::with_seed(0) };
+    records(Cursor::new(first).chain(rest), "in", Rules::default()).map_err(|error| error.to_string())
 }
 
 fn word(rng: &mut Rng, alphabet: &[u8], length: usize) -> Vec<u8> {
-    (0..length)
-        .map(|_| alphabet[rng.usize(..alphabet.len())])
-        .collect()
+    (0..length).map(|_| alphabet[rng.usize(..alphabet.len())]).collect()
 }
 
 /// A file's text and the records that it stands for.
@@ -61,11 +54,7 @@ fn sample(rng: &mut Rng, format: InputFormat) -> (Vec<u8>, Records) {
         let name = [word(rng, b"r1 @+>\xe9", length % 20), b"x".to_vec()].concat();
         let sequence = word(rng, if untidy { b"ACGTacgun*-." } else { b"ACGTN" }, length);
         let width = if untidy { rng.usize(1..90) } else { 90 };
-        let mark = if format == InputFormat::Fasta {
-            b">"
-        } else {
-            b"@"
-        };
+        let mark = if format == InputFormat::Fasta { b">" } else { b"@" };
         lines.push([mark, &name[..]].concat());
         for part in sequence.chunks(width) {
             let mut line = part.to_vec();
@@ -76,17 +65,10 @@ fn sample(rng: &mut Rng, format: InputFormat) -> (Vec<u8>, Records) {
         }
         if format == InputFormat::Fastq {
             lines.push([&b"+"[..], if rng.bool() { &name[..] } else { b"" }].concat());
-            lines.extend(
-                word(rng, b"@+!~#;>I", length)
-                    .chunks(width)
-                    .map(<[u8]>::to_vec),
-            );
+            lines.extend(word(rng, b"@+!~#;>I", length).chunks(width).map(<[u8]>::to_vec));
         }
         if untidy {
-            lines.extend(
-                rng.choice([&b""[..], b" ", b"# note", b";"])
-                    .map(<[u8]>::to_vec),
-            );
+            lines.extend(rng.choice([&b""[..], b" ", b"# note", b";"]).map(<[u8]>::to_vec));
         }
         expected.push((name, sequence.to_ascii_uppercase()));
     }
@@ -114,15 +96,7 @@ fn what_is_written_is_read_back() {
             assert_eq!(found[padding..], expected, "{}", text.escape_ascii());
             let symbols = found.iter().map(|(_, string)| string.len() as u64).sum();
             let strings = found.len() as u64;
-            assert_eq!(
-                summary,
-                Summary {
-                    format: Some(format),
-                    strings,
-                    symbols,
-                    changed: 0
-                }
-            );
+            assert_eq!(summary, Summary { format: Some(format), strings, symbols, changed: 0 });
         }
     }
 }
@@ -141,15 +115,8 @@ fn damaged_text_reads_the_same_however_it_is_split() {
             text.splice(start..end, word(&mut rng, b"\n\r@+> Aa#\0\x1a", length));
         }
         let whole = read_split(format, &text, HEAD);
-        assert!(
-            whole == read_split(format, &text, 1),
-            "{}",
-            text.escape_ascii()
-        );
+        assert!(whole == read_split(format, &text, 1), "{}", text.escape_ascii());
         refused += usize::from(whole.is_err());
     }
-    assert!(
-        (300..1800).contains(&refused),
-        "{refused} refusals: the test has lost its balance"
-    );
+    assert!((300..1800).contains(&refused), "{refused} refusals: the test has lost its balance");
 }

@@ -1,0 +1,43 @@
+//! Reconstructs an interleave from its encoding: entry i is the next unread one of the array that I[i] names.
+
+use super::kernels::pack::Packing;
+use super::stream::{Reader, at_least};
+use crate::error::{Error, Result};
+
+/// A power of two above every level, so that a masked level indexes a table without a check.
+const LEVELS: usize = super::LONGEST + 1;
+
+pub(super) struct Interleave<'a, P: Packing> {
+    /// One for each level. Their positions are the paper's `rank`.
+    pub readers: Vec<Reader<'a, P>>,
+    staged: Vec<P::Item>,
+}
+
+impl<'a, P: Packing> Interleave<'a, P> {
+    pub fn new(readers: impl Iterator<Item = Reader<'a, P>>) -> Self {
+        Interleave { readers: readers.collect(), staged: Vec::new() }
+    }
+
+    /// Fills `out` with `combine(item, level)` for the next entries. Each array is unpacked in one go.
+    pub fn read<T>(&mut self, encoding: &[u16], out: &mut [T], combine: impl Fn(P::Item, u16) -> T) -> Result<()> {
+        let mut next = [0u32; LEVELS];
+        for &level in encoding {
+            next[usize::from(level) % LEVELS] += 1;
+        }
+        let (staged, mut start) = (at_least(&mut self.staged, encoding.len()), 0);
+        for (reader, next) in self.readers.iter_mut().zip(&mut next) {
+            let end = start + *next as usize;
+            reader.read(&mut staged[start..end])?;
+            (*next, start) = (start as u32, end);
+        }
+        if start != encoding.len() {
+            return Err(Error::Damaged("I_X names a level that does not exist".into()));
+        }
+        for (out, &level) in out.iter_mut().zip(encoding) {
+            let next = &mut next[usize::from(level) % LEVELS];
+            *out = combine(staged[*next as usize], level);
+            *next += 1;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,239 @@
+//! One pass of Merge-suffixes over one piece: I_X^p, E^p and Lcp_p from the pass before and the words Q_l^p.
+//!
+//! Each segment is sorted by its suffixes' next words. A suffix alone in its segment is settled, and no later pass
+//! sees it.
+
+use super::arrays::Arrays;
+use super::interleave::Interleave;
+use super::kernels::pack::{Narrow, Small};
+use super::kernels::sort::sort;
+use super::kernels::squeeze::Squeeze;
+use super::stream::{Writer, at_least};
+use crate::cpu::vectorised;
+use crate::error::Result;
+use crate::job::Job;
+use crate::store::proto::Piece;
+use crate::store::{Family, Run};
+
+/// Runs the pass, and leaves in `piece.open` how many suffixes of each length are still unsettled.
+pub(super) fn merge_suffixes(pass: usize, piece: &mut Piece, arrays: &Arrays, job: &Job) -> Result<()> {
+    let number = piece.number as usize;
+    let q = (0..arrays.levels()).map(|level| arrays.q(pass, number, level).reader(arrays.db, 0));
+    let mut merge = Merge {
+        q: Interleave::new(q),
+        keys: Vec::new(),
+        spare: Vec::new(),
+        out: Output::new(pass, number, arrays, job),
+    };
+    match piece.entered.last() {
+        // Before the first pass all suffixes are one segment.
+        None => merge.large_segment(&piece.open)?,
+        Some(&entries) => merge.segments(pass - 1, number, entries)?,
+    }
+    piece.entered.push(piece.open.iter().sum());
+    piece.open = merge.out.finish()?;
+    Ok(())
+}
+
+struct Merge<'a> {
+    q: Interleave<'a, Squeeze>,
+    keys: Vec<u128>,
+    spare: Vec<u128>,
+    out: Output<'a>,
+}
+
+impl Merge<'_> {
+    /// Refines the segments wider than 1 among the `entries` of an earlier pass.
+    fn segments(&mut self, earlier: usize, piece: usize, mut entries: u64) -> Result<()> {
+        let arrays = self.out.arrays;
+        let (mut i, mut e) =
+            (arrays.i(earlier, piece).reader(arrays.db, 0), arrays.e(earlier, piece).reader(arrays.db, 0));
+        let batch = arrays.batch();
+        // The first `held` entries are a segment that has not ended yet.
+        let (mut levels, mut ends, mut held) = (vec![0u16; 2 * batch], vec![0u8; 2 * batch], 0);
+        // The suffixes of each length in the unheld beginning of a segment that is larger than a batch.
+        let mut large: Option<Vec<u64>> = None;
+        let mut ended = 1;
+        while entries > 0 {
+            let len = entries.min(batch as u64) as usize;
+            entries -= len as u64;
+            i.read(&mut levels[held..held + len])?;
+            e.read(&mut ends[held..held + len])?;
+            for at in held..held + len {
+                let end = ends[at];
+                (levels[held], ends[held]) = (levels[at], end);
+                held += usize::from(ended & end ^ 1);
+                ended = end;
+            }
+
+            let mut from = 0;
+            if let Some(mut counts) = large.take_if(|_| ends[..held].contains(&1)) {
+                from = ends.iter().take_while(|&&end| end == 0).count() + 1;
+                tally(&levels[..from], &mut counts);
+                self.large_segment(&counts)?;
+            }
+            let mut to = ends[..held].iter().rposition(|&end| end == 1).map_or(0, |last| last + 1);
+            self.small_segments(&levels[from..to], &ends[from..to])?;
+            if held - to >= batch {
+                tally(&levels[to..held], large.get_or_insert_with(|| vec![0; arrays.levels()]));
+                to = held;
+            }
+            levels.copy_within(to..held, 0);
+            ends.copy_within(to..held, 0);
+            held -= to;
+            self.out.job.check()?;
+        }
+        Ok(())
+    }
+
+    /// Sorts whole segments in memory.
+    fn small_segments(&mut self, levels: &[u16], ends: &[u8]) -> Result<()> {
+        let keys = at_least(&mut self.keys, levels.len() + 1);
+        self.q.read(levels, keys, |word, level| word | u128::from(level))?;
+        // Segments mostly are in order as they come, so only those with a descent are looked at.
+        let mut at = 1;
+        while at < levels.len() {
+            if (keys[at] < keys[at - 1]) & (ends[at - 1] == 0) {
+                let start = memchr::memrchr(1, &ends[..at]).map_or(0, |end| end + 1);
+                at += memchr::memchr(1, &ends[at..]).map_or(0, |end| end + 1);
+                sort(&mut keys[start..at], &mut self.spare);
+            }
+            at += 1;
+        }
+        self.out.write(keys, Some(ends))
+    }
+
+    /// Sorts a segment of any size that has `counts[l]` suffixes of length l.
+    ///
+    /// The paper's lists L_c would hold all of it. But its suffixes of one length are in order already, so it is
+    /// enough to merge the levels, taking from each what lies below a common cut.
+    fn large_segment(&mut self, counts: &[u64]) -> Result<()> {
+        struct Source {
+            level: usize,
+            unread: u64,
+            words: Vec<u128>,
+            at: usize,
+        }
+        let sources = counts.iter().enumerate().filter(|&(_, &count)| count > 0);
+        let mut sources: Vec<_> =
+            sources.map(|(level, &unread)| Source { level, unread, words: Vec::new(), at: 0 }).collect();
+        let mut keys = std::mem::take(&mut self.keys);
+        keys.clear();
+        while !sources.is_empty() {
+            let quota = (2 * self.out.arrays.batch()).div_ceil(sources.len());
+            let mut cut = u128::MAX;
+            for source in &mut sources {
+                if source.words.len() - source.at < quota && source.unread > 0 {
+                    source.words.drain(..std::mem::take(&mut source.at));
+                    let (kept, more) = (source.words.len(), source.unread.min(quota as u64) as usize);
+                    self.q.readers[source.level].read(&mut at_least(&mut source.words, kept + more)[kept..])?;
+                    source.unread -= more as u64;
+                }
+                if let Some(&word) = source.words.get(source.at + quota - 1) {
+                    cut = cut.min(word | source.level as u128);
+                }
+            }
+            // The last key of the previous batch stays in front: whether its segment ends depends on the next.
+            let kept = keys.len();
+            for source in &mut sources {
+                let (words, level) = (&source.words[source.at..], source.level as u128);
+                let taken = words[..quota.min(words.len())].partition_point(|&word| word | level <= cut);
+                keys.extend(words[..taken].iter().map(|&word| word | level));
+                source.at += taken;
+            }
+            sources.retain(|source| source.unread > 0 || source.at < source.words.len());
+            sort(&mut keys[kept..], &mut self.spare);
+            self.out.write(&keys, None)?;
+            keys.drain(..keys.len() - 1);
+        }
+        keys.push(0);
+        self.out.write(&keys, Some(&[1]))?;
+        self.keys = keys;
+        Ok(())
+    }
+}
+
+fn tally(levels: &[u16], counts: &mut [u64]) {
+    levels.iter().for_each(|&level| counts[usize::from(level)] += 1);
+}
+
+/// Turns sorted keys into the arrays of a pass.
+struct Output<'a> {
+    arrays: &'a Arrays<'a>,
+    job: &'a Job,
+    offset: u16,
+    i: (Writer<Narrow<u16>>, Run<'a>),
+    e: (Writer<Small>, Run<'a>),
+    lcp: (Writer<Small>, Run<'a>),
+    /// For each level: which suffixes stay tied, and how many.
+    tied: Vec<(Writer<Small>, u64)>,
+    /// Whether a segment ended with the last key.
+    ended: u8,
+    levels: Vec<u16>,
+    ends: Vec<u8>,
+    shared: Vec<u8>,
+}
+
+impl<'a> Output<'a> {
+    fn new(pass: usize, piece: usize, arrays: &'a Arrays<'a>, job: &'a Job) -> Output<'a> {
+        Output {
+            arrays,
+            job,
+            offset: arrays.offset(pass) as u16,
+            i: (arrays.i(pass, piece).writer(0), arrays.db.run(Family::I)),
+            e: (arrays.e(pass, piece).writer(0), arrays.db.run(Family::E)),
+            lcp: (arrays.lcp(pass, piece).writer(0), arrays.db.run(Family::LcpP)),
+            tied: (0..arrays.levels()).map(|level| (arrays.tied(pass, piece, level).writer(0), 0)).collect(),
+            ended: 1,
+            levels: Vec::new(),
+            ends: Vec::new(),
+            shared: Vec::new(),
+        }
+    }
+
+    /// Writes all keys but the last, which is only compared with. `old_ends` marks where segments ended before.
+    fn write(&mut self, keys: &[u128], old_ends: Option<&[u8]>) -> Result<()> {
+        let (len, words, offset) = (keys.len() - 1, &self.arrays.words, self.offset);
+        let (levels, ends) = (at_least(&mut self.levels, len), at_least(&mut self.ends, len));
+        let shared = at_least(&mut self.shared, len);
+        let segments = vectorised(
+            #[inline(always)]
+            || {
+                for ((pair, level), shared) in keys.windows(2).zip(&mut *levels).zip(&mut *shared) {
+                    (*level, *shared) = (words.level(pair[0]), words.shared(pair[0], pair[1], offset));
+                }
+                let step = words.step as u8;
+                ends.iter_mut().zip(&*shared).for_each(|(end, &shared)| *end = u8::from(shared < step));
+                ends.iter_mut().zip(old_ends.unwrap_or_default()).for_each(|(end, old)| *end |= old);
+                let mut segments = 0;
+                for (at, &end) in ends.iter().enumerate() {
+                    shared[segments] = shared[at];
+                    segments += usize::from(end);
+                }
+                segments
+            },
+        );
+        let (mut db, mut ended, by_level) = (self.arrays.db, self.ended, &mut self.tied[..]);
+        for (&level, &end) in levels.iter().zip(&*ends) {
+            let ((writer, open), tied) = (&mut by_level[usize::from(level)], ended & end ^ 1);
+            *open += u64::from(tied);
+            writer.push(tied, &mut db)?;
+            ended = end;
+        }
+        self.ended = ended;
+        self.i.0.write(levels, &mut self.i.1)?;
+        self.e.0.write(ends, &mut self.e.1)?;
+        self.lcp.0.write(&shared[..segments], &mut self.lcp.1)?;
+        self.job.advance(len as u64)
+    }
+
+    /// Returns how many suffixes of each length stay tied.
+    fn finish(mut self) -> Result<Vec<u64>> {
+        self.i.0.flush(&mut self.i.1)?;
+        self.e.0.flush(&mut self.e.1)?;
+        self.lcp.0.flush(&mut self.lcp.1)?;
+        [self.i.1, self.e.1, self.lcp.1].into_iter().try_for_each(Run::finish)?;
+        let mut db = self.arrays.db;
+        self.tied.into_iter().map(|(mut writer, open)| writer.flush(&mut db).map(|()| open)).collect()
+    }
+}

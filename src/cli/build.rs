@@ -1,0 +1,82 @@
+use std::path::PathBuf;
+
+use super::Usage;
+use super::work::Work;
+use crate::{BuildOptions, InputFormat};
+
+/// Build the index of a set of strings, or carry on with a build that was stopped
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// The folder for the index
+    #[arg(short, long, value_name = "STORE")]
+    output: PathBuf,
+    /// FASTA, FASTQ or one string a line; plain, gzip, bzip2, xz or zstd; - is standard input
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+    /// Replace an existing index, once the new one is complete
+    #[arg(long)]
+    force: bool,
+
+    /// Store the document array: each suffix's string
+    #[arg(long, help_heading = "Arrays")]
+    da: bool,
+    /// Store the suffix array: each suffix's offset in its string
+    #[arg(long, help_heading = "Arrays")]
+    sa: bool,
+    /// Sort these symbols first, in this order [default: by byte value]
+    #[arg(long, value_name = "SYMBOLS", help_heading = "Arrays")]
+    order: Option<std::ffi::OsString>,
+    /// Follow each string with its reverse complement
+    #[arg(long, help_heading = "Arrays")]
+    both_strands: bool,
+
+    /// Leave lower case in FASTA and FASTQ as it is
+    #[arg(long, help_heading = "Input")]
+    keep_case: bool,
+    /// Map U to T, and anything else outside ACGT to N
+    #[arg(long, help_heading = "Input")]
+    dna: bool,
+    /// fasta, fastq or lines [default: what the content says]
+    #[arg(long, value_name = "FORMAT", help_heading = "Input")]
+    input_format: Option<InputFormat>,
+
+    /// Symbols a pass; 1 is the paper's algorithm as printed [default: what fits 128 bits]
+    #[arg(long, value_name = "W", help_heading = "Algorithm")]
+    step: Option<u32>,
+    /// Keep the intermediate arrays, for `bwtdb trace`
+    #[arg(long, help_heading = "Algorithm")]
+    keep_intermediates: bool,
+    /// Build only part I of N, for `bwtdb join`
+    #[arg(long, value_name = "I/N", value_parser = parse_part, help_heading = "Algorithm")]
+    part: Option<(u32, u32)>,
+
+    #[command(flatten)]
+    work: Work,
+}
+
+pub(super) fn run(args: Args) -> anyhow::Result<()> {
+    let Args { da, sa, force, keep_case, dna, both_strands, input_format, step, keep_intermediates, part, .. } = args;
+    let order = args.order.unwrap_or_default().into_encoded_bytes();
+    let options = BuildOptions {
+        da,
+        sa,
+        force,
+        keep_case,
+        dna,
+        order,
+        both_strands,
+        input_format,
+        step,
+        keep_intermediates,
+        part,
+    };
+    options.check().map_err(|error| Usage(error.to_string()))?;
+    args.work.write_store("run the same command again to resume", |resources| {
+        crate::build(&args.output, &args.inputs, &options, resources)
+    })
+}
+
+fn parse_part(text: &str) -> Result<(u32, u32), &'static str> {
+    let numbers = text.split_once('/').and_then(|(number, count)| number.parse().ok().zip(count.parse().ok()));
+    numbers.ok_or("expected a part's number and their count, such as 3/8")
+}

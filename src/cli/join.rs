@@ -1,0 +1,25 @@
+use std::path::PathBuf;
+
+use super::work::Work;
+
+/// Put together the parts that `build --part` made
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// The folder for the index
+    #[arg(short, long, value_name = "STORE")]
+    output: PathBuf,
+    /// All the parts, in any order
+    #[arg(required = true, value_name = "PART")]
+    parts: Vec<PathBuf>,
+    /// Replace an existing index, once the new one is complete
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    work: Work,
+}
+
+pub(super) fn run(args: Args) -> anyhow::Result<()> {
+    args.work.write_store("nothing was changed; run the same command again", |resources| {
+        crate::join(&args.output, &args.parts, args.force, resources)
+    })
+}

@@ -1,0 +1,84 @@
+//! Chooses how a collection is sorted.
+
+use crate::build::{self, LONGEST, Request};
+use crate::error::{Error, Result};
+use crate::input::{MAX_STRING, Room};
+use crate::job::Job;
+use crate::store::Draft;
+use crate::store::proto::{Checkpoint, Manifest, Part};
+
+/// How the suffixes were sorted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Route {
+    /// By the paper's algorithm.
+    #[non_exhaustive]
+    Paper {
+        /// Symbols a pass.
+        step: u32,
+        /// Passes of Merge-suffixes.
+        passes: u32,
+    },
+    /// By the parts of one build, which were then put together.
+    #[non_exhaustive]
+    Joined {
+        /// How many.
+        parts: u32,
+    },
+}
+
+impl std::fmt::Display for Route {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Route::Paper { step, passes } => write!(f, "the paper's algorithm, {passes} passes of {step} symbols"),
+            Route::Joined { parts } => write!(f, "{parts} parts joined"),
+        }
+    }
+}
+
+/// Lends `read` the limits on input that the budget sets.
+pub(crate) fn with_room<R>(job: &Job, read: impl FnOnce(&Room) -> R) -> R {
+    let memory_for = |len: u64| job.memory_for(16 * len);
+    let longest = (job.spare / 16).clamp(LONGEST, MAX_STRING);
+    read(&Room { longest, memory_for: &memory_for, decoder_bytes: (job.spare / 4 * 3).max(9 << 20) as u64 })
+}
+
+/// Sorts the whole collection of `state.manifest`, which the draft holds, carrying on from `state`. Returns that
+/// manifest with its table, ready to commit.
+pub(crate) fn sort(draft: &Draft, mut state: Checkpoint, job: &Job) -> Result<(Manifest, Route)> {
+    let mut manifest = state.manifest.clone().unwrap_or_default();
+    let (collection, options) =
+        (manifest.collection.clone().unwrap_or_default(), manifest.options.clone().unwrap_or_default());
+    if collection.longest > LONGEST as u64 {
+        return Err(Error::Invalid(format!("strings longer than {LONGEST} symbols are not supported")));
+    }
+    let request = Request {
+        db: draft.db(),
+        collection: &collection,
+        options: &options,
+        strings: 0..collection.strings,
+        slot: 0,
+        step: if state.step == 0 { usize::MAX } else { state.step as usize },
+        keep_intermediates: state.keep_intermediates,
+        part: manifest.part.as_ref().map_or((1, 1), |part| (part.number, part.count)),
+    };
+    let saved = state.engine.take();
+    let mut save = |engine: &_| draft.checkpoint(&Checkpoint { engine: Some(Clone::clone(engine)), ..state.clone() });
+    let sorted = build::sort(&request, saved, &mut save, job)?;
+
+    let route = Route::Paper { step: sorted.state.step, passes: sorted.state.passes };
+    job.phase("rank counts", 0, 0.5);
+    match &mut manifest.part {
+        Some(part) => {
+            *part = Part { step: sorted.state.step, span: Some(sorted.span), ..*part };
+            manifest.table = Some(sorted.table);
+            // One copy of the strings is enough for the join.
+            if part.number > 1 {
+                collection.discard(draft.db())?;
+            }
+        }
+        None => manifest.table = Some(sorted.table.seal([sorted.span], draft.db(), job)?),
+    }
+    manifest.intermediates = request.keep_intermediates.then_some(sorted.state);
+    Ok((manifest, route))
+}

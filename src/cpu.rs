@@ -1,0 +1,71 @@
+//! Chooses the instruction set of the hot loops at run time.
+
+/// Runs `kernel` compiled for the widest vectors that this processor has.
+///
+/// The closure, and what it calls, must be `#[inline(always)]`: only inlined code is compiled again for each set.
+/// All versions come from the same source, so the portable one is the plain twin of the others.
+#[inline(always)]
+pub(crate) fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    match x86::level() {
+        // SAFETY: `level` has found every feature that the function enables.
+        x86::Level::Avx512 => return unsafe { x86::avx512(kernel) },
+        // SAFETY: as above.
+        x86::Level::Avx2 => return unsafe { x86::avx2(kernel) },
+        x86::Level::Portable => {}
+    }
+    kernel()
+}
+
+/// Runs `check` on this thread with the portable kernels, and again with the best ones.
+#[cfg(test)]
+pub(crate) fn with_each_instruction_set(mut check: impl FnMut()) {
+    for portable in [true, false] {
+        PORTABLE.set(portable);
+        check();
+    }
+}
+
+#[cfg(test)]
+thread_local!(static PORTABLE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::is_x86_feature_detected as has;
+    use std::sync::LazyLock;
+
+    #[derive(Clone, Copy)]
+    pub enum Level {
+        Portable,
+        Avx2,
+        Avx512,
+    }
+
+    #[inline]
+    pub fn level() -> Level {
+        static LEVEL: LazyLock<Level> = LazyLock::new(|| {
+            if !(has!("avx2") && has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt")) {
+                Level::Portable
+            } else if has!("avx512f") && has!("avx512bw") && has!("avx512dq") && has!("avx512vl") {
+                Level::Avx512
+            } else {
+                Level::Avx2
+            }
+        });
+        #[cfg(test)]
+        if super::PORTABLE.get() {
+            return Level::Portable;
+        }
+        *LEVEL
+    }
+
+    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+    pub fn avx2<R>(kernel: impl FnOnce() -> R) -> R {
+        kernel()
+    }
+
+    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt,avx512f,avx512bw,avx512dq,avx512vl")]
+    pub fn avx512<R>(kernel: impl FnOnce() -> R) -> R {
+        kernel()
+    }
+}

@@ -1,0 +1,5 @@
+//! The `bwtdb` program.
+
+fn main() -> std::process::ExitCode {
+    bwtdb::cli::main()
+}

@@ -1,0 +1,59 @@
+//! Every stored block is one zstd frame.
+
+use std::cell::RefCell;
+
+use zstd::zstd_safe::{self, CCtx, CParameter, DCtx, ParamSwitch};
+
+use crate::error::{Error, Result};
+
+/// No block decodes to more than this, so no size field can cause a larger allocation.
+const MOST_BYTES: u64 = 8 << 20;
+
+/// How hard to compress, chosen by what the block holds.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Effort {
+    /// Packed, near-random data: only long repeats are looked for.
+    Skim,
+    /// Skewed bytes with few repeats: Huffman coding does the work.
+    Entropy,
+    /// Text with repeats.
+    Full,
+}
+
+thread_local! {
+    static COMPRESSOR: RefCell<(CCtx<'static>, Vec<u8>)> = RefCell::new((CCtx::create(), Vec::new()));
+    static DECOMPRESSOR: RefCell<DCtx<'static>> = RefCell::new(DCtx::create());
+}
+
+/// Compresses `raw` and lends the frame to `store`.
+pub(super) fn compress<R>(raw: &[u8], effort: Effort, store: impl FnOnce(&[u8]) -> Result<R>) -> Result<R> {
+    let failed = |code| Error::Storage(format!("zstd: {}", zstd_safe::get_error_name(code)));
+    let (level, literals, hash_log) = match effort {
+        Effort::Skim => (-200, ParamSwitch::Disable, 8),
+        Effort::Entropy => (-200, ParamSwitch::Enable, 8),
+        Effort::Full => (1, ParamSwitch::Enable, 0),
+    };
+    COMPRESSOR.with_borrow_mut(|(context, frame)| {
+        for parameter in [
+            CParameter::CompressionLevel(level),
+            CParameter::LiteralCompressionMode(literals),
+            CParameter::HashLog(hash_log),
+        ] {
+            context.set_parameter(parameter).map_err(failed)?;
+        }
+        frame.clear();
+        frame.reserve(zstd_safe::compress_bound(raw.len()));
+        context.compress2(frame, raw).map_err(failed)?;
+        store(frame)
+    })
+}
+
+/// Replaces `raw` with the content of `frame`; `None` if that is no frame of ours.
+pub(super) fn decompress(frame: &[u8], raw: &mut Vec<u8>) -> Option<()> {
+    let len = zstd_safe::get_frame_content_size(frame).ok()?.filter(|&len| len <= MOST_BYTES)? as usize;
+    raw.clear();
+    // The slack lets kernels pad the block for loads that run past its last entry.
+    raw.reserve_exact(len + 32);
+    let written = DECOMPRESSOR.with_borrow_mut(|context| context.decompress(raw, frame)).ok()?;
+    (written == len).then_some(())
+}

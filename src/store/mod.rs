@@ -1,0 +1,39 @@
+//! The store: the only module that names RocksDB. `docs/format.md` specifies what it writes.
+//!
+//! A writer begins a [`Draft`], fills it through a [`StringWriter`] and [`SpanWriter`]s, seals the table and
+//! commits. A reader opens a [`Snapshot`] and decodes blocks with a [`StringReader`] or a [`TableReader`].
+
+mod alphabet;
+mod checkpoints;
+mod db;
+mod draft;
+pub(crate) mod encoding;
+mod family;
+mod folder;
+mod frame;
+mod options;
+mod seal;
+mod snapshot;
+mod span;
+mod strings;
+mod table;
+mod tuning;
+
+/// The records of `proto/store.proto`.
+pub(crate) mod proto {
+    include!(concat!(env!("OUT_DIR"), "/bwtdb.store.rs"));
+}
+
+pub(crate) use alphabet::Alphabet;
+pub(crate) use db::{Db, RUN_BYTES, Run, damaged};
+pub(crate) use draft::{Draft, Existing};
+pub(crate) use family::{Family, Key};
+pub(crate) use frame::Effort;
+pub(crate) use snapshot::Snapshot;
+pub(crate) use span::SpanWriter;
+pub(crate) use strings::{StringReader, StringWriter};
+pub(crate) use table::{RANK_GROUP, SAMPLE_EVERY, TableReader};
+
+/// The version of the format that this library writes, and the newest that it reads.
+pub(crate) const FORMAT_VERSION: u32 = 1;
+pub(crate) const WRITTEN_BY: &str = concat!("bwtdb ", env!("CARGO_PKG_VERSION"));

@@ -1,0 +1,64 @@
+//! Completing a table: its last block, its rank array and its totals.
+
+use super::db::Db;
+use super::encoding::{bwt_runs, encode_ints};
+use super::family::Family;
+use super::frame::Effort;
+use super::proto::{Span, Table};
+use super::table::{RANK_GROUP, TableReader};
+use crate::error::Result;
+use crate::job::Job;
+
+/// The BWT of one group of blocks, in figures.
+struct Group {
+    /// `counts[code * RANK_GROUP + j]` occurrences in its block `j`.
+    counts: Vec<u64>,
+    runs: u64,
+    first: Option<u8>,
+    last: Option<u8>,
+}
+
+impl Table {
+    /// Completes a table whose rows are `spans`, in order.
+    pub fn seal(mut self, spans: impl IntoIterator<Item = Span>, db: &Db, job: &Job) -> Result<Table> {
+        let whole = spans.into_iter().try_fold(Span::at(0), |whole, span| whole.join(span, db, &self))?;
+        self.tally = Some(whole.close(db, &self)?);
+
+        let (mut totals, mut runs, mut last) = (vec![0; self.codes()], 0, None);
+        let (mut run, mut raw) = (db.run(Family::Rank), Vec::new());
+        let groups = self.blocks().div_ceil(RANK_GROUP as u64);
+        let window = 8 * job.threads;
+        for from in (0..groups).step_by(window) {
+            let numbers = from..groups.min(from + window as u64);
+            for (number, mut group) in numbers.clone().zip(job.each(numbers, |group| self.count(db, group))?) {
+                for (total, counts) in totals.iter_mut().zip(group.counts.chunks_exact_mut(RANK_GROUP)) {
+                    for count in counts {
+                        (*count, *total) = (*total, *total + *count);
+                    }
+                }
+                runs += group.runs - u64::from(group.first == last);
+                last = group.last;
+                encode_ints(&group.counts, true, &mut raw);
+                run.put(self.key(number), &raw, Effort::Full)?;
+            }
+        }
+        run.finish()?;
+        Ok(Table { counts: totals, runs, ..self })
+    }
+
+    fn count(&self, db: &Db, number: u64) -> Result<Group> {
+        let mut group = Group { counts: vec![0; self.codes() * RANK_GROUP], runs: 0, first: None, last: None };
+        let mut reader = TableReader::new(db, self);
+        for (j, block) in (number * RANK_GROUP as u64..self.blocks()).take(RANK_GROUP).enumerate() {
+            reader.decode(Family::Bwt, block, |raw, _| {
+                group.first = group.first.or(bwt_runs(raw, self.codes()).next().map(|(code, _)| code));
+                for (code, len) in bwt_runs(raw, self.codes()) {
+                    *group.counts.get_mut(usize::from(code) * RANK_GROUP + j)? += len as u64;
+                    group.runs += u64::from(group.last.replace(code) != Some(code));
+                }
+                Some(())
+            })?;
+        }
+        Ok(group)
+    }
+}

@@ -1,0 +1,105 @@
+//! A finished generation, open for reading.
+
+use std::path::{Path, PathBuf};
+
+use prost::Message;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::db::Db;
+use super::folder::Head;
+use super::proto::{Batch, Collection, Engine, Manifest, Options, Part, Table};
+use super::{FORMAT_VERSION, StringReader, TableReader};
+use crate::error::{Error, Result};
+
+/// It stays whole and unchanged for as long as it is open, whatever writers do to the store. It writes nothing.
+pub(crate) struct Snapshot {
+    pub db: Db,
+    pub format_version: u32,
+    pub options: Options,
+    pub collection: Collection,
+    pub table: Table,
+    pub batches: Vec<Batch>,
+    pub part: Option<Part>,
+    pub intermediates: Option<Engine>,
+    path: PathBuf,
+    head: Head,
+}
+
+/// The one field that every version of the manifest has.
+#[derive(Message)]
+struct Version {
+    #[prost(uint32, tag = "1")]
+    format_version: u32,
+}
+
+impl Snapshot {
+    /// Opens a whole index.
+    pub fn open(path: &Path) -> Result<Snapshot> {
+        let snapshot = Snapshot::open_any(path)?;
+        match &snapshot.part {
+            None => Ok(snapshot),
+            Some(part) => Err(Error::Invalid(format!(
+                "{} is part {} of {}, not a whole index: put all the parts together with `bwtdb join`",
+                path.display(),
+                part.number,
+                part.count
+            ))),
+        }
+    }
+
+    /// Opens a whole index or a part of one.
+    pub fn open_any(path: &Path) -> Result<Snapshot> {
+        loop {
+            let head = Head::read(path)?;
+            let opened = Snapshot::open_generation(path, head);
+            // A writer deletes a generation only after moving HEAD, so an unmoved HEAD vouches for the attempt.
+            if Head::read(path)? == head {
+                return opened;
+            }
+        }
+    }
+
+    fn open_generation(path: &Path, head: Head) -> Result<Snapshot> {
+        let folder = head.folder(path);
+        if !folder.is_dir() {
+            return Err(Error::Damaged(format!("{} is missing", folder.display())));
+        }
+        let db = Db::open_for_reading(&folder)?;
+        let bytes = db.manifest_bytes()?;
+        if xxh3_64(&bytes) != head.manifest_hash {
+            return Err(Error::Damaged("the manifest is not the one that HEAD names".into()));
+        }
+        let garbled = || Error::Damaged("the manifest is garbled".into());
+        let found = Version::decode(&bytes[..]).map_err(|_| garbled())?.format_version;
+        if found > FORMAT_VERSION {
+            return Err(Error::NewerFormat { found, supported: FORMAT_VERSION });
+        }
+        let manifest = Manifest::decode(&bytes[..]).map_err(|_| garbled())?;
+        let Manifest { options, collection, table, batches, part, intermediates, .. } = manifest;
+        let (options, (collection, table)) = options.zip(collection.zip(table)).ok_or_else(garbled)?;
+        let sound = collection.block_len > 0
+            && table.block_len > 0
+            && table.alphabet.len() < 256
+            && collection.composition.len() == 256
+            && collection.length.checked_add(collection.strings) == Some(table.rows)
+            && (part.is_some() || table.counts.len() == table.codes());
+        if !sound {
+            return Err(garbled());
+        }
+        let path = path.to_owned();
+        Ok(Snapshot { db, format_version: found, options, collection, table, batches, part, intermediates, path, head })
+    }
+
+    /// Whether the store still has this generation as its index.
+    pub fn is_current(&self) -> bool {
+        Head::read(&self.path).is_ok_and(|head| head == self.head)
+    }
+
+    pub fn rows(&self) -> TableReader<'_> {
+        TableReader::new(&self.db, &self.table)
+    }
+
+    pub fn strings(&self) -> StringReader<'_> {
+        StringReader::new(&self.db, &self.collection)
+    }
+}

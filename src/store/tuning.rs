@@ -1,0 +1,96 @@
+//! RocksDB's options. Blocks arrive compressed and sorted, so most of its machinery is turned off.
+
+use std::sync::LazyLock;
+
+use rocksdb::{
+    BlockBasedIndexType, BlockBasedOptions, Cache, ChecksumType, DBCompressionType, Env, LogLevel, LruCacheOptions,
+    Options,
+};
+
+use super::family::Family;
+use crate::job::Job;
+
+/// Holds index blocks; data blocks only pass through.
+const CACHE_BYTES: usize = 2 << 20;
+const MEMTABLE_BYTES: usize = 1 << 20;
+
+pub(super) fn for_reading() -> Options {
+    open_file_limit();
+    let mut options = common();
+    options.set_max_open_files(-1);
+    options
+}
+
+pub(super) fn for_writing(job: &Job) -> Options {
+    let mut options = common();
+    options.set_env(&UNSYNCED);
+    options.create_if_missing(true);
+    options.create_missing_column_families(true);
+    // The other half is for open runs, inputs and the stores being read. An open table takes about 16 KiB.
+    options.set_max_open_files((open_file_limit() / 2).min(job.spare as u64 >> 19).clamp(64, 4096) as i32);
+    options.set_table_cache_num_shard_bits(0);
+    options.set_max_background_jobs(2);
+    options.set_allow_concurrent_memtable_write(false);
+    options.set_manifest_preallocation_size(0);
+    options.set_keep_log_file_num(1);
+    options
+}
+
+pub(super) fn for_family(options: &Options, family: Family) -> Options {
+    let mut options = options.clone();
+    if family.is_scattered() {
+        options.set_disable_auto_compactions(false);
+        options.set_max_bytes_for_level_base(16 << 20);
+        options.set_target_file_size_base(8 << 20);
+    }
+    options
+}
+
+fn common() -> Options {
+    let mut cache = LruCacheOptions::default();
+    cache.set_capacity(CACHE_BYTES);
+    cache.set_num_shard_bits(2);
+
+    let mut table = BlockBasedOptions::default();
+    // Version 5 is what RocksDB 6.6 and later, and so other languages' bindings, can read.
+    table.set_format_version(5);
+    table.set_checksum_type(ChecksumType::XXH3);
+    table.set_block_size(1024);
+    table.set_block_cache(&Cache::new_lru_cache_opts(&cache));
+    // A partitioned, cached index keeps memory and the time to open independent of a store's size.
+    table.set_index_type(BlockBasedIndexType::TwoLevelIndexSearch);
+    table.set_cache_index_and_filter_blocks(true);
+    table.set_pin_top_level_index_and_filter(true);
+
+    let mut options = Options::default();
+    options.set_block_based_table_factory(&table);
+    options.set_compression_type(DBCompressionType::None);
+    options.set_disable_auto_compactions(true);
+    options.set_level_compaction_dynamic_level_bytes(false);
+    options.set_write_buffer_size(MEMTABLE_BYTES);
+    options.set_log_level(LogLevel::Header);
+    options.set_stats_dump_period_sec(0);
+    options.set_stats_persist_period_sec(0);
+    options.set_max_file_opening_threads(1);
+    options.set_advise_random_on_open(false);
+    options.set_compaction_readahead_size(256 << 10);
+    options
+}
+
+static UNSYNCED: LazyLock<Env> = LazyLock::new(|| {
+    unsafe extern "C" {
+        fn bwtdb_unsynced_env() -> *mut librocksdb_sys::rocksdb_env_t;
+    }
+    // SAFETY: unsynced.cc returns a new environment, laid out as RocksDB's C interface does, that nothing else owns.
+    unsafe { Env::from_raw(bwtdb_unsynced_env()) }
+});
+
+/// Raises the limit on open files as far as is useful and allowed, and returns it.
+fn open_file_limit() -> u64 {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    const USEFUL: u64 = 8192;
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let (current, wanted) = (current.unwrap_or(USEFUL), maximum.unwrap_or(USEFUL).min(USEFUL));
+    let raised = current < wanted && setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum }).is_ok();
+    if raised { wanted } else { current }
+}
