@@ -59,7 +59,8 @@ impl Merge<'_> {
             entries -= len as u64;
             i.read(&mut levels[held..held + len])?;
             e.read(&mut ends[held..held + len])?;
-            for at in held..held + len {
+            let fresh = held..held + len;
+            for at in fresh {
                 let end = ends[at];
                 (levels[held], ends[held]) = (levels[at], end);
                 held += usize::from(ended & end ^ 1);

@@ -188,7 +188,7 @@ mod tests {
     fn blocks_decode_to_what_was_encoded() {
         with_each_instruction_set(|| {
             let mut rng = fastrand::Rng::with_seed(1);
-            let (mut raw, mut ints, mut bwt) = (Vec::new(), Vec::new(), Vec::new());
+            let (mut raw, mut ints, mut bwt) = (Vec::new(), Vec::<u64>::new(), Vec::new());
             for len in 0..300 {
                 let shift = rng.u32(0..=64);
                 let values: Vec<u64> = (0..len).map(|_| rng.u64(..).checked_shr(shift).unwrap_or(0)).collect();
