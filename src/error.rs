@@ -31,6 +31,12 @@ pub enum Error {
     /// An option or argument makes no sense; the message says what would.
     #[error("{0}")]
     Invalid(String),
+    /// A position, range or string number is not in the index; the message says which are.
+    #[error("{0}")]
+    OutOfRange(String),
+    /// The index lacks this array: `"da"` or `"sa"`.
+    #[error("this index has no {} array: build it with --{array} to store one", .0.to_uppercase(), array = .0)]
+    NotBuilt(&'static str),
     /// The memory budget is too small for the job.
     #[error("{reason} needs more memory: use --memory {}M or more", needed.div_ceil(1 << 20))]
     #[non_exhaustive]

@@ -1,8 +1,18 @@
 //! The command line: arguments and printing. It is the program's inside, and no part of the library's interface.
 
 mod build;
+mod count;
+mod export;
+mod extract;
+mod facts;
+mod get;
+mod info;
 mod join;
+mod locate;
 mod progress;
+mod range;
+mod search;
+mod text;
 mod trace;
 mod work;
 
@@ -25,6 +35,12 @@ struct Cli {
 enum Command {
     Build(build::Args),
     Join(join::Args),
+    Info(info::Args),
+    Get(get::Args),
+    Count(count::Args),
+    Locate(locate::Args),
+    Extract(extract::Args),
+    Export(export::Args),
     Trace(trace::Args),
 }
 
@@ -33,6 +49,12 @@ pub fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Build(args) => build::run(args),
         Command::Join(args) => join::run(args),
+        Command::Info(args) => info::run(args),
+        Command::Get(args) => get::run(args),
+        Command::Count(args) => count::run(args),
+        Command::Locate(args) => locate::run(args),
+        Command::Extract(args) => extract::run(args),
+        Command::Export(args) => export::run(args),
         Command::Trace(args) => trace::run(args),
     };
     match result {

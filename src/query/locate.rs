@@ -1,0 +1,157 @@
+//! From positions to places: by DA and SA, or else by walking to the string's end or to a sample.
+
+use std::ops::Range;
+
+use super::{Index, example};
+use crate::error::{Error, Result};
+use crate::store::SAMPLE_EVERY;
+
+/// Places that are found, and sorted, together.
+const BATCH: u64 = 1 << 16;
+
+/// Where a pattern occurs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub struct Place {
+    /// The string's number.
+    pub string: u64,
+    /// The offset in that string.
+    pub offset: u32,
+}
+
+/// The places of a pattern, from [`Index::locate`]. It ends after an error.
+#[derive(Debug)]
+pub struct Places<'a> {
+    index: &'a Index,
+    rest: Range<u64>,
+    found: std::vec::IntoIter<Place>,
+}
+
+impl Iterator for Places<'_> {
+    type Item = Result<Place>;
+
+    fn next(&mut self) -> Option<Result<Place>> {
+        if self.found.len() == 0 && !self.rest.is_empty() {
+            let Range { start, end } = std::mem::take(&mut self.rest);
+            let cut = end.min(start + BATCH);
+            match self.index.places(start..cut) {
+                Ok(places) => (self.found, self.rest) = (places.into_iter(), cut..end),
+                Err(error) => return Some(Err(error)),
+            }
+        }
+        self.found.next().map(Ok)
+    }
+}
+
+/// The row that a walk has reached, and the steps that it took.
+type Walk = (u64, u32);
+
+impl Index {
+    /// Streams the places of `pattern`, which is folded as for [`Index::interval`].
+    ///
+    /// They come in batches of 65,536, each sorted by string and offset. It works on every store, and is fastest on
+    /// one with both DA and SA.
+    #[doc = example!(
+        "let places = index.locate(\"ACA\")?.map(|place| place.map(|place| (place.string, place.offset)));",
+        "assert_eq!(places.collect::<Result<Vec<_>, _>>()?, [(0, 4), (1, 1)]);",
+    )]
+    pub fn locate(&self, pattern: impl AsRef<[u8]>) -> Result<Places<'_>> {
+        Ok(Places { index: self, rest: self.interval(pattern)?, found: Vec::new().into_iter() })
+    }
+
+    fn places(&self, rows: Range<u64>) -> Result<Vec<Place>> {
+        let mut places = if self.store.table.da && self.store.table.sa {
+            let pairs = self.scan_da(rows.clone())?.zip(self.scan_sa(rows)?);
+            pairs.map(|(string, offset)| Ok(Place { string: string?, offset: offset? })).collect::<Result<_>>()?
+        } else {
+            self.walk(rows)?
+        };
+        places.sort_unstable();
+        if places.last().is_some_and(|last| last.string >= self.strings()) {
+            return Err(astray());
+        }
+        Ok(places)
+    }
+
+    /// Walks all the rows forward in step, in sorted order, so that a step decodes no block more than once a symbol.
+    fn walk(&self, rows: Range<u64>) -> Result<Vec<Place>> {
+        let mut walks: Vec<Walk> = rows.map(|row| (row, 0)).collect();
+        let (mut places, mut ended) = (Vec::with_capacity(walks.len()), Vec::new());
+        for steps in 0..SAMPLE_EVERY as u32 {
+            walks.iter_mut().for_each(|walk| walk.1 = steps);
+            // The empty suffixes come first, in the order of their strings.
+            ended.extend(walks.drain(..walks.partition_point(|&(row, _)| row < self.strings())));
+            if self.store.table.sampled {
+                self.stop_at_samples(&mut walks, &mut places)?;
+            }
+            self.psi(&mut walks)?;
+            // One sorted run for each symbol, which the stable sort only merges.
+            walks.sort_by_key(|&(row, _)| row);
+        }
+        if !walks.is_empty() {
+            return Err(astray());
+        }
+        ended.sort_unstable();
+        let mut strings = self.store.strings();
+        for (string, steps) in ended {
+            let span = strings.span(string)?;
+            places.push(before(string, span.end - span.start, steps)?);
+        }
+        Ok(places)
+    }
+
+    /// Turns the walks that have reached a sample into places.
+    fn stop_at_samples(&self, walks: &mut Vec<Walk>, places: &mut Vec<Place>) -> Result<()> {
+        let (mut reader, mut samples) = (self.store.rows(), Vec::new());
+        let mut kept = 0;
+        let mut from = 0;
+        while let Some(&(row, _)) = walks.get(from) {
+            let (block, _) = self.split(row);
+            let rows = self.store.table.rows_of(block);
+            let to = from + walks[from..].partition_point(|&(row, _)| row < rows.end);
+            let marked = |marks: &Vec<u64>, row: u64| {
+                marks[(row - rows.start) as usize / 64] >> ((row - rows.start) % 64) & 1 == 1
+            };
+            let any_marked = |marks: &Vec<u64>| walks[from..to].iter().any(|&(row, _)| marked(marks, row));
+            samples.clear();
+            if self.marks.with(block, |marks| self.load_marks(block, marks), any_marked)? {
+                reader.samples(block, &mut samples)?;
+            }
+            for at in from..to {
+                let (row, steps) = walks[at];
+                if let Ok(found) = samples.binary_search_by_key(&row, |sample| sample.row) {
+                    places.push(before(samples[found].string, samples[found].offset.into(), steps)?);
+                } else {
+                    walks[kept] = (row, steps);
+                    kept += 1;
+                }
+            }
+            from = to;
+        }
+        walks.truncate(kept);
+        Ok(())
+    }
+
+    /// Marks have a fixed size, which suits the cache; a block may have any number of samples.
+    fn load_marks(&self, block: u64, marks: &mut Vec<u64>) -> Result<()> {
+        let (table, mut samples) = (&self.store.table, Vec::new());
+        self.store.rows().samples(block, &mut samples)?;
+        marks.clear();
+        marks.resize((table.block_len as usize).div_ceil(64), 0);
+        for sample in samples {
+            let (_, at) = self.split(sample.row);
+            marks[at / 64] |= 1 << (at % 64);
+        }
+        Ok(())
+    }
+}
+
+/// The place `steps` before an offset.
+fn before(string: u64, offset: u64, steps: u32) -> Result<Place> {
+    let offset = offset.checked_sub(steps.into()).and_then(|offset| offset.try_into().ok());
+    Ok(Place { string, offset: offset.ok_or_else(astray)? })
+}
+
+fn astray() -> Error {
+    Error::Damaged("a position leads to no place in the strings".into())
+}

@@ -1,0 +1,131 @@
+//! Rank and LF, and their inverses select and psi.
+
+use super::planes::Planes;
+use super::{Index, example};
+use crate::cpu::vectorised;
+use crate::error::{Error, Result};
+use crate::store::RANK_GROUP;
+
+impl Index {
+    /// How often `symbol` (`None` for the terminators) occurs in the BWT before `position`, which may be the end.
+    #[doc = example!("assert_eq!(index.rank(Some(b'A'), 8)?, 3);", "assert_eq!(index.rank(None, index.positions())?, 2);")]
+    pub fn rank(&self, symbol: Option<u8>, position: u64) -> Result<u64> {
+        self.rows(..position)?;
+        match symbol.map(|byte| self.code[usize::from(byte)]) {
+            Some(0) => Ok(0),
+            code => self.rank_of_code(code.unwrap_or(0), position),
+        }
+    }
+
+    /// The position of the suffix that begins one symbol earlier, or `None` if the one at `position` is a whole string.
+    #[doc = example!("assert_eq!(index.lf(6)?, Some(9)); // From ATTACA to GATTACA.", "assert_eq!(index.lf(9)?, None);")]
+    pub fn lf(&self, position: u64) -> Result<Option<u64>> {
+        let (block, at) = self.split(self.rows(position..=position)?.start);
+        self.with_planes(block, |planes| {
+            let code = planes.code(self.shape, at);
+            (code != 0).then(|| self.starts[usize::from(code)] + planes.rank(self.shape, code, at))
+        })
+    }
+
+    #[inline(always)]
+    fn rank_of_code(&self, code: u8, row: u64) -> Result<u64> {
+        if row == 0 || row >= self.positions() {
+            return Ok(if row == 0 { 0 } else { self.store.table.counts[usize::from(code)] });
+        }
+        let (block, at) = self.split(row);
+        self.with_planes(
+            block,
+            #[inline(always)]
+            |planes| planes.rank(self.shape, code, at),
+        )
+    }
+
+    /// A step of backward search: from the rows of a pattern to those of `code` and then the pattern.
+    #[inline(always)]
+    pub(super) fn prepend(&self, code: u8, [start, end]: [u64; 2]) -> Result<[u64; 2]> {
+        let ((block, from), (last_block, to)) = (self.split(start), self.split(end));
+        let [low, high] = if block == last_block && end < self.positions() {
+            self.with_planes(
+                block,
+                #[inline(always)]
+                |planes| [planes.rank(self.shape, code, from), planes.rank(self.shape, code, to)],
+            )?
+        } else {
+            [self.rank_of_code(code, start)?, self.rank_of_code(code, end)?]
+        };
+        if low > high || high > self.store.table.counts[usize::from(code)] {
+            return Err(disagreement());
+        }
+        Ok([self.starts[usize::from(code)] + low, self.starts[usize::from(code)] + high])
+    }
+
+    /// Moves each row to that of the suffix that begins one symbol later. The rows ascend, and none is a terminator's.
+    pub(super) fn psi<T>(&self, mut rows: &mut [(u64, T)]) -> Result<()> {
+        while let Some(&(first, _)) = rows.first() {
+            let code = self.starts.partition_point(|&start| start <= first) - 1;
+            let (start, end) = (self.starts[code], self.starts[code + 1]);
+            let block = self.block_with(code, first - start)?;
+            let first_row = self.store.table.rows_of(block).start;
+            let moved = self.with_planes(block, |planes| {
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        let mut moved = 0;
+                        while let Some((row, _)) = rows.get_mut(moved).filter(|(row, _)| *row < end)
+                            && let Some(at) = planes.select(self.shape, code as u8, *row - start)
+                        {
+                            *row = first_row + at as u64;
+                            moved += 1;
+                        }
+                        moved
+                    },
+                )
+            })?;
+            if moved == 0 {
+                return Err(disagreement());
+            }
+            rows = &mut rows[moved..];
+        }
+        Ok(())
+    }
+
+    /// The block that holds the occurrence of `code` that has this rank.
+    fn block_with(&self, code: usize, rank: u64) -> Result<u64> {
+        let blocks = self.store.table.blocks();
+        let (mut low, mut high) = (0, blocks.div_ceil(RANK_GROUP as u64));
+        while low < high {
+            let group = low.midpoint(high);
+            let counts_at_most =
+                |ranks: &Vec<u64>| ranks[code * RANK_GROUP..][..RANK_GROUP].partition_point(|&count| count <= rank);
+            match self.with_ranks(group, counts_at_most)? {
+                0 => high = group,
+                RANK_GROUP => low = group + 1,
+                within => return Ok((group * RANK_GROUP as u64 + within as u64).min(blocks) - 1),
+            }
+        }
+        (low * RANK_GROUP as u64).min(blocks).checked_sub(1).ok_or_else(disagreement)
+    }
+
+    #[inline(always)]
+    pub(super) fn with_planes<R>(&self, block: u64, read: impl FnOnce(&Planes) -> R) -> Result<R> {
+        self.bwt.with(block, |planes| self.load_planes(block, planes), read)
+    }
+
+    #[cold]
+    fn load_planes(&self, block: u64, planes: &mut Planes) -> Result<()> {
+        let mut bwt = Vec::new();
+        self.store.rows().bwt(block, &mut bwt)?;
+        self.with_ranks(block / RANK_GROUP as u64, |ranks| {
+            let before = ranks[block as usize % RANK_GROUP..].iter().step_by(RANK_GROUP);
+            planes.fill(self.shape, before.copied(), &bwt);
+        })
+    }
+
+    fn with_ranks<R>(&self, group: u64, read: impl FnOnce(&Vec<u64>) -> R) -> Result<R> {
+        self.ranks.with(group, |ranks| self.store.rows().rank(group, ranks), read)
+    }
+}
+
+fn disagreement() -> Error {
+    Error::Damaged("the rank counts do not agree with the BWT".into())
+}

@@ -1,0 +1,103 @@
+use crate::support::{Sandbox, little_endian, naive};
+
+#[test]
+fn random_collections_are_exported_as_defined() {
+    let sandbox = Sandbox::new();
+    for (seed, flags) in (0..).zip(["", "--da", "--sa --order TGCA", "--da --sa"]) {
+        let strings = naive::collection(&mut fastrand::Rng::with_seed(seed), 400, 120);
+        sandbox.build("idx", &strings, &format!("--force {flags}"));
+        sandbox.assert_holds("idx", &strings);
+    }
+}
+
+#[test]
+fn ranges_widths_and_terminators_are_as_asked() {
+    let sandbox = Sandbox::new();
+    let mut rng = fastrand::Rng::with_seed(5);
+    let strings: Vec<Vec<u8>> = (0..400).map(|_| (0..50).map(|_| b"ACGT"[rng.usize(..4)]).collect()).collect();
+    sandbox.build("idx", &strings, "--da --sa");
+    let arrays = naive::arrays(&strings, b"");
+    for (range, width, (typed, terminator)) in [
+        (0..20400, 1, ("#", b'#')),
+        (8191..16385, 2, ("0", 0)),
+        (77..77, 4, ("0x24", b'$')),
+        (20399..20400, 4, ("48", b'0')),
+    ] {
+        let layout = format!("--lcp-bytes {width} --da-bytes 8 --terminator {typed}");
+        sandbox.run(&format!("export idx --bwt b --lcp l --da d --sa s --range {range:?} {layout}")).ok();
+        let bwt: Vec<u8> = arrays.bwt[range.clone()].iter().map(|symbol| symbol.unwrap_or(terminator)).collect();
+        assert_eq!(sandbox.read("b"), bwt);
+        assert_eq!(sandbox.read("l"), little_endian(&arrays.lcp[range.clone()], width));
+        assert_eq!(sandbox.read("d"), little_endian(&arrays.da[range.clone()], 8));
+        assert_eq!(sandbox.read("s"), little_endian(&arrays.sa[range], 4));
+    }
+    assert_eq!(sandbox.list(""), ["b", "d", "idx", "idx.txt", "l", "s"]);
+}
+
+#[test]
+fn npy_is_the_raw_array_behind_a_header() {
+    let sandbox = Sandbox::new();
+    sandbox.build("idx", &["GATTACA", "TACA"], "");
+    let npy = sandbox.run("export idx --lcp - --lcp-bytes 2 --range 9.. --format npy").ok();
+    let header = format!("{:85}\n", "{'descr': '<u2', 'fortran_order': False, 'shape': (4,), }");
+    assert_eq!(npy, [b"\x93NUMPY\x01\x00\x56\x00", header.as_bytes(), &[0, 0, 0, 0, 4, 0, 1, 0]].concat());
+}
+
+#[test]
+fn msbwt_has_maximal_runs_in_base_32() {
+    let sandbox = Sandbox::new();
+    // The BWT is 9,216 T, as many terminators and as many G: runs that cross blocks, of 9 * 32 * 32.
+    sandbox.build("idx", &["GT"; 9216], "");
+    let file = sandbox.run("export idx --bwt - --format msbwt").ok();
+    assert!(String::from_utf8_lossy(&file[..96]).contains("'descr': '|u1', 'fortran_order': False, 'shape': (9,)"));
+    assert_eq!(file[96..], [5, 5, 5 | 9 << 3, 0, 0, 9 << 3, 3, 3, 3 | 9 << 3]);
+}
+
+#[test]
+fn a_refused_export_writes_nothing() {
+    let sandbox = Sandbox::new();
+    sandbox.build("idx", &["A".repeat(300), "A$".into()], "");
+    sandbox.build("ordered", &["ACGTN"], "--order ACGTN");
+    sandbox.write("b", "precious");
+    let before = (sandbox.list(""), sandbox.list("idx"));
+    for (line, code, words) in [
+        ("idx", 2, "nothing to export"),
+        ("idx --bwt - --lcp -", 2, "only one array"),
+        ("idx --lcp l --lcp-bytes 3", 2, "1, 2 or 4"),
+        ("idx --bwt b --terminator 256", 2, "0 to 255"),
+        ("idx --bwt b --lcp l --format msbwt", 2, "only the BWT"),
+        (
+            "idx --bwt b --lcp l",
+            1,
+            "the terminator '$' is also a symbol of the strings: choose another, such as byte 35",
+        ),
+        ("idx --bwt - --terminator 0 --lcp l --lcp-bytes 1", 1, "the largest is 299, so use --lcp-bytes 2"),
+        ("idx --lcp b --da d", 1, "--da"),
+        ("idx --lcp b --range 5..3", 1, "reversed: the positions are 0..304"),
+        ("idx --lcp b --range 0..305", 1, "0..304"),
+        ("idx --bwt b --terminator 0 --lcp ./b", 1, "two arrays"),
+        ("idx --bwt b --terminator 0 --lcp missing/l", 1, "cannot write to missing/l"),
+        ("idx --bwt b --terminator 0 --lcp ordered", 1, "cannot write to ordered"),
+        ("idx --lcp idx/HEAD", 1, "inside the store"),
+        ("idx --bwt b --format msbwt", 1, "ACGNT"),
+        ("ordered --bwt b --format msbwt", 1, "without --order"),
+        ("nothing --bwt b", 1, "not a bwtdb store"),
+    ] {
+        sandbox.run(&format!("export {line}")).fails(code, words);
+        assert_eq!((sandbox.list(""), sandbox.list("idx")), before, "{line}");
+        assert_eq!(sandbox.read("b"), b"precious");
+    }
+    // Only the values in the range have to fit.
+    assert_eq!(sandbox.run("export idx --lcp - --lcp-bytes 1 --range 5..8").ok(), [1, 2, 3]);
+}
+
+#[test]
+fn a_closed_pipe_does_not_cost_the_other_files() {
+    let sandbox = Sandbox::new();
+    sandbox.build("idx", &["ACGT"], "");
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let ran = sandbox.command(["export", "idx", "-q", "--bwt", "-", "--lcp", "l"]).stdout(writer).output().unwrap();
+    assert_eq!((ran.status.code(), &ran.stderr[..]), (Some(0), &b""[..]));
+    assert_eq!(sandbox.read("l"), [0; 20]);
+}

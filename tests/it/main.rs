@@ -1,0 +1,5 @@
+//! The tests that run the real program. They are one binary, as linking RocksDB is slow.
+
+mod export;
+mod query;
+mod support;
