@@ -146,6 +146,18 @@ impl Phase {
 impl Job {
     /// Runs `work` on a pool of its own, or refuses at once a budget in which nothing fits.
     pub fn run<R: Send>(resources: &Resources, work: impl FnOnce(&Job) -> Result<R> + Send) -> Result<R> {
+        let block_len = BLOCK_LEN;
+        #[cfg(test)]
+        let block_len = resources.tweaks.block_len.unwrap_or(block_len);
+        Job::run_with_block_len(resources, block_len, work)
+    }
+
+    /// [`Job::run`] for a store that must have blocks of a given length.
+    pub fn run_with_block_len<R: Send>(
+        resources: &Resources,
+        block_len: usize,
+        work: impl FnOnce(&Job) -> Result<R> + Send,
+    ) -> Result<R> {
         let fed = resources.memory.saturating_sub(FIXED_BYTES) / (THREAD_BYTES + WORK_BYTES);
         if fed == 0 {
             return Err(Error::Memory {
@@ -155,10 +167,9 @@ impl Job {
         }
         let threads = fed.min(resources.threads as u64);
         let spare = resources.memory - FIXED_BYTES - threads * THREAD_BYTES;
-        let (spare, block_len) = (usize::try_from(spare).unwrap_or(usize::MAX), BLOCK_LEN);
+        let spare = usize::try_from(spare).unwrap_or(usize::MAX);
         #[cfg(test)]
-        let (spare, block_len) =
-            (resources.tweaks.spare.unwrap_or(spare), resources.tweaks.block_len.unwrap_or(block_len));
+        let spare = resources.tweaks.spare.unwrap_or(spare);
         let job = Job {
             threads: threads as usize,
             spare,

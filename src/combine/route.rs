@@ -25,6 +25,8 @@ pub enum Route {
         /// How many.
         parts: u32,
     },
+    /// Not at all: they came sorted, from an archive that keeps every array.
+    Copied,
 }
 
 impl std::fmt::Display for Route {
@@ -32,6 +34,7 @@ impl std::fmt::Display for Route {
         match self {
             Route::Paper { step, passes } => write!(f, "the paper's algorithm, {passes} passes of {step} symbols"),
             Route::Joined { parts } => write!(f, "{parts} parts joined"),
+            Route::Copied => write!(f, "copied, with nothing to sort"),
         }
     }
 }

@@ -34,7 +34,7 @@ use text::Text;
 /// Longest string there can ever be, in symbols (the suffix sorter for long strings is 32-bit).
 pub(crate) const MAX_STRING: usize = 2_000_000_000;
 /// Longest header or comment line, in bytes.
-const MAX_NAME: usize = 16 << 20;
+pub(crate) const MAX_NAME: usize = 16 << 20;
 /// Longest line of any kind, in bytes: the longest string with a blank after every symbol.
 const MAX_LINE: u64 = 2 * MAX_STRING as u64;
 

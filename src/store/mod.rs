@@ -31,7 +31,7 @@ pub(crate) use family::{Family, Key};
 pub(crate) use frame::Effort;
 pub(crate) use snapshot::Snapshot;
 pub(crate) use span::SpanWriter;
-pub(crate) use strings::{StringReader, StringWriter};
+pub(crate) use strings::{Array, ArrayReader, StringReader, StringWriter};
 pub(crate) use table::{RANK_GROUP, SAMPLE_EVERY, TableReader};
 
 /// The version of the format that this library writes, and the newest that it reads.

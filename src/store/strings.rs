@@ -11,10 +11,10 @@ use crate::error::{Error, Result};
 
 /// One of the four arrays.
 #[derive(Clone, Copy)]
-struct Array {
-    family: Family,
-    len: u64,
-    block_len: usize,
+pub(crate) struct Array {
+    pub family: Family,
+    pub len: u64,
+    pub block_len: usize,
     digest: u64,
 }
 
@@ -25,7 +25,7 @@ impl Collection {
     }
 
     /// The four families, each with its entries, entries a block and digest.
-    fn arrays(&self) -> [Array; 4] {
+    pub fn arrays(&self) -> [Array; 4] {
         let block_len = self.block_len as usize;
         [
             (Family::Text, self.length, 4 * block_len, self.text_digest),
@@ -216,7 +216,7 @@ impl<'a> StringReader<'a> {
     }
 }
 
-struct ArrayReader<'a, T> {
+pub(crate) struct ArrayReader<'a, T> {
     db: &'a Db,
     array: Array,
     /// The position of the first of `values`.
@@ -226,7 +226,7 @@ struct ArrayReader<'a, T> {
 }
 
 impl<'a, T: Int> ArrayReader<'a, T> {
-    fn new(db: &'a Db, array: Array) -> Self {
+    pub fn new(db: &'a Db, array: Array) -> Self {
         ArrayReader { db, array, start: 0, values: Vec::new(), raw: Vec::new() }
     }
 
@@ -253,7 +253,7 @@ impl<'a, T: Int> ArrayReader<'a, T> {
         decode_ints(&mut self.raw, count, &mut self.values).ok_or_else(|| damaged(family, key, "is garbled"))
     }
 
-    fn append(&mut self, mut range: Range<u64>, out: &mut Vec<T>) -> Result<()> {
+    pub fn append(&mut self, mut range: Range<u64>, out: &mut Vec<T>) -> Result<()> {
         while range.start < range.end {
             let values = self.from(range.start)?;
             let count = (range.end - range.start).min(values.len() as u64);

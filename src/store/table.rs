@@ -77,10 +77,10 @@ impl Rows {
         self.bwt.is_empty()
     }
 
-    /// Appends the rows `range` of `other`, whose first row is `first_row` of the table.
-    pub(super) fn extend(&mut self, other: &Rows, range: Range<usize>, first_row: u64) {
+    /// Appends the rows `range` of `other`, whose first row is `first_row` of the table. Only its BWT must be there.
+    pub fn extend(&mut self, other: &Rows, range: Range<usize>, first_row: u64) {
         self.bwt.extend_from_slice(&other.bwt[range.clone()]);
-        self.lcp.extend_from_slice(&other.lcp[range.clone()]);
+        self.lcp.extend_from_slice(other.lcp.get(range.clone()).unwrap_or_default());
         self.da.extend_from_slice(other.da.get(range.clone()).unwrap_or_default());
         self.sa.extend_from_slice(other.sa.get(range.clone()).unwrap_or_default());
         let before = |row: usize| other.samples.partition_point(|sample| sample.row < first_row + row as u64);
