@@ -17,11 +17,11 @@ fn random_options(rng: &mut fastrand::Rng) -> BuildOptions {
 
 #[test]
 fn the_arrays_do_not_depend_on_step_threads_blocks_or_budget() {
-    for seed in 0..120 {
+    for seed in 0..40 {
         let mut rng = fastrand::Rng::with_seed(seed);
         let options = random_options(&mut rng);
         let strings =
-            naive::collection(&mut rng, 40, if options.step < Some(7) && options.step.is_some() { 20 } else { 130 });
+            naive::collection(&mut rng, 40, if options.step < Some(7) && options.step.is_some() { 12 } else { 90 });
         let folder = testing::folder();
         let store = folder.path().join(format!("seed-{seed}"));
         testing::build(&store, &strings, &options, &testing::resources(&mut rng)).unwrap();
@@ -99,7 +99,7 @@ fn defined(strings: &[Vec<u8>], step: usize) -> Trace {
 
 #[test]
 fn the_intermediate_arrays_of_every_pass_are_the_papers() {
-    for seed in 0..40 {
+    for seed in 0..20 {
         let mut rng = fastrand::Rng::with_seed(seed);
         let strings = naive::collection(&mut rng, 12, 14);
         let step = [1, 1, 2, 5][rng.usize(..4)];

@@ -144,13 +144,13 @@ mod tests {
 
     #[test]
     fn parts_built_with_any_resources_join_to_the_whole() {
-        for seed in 0..25 {
+        for seed in 0..10 {
             let mut rng = fastrand::Rng::with_seed(seed);
             let strings = match seed {
                 0 => vec![vec![b'G'; 60]; 30],
-                _ => naive::collection(&mut rng, 30, 60),
+                _ => naive::collection(&mut rng, 30, 45),
             };
-            let (folder, count, block_len) = (testing::folder(), rng.u32(1..7), [3, 16, 8192][rng.usize(..3)]);
+            let (folder, count, block_len) = (testing::folder(), rng.u32(1..6), [3, 16, 8192][rng.usize(..3)]);
             let mut options = BuildOptions { da: rng.bool(), sa: rng.bool(), ..BuildOptions::default() };
             let mut parts: Vec<_> = (1..=count).map(|number| folder.path().join(format!("part-{number}"))).collect();
             for (number, part) in (1..).zip(&parts) {

@@ -37,10 +37,12 @@ pub(crate) struct Db {
 impl Db {
     /// Opens or creates a database with every family. Nothing written to it is synced.
     pub(super) fn open_for_writing(path: &Path, job: &Job) -> Result<Db> {
+        Db::open_with(Family::ALL.iter().copied(), path, job)
+    }
+
+    fn open_with(families: impl Iterator<Item = Family>, path: &Path, job: &Job) -> Result<Db> {
         let options = tuning::for_writing(job);
-        let families = Family::ALL
-            .iter()
-            .map(|&family| ColumnFamilyDescriptor::new(family.name(), tuning::for_family(&options, family)));
+        let families = families.map(|family| ColumnFamilyDescriptor::new(family.name(), tuning::for_family(&options, family)));
         let inner = DB::open_cf_descriptors(&options, path, families).map_err(storage)?;
         Ok(Db {
             #[cfg(test)]
@@ -126,23 +128,38 @@ impl Db {
         Checkpoint::new(&self.inner).and_then(|copy| copy.create_checkpoint(path)).map_err(storage)
     }
 
-    /// Writes the manifest, drops what a finished store does not need, and closes the database.
-    pub(super) fn close(mut self, manifest: &[u8], keep_intermediates: bool) -> Result<()> {
+    /// Moves the finished arrays into a new database at `path`, which has no trace of the files and families that came
+    /// and went.
+    pub(super) fn without_intermediates(self, path: &Path, job: &Job) -> Result<Db> {
+        let files = self.inner.live_files().map_err(storage)?;
+        let old_path = self.path.clone();
+        drop(self);
+        let finished = Family::ALL.iter().copied().filter(|family| !family.is_intermediate());
+        let db = Db::open_with(finished.clone(), path, job)?;
+        for family in finished {
+            let own = files.iter().filter(|file| file.column_family_name == family.name());
+            db.ingest(family, own.map(|file| old_path.join(file.name.trim_start_matches('/'))).collect())?;
+        }
+        Ok(db)
+    }
+
+    /// Writes the manifest and closes the database.
+    pub(super) fn close(self, manifest: &[u8]) -> Result<()> {
         self.compact_crowded_families()?;
         self.put_bytes(Family::Meta, MANIFEST_KEY, manifest)?;
-        let mut kept = Vec::new();
-        for &family in Family::ALL {
-            if family.is_intermediate() && !keep_intermediates {
-                self.inner.drop_cf(family.name()).map_err(storage)?;
-            } else {
-                self.inner.flush_cf(self.handle(family)?).map_err(storage)?;
-                kept.push(ColumnFamilyDescriptor::new(family.name(), self.options.clone()));
-            }
+        let mut scattered = Family::ALL.iter().filter(|family| family.is_scattered());
+        scattered.try_for_each(|&family| self.handle(family).map_or(Ok(()), |handle| self.inner.flush_cf(handle).map_err(storage)))
+    }
+
+    /// Moves table files into a family.
+    fn ingest(&self, family: Family, paths: Vec<PathBuf>) -> Result<()> {
+        if paths.is_empty() {
+            return Ok(());
         }
-        let Db { inner, options, path, .. } = self;
-        drop(inner);
-        // Opening it once more replaces RocksDB's log of every file that came and went with a list of those that stay.
-        DB::open_cf_descriptors(&options, path, kept).map(drop).map_err(storage)
+        self.before_write()?;
+        let mut options = IngestExternalFileOptions::default();
+        options.set_move_files(true);
+        self.inner.ingest_external_file_cf_opts(self.handle(family)?, &options, paths).map_err(storage)
     }
 
     fn compact_crowded_families(&self) -> Result<()> {
@@ -223,14 +240,7 @@ impl<'a> Run<'a> {
         if let Some(mut file) = self.file.take() {
             file.finish().map_err(storage)?;
         }
-        if self.paths.is_empty() {
-            return Ok(());
-        }
-        self.db.before_write()?;
-        let mut options = IngestExternalFileOptions::default();
-        options.set_move_files(true);
-        let handle = self.db.handle(self.family)?;
-        self.db.inner.ingest_external_file_cf_opts(handle, &options, self.paths).map_err(storage)
+        self.db.ingest(self.family, self.paths)
     }
 }
 

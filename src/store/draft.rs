@@ -108,7 +108,13 @@ impl Draft {
         let manifest = Manifest { format_version: FORMAT_VERSION, written_by: WRITTEN_BY.into(), ..manifest.clone() };
         let bytes = manifest.encode_to_vec();
         workspace.stop_saving(Duration::ZERO)?;
-        db.close(&bytes, manifest.intermediates.is_some())?;
+        let work = match manifest.intermediates {
+            Some(_) => db.close(&bytes).map(|()| work)?,
+            None => {
+                let finished = work.join("finished");
+                db.without_intermediates(&finished, job)?.close(&bytes).map(|()| finished)?
+            }
+        };
 
         let mut size = 0;
         for file in folder::files_in(&work)? {
