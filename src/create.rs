@@ -169,7 +169,13 @@ fn read_or_resume(draft: Draft, inputs: &[PathBuf], asked: &BuildOptions, job: &
 }
 
 fn stage(state: &Checkpoint) -> String {
-    let Some(engine) = &state.engine else { return "reading the input".into() };
+    let Some(engine) = &state.engine else {
+        let sorted = state.shards.iter().filter(|shard| shard.table.is_some()).map(|shard| shard.strings);
+        return match sorted.sum::<u64>() {
+            0 => "reading the input".into(),
+            strings => format!("sorting {strings} strings"),
+        };
+    };
     match (engine.round, engine.pieces.iter().map(|piece| piece.entered.len()).max()) {
         (0, None) => "Partition-suffixes".into(),
         (round, None) => format!("round {round}"),

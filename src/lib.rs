@@ -16,6 +16,7 @@ mod store;
 #[cfg(test)]
 mod testing;
 
+pub use combine::grow::{append, merge};
 pub use combine::join::join;
 pub use combine::route::Route;
 pub use create::{BuildOptions, Summary, build};

@@ -1,5 +1,6 @@
 //! The command line: arguments and printing. It is the program's inside, and no part of the library's interface.
 
+mod append;
 mod build;
 mod count;
 mod export;
@@ -9,6 +10,7 @@ mod get;
 mod info;
 mod join;
 mod locate;
+mod merge;
 mod progress;
 mod range;
 mod search;
@@ -34,6 +36,8 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Build(build::Args),
+    Append(append::Args),
+    Merge(merge::Args),
     Join(join::Args),
     Info(info::Args),
     Get(get::Args),
@@ -48,6 +52,8 @@ enum Command {
 pub fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Build(args) => build::run(args),
+        Command::Append(args) => append::run(args),
+        Command::Merge(args) => merge::run(args),
         Command::Join(args) => join::run(args),
         Command::Info(args) => info::run(args),
         Command::Get(args) => get::run(args),

@@ -1,8 +1,10 @@
 //! Chooses how a collection is sorted.
 
+use super::shard::Site;
+use super::{budget, long};
 use crate::build::{self, LONGEST, Request};
-use crate::error::{Error, Result};
-use crate::input::{MAX_STRING, Room};
+use crate::error::Result;
+use crate::input::Room;
 use crate::job::Job;
 use crate::store::Draft;
 use crate::store::proto::{Checkpoint, Manifest, Part};
@@ -25,7 +27,29 @@ pub enum Route {
         /// How many.
         parts: u32,
     },
-    /// Not at all: they came sorted, from an archive that keeps every array.
+    /// In batches that fit the memory, which were folded together: the route of long strings.
+    #[non_exhaustive]
+    Long {
+        /// How many.
+        batches: u32,
+    },
+    /// The short strings by the paper's algorithm, and the long ones in batches that were folded in.
+    #[non_exhaustive]
+    Mixed {
+        /// How many.
+        batches: u32,
+    },
+    /// Finished indexes were folded together, with any new strings.
+    #[non_exhaustive]
+    Folded {
+        /// How often two tables were made one.
+        folds: u32,
+        /// Suffixes that were sorted again, because their index was too large for the memory.
+        sorted_again: u64,
+    },
+    /// All strings were sorted afresh, as that cost less than folding the finished indexes.
+    Rebuilt,
+    /// Not at all: they came sorted, from one store or from an archive that keeps every array.
     Copied,
 }
 
@@ -34,16 +58,32 @@ impl std::fmt::Display for Route {
         match self {
             Route::Paper { step, passes } => write!(f, "the paper's algorithm, {passes} passes of {step} symbols"),
             Route::Joined { parts } => write!(f, "{parts} parts joined"),
-            Route::Copied => write!(f, "copied, with nothing to sort"),
+            Route::Long { batches } => write!(f, "long sequences, sorted in {}", counted(*batches, "batch", "batches")),
+            Route::Mixed { batches } => write!(
+                f,
+                "the paper's algorithm for short strings, and long sequences in {}",
+                counted(*batches, "batch", "batches")
+            ),
+            Route::Folded { folds, sorted_again } => {
+                let again = if *sorted_again == 0 { "no".into() } else { sorted_again.to_string() };
+                write!(f, "merged in {}, with {again} old suffixes sorted again", counted(*folds, "fold", "folds"))
+            }
+            Route::Rebuilt => f.write_str("all strings sorted afresh, which cost less than merging"),
+            Route::Copied => f.write_str("copied, with nothing to sort"),
         }
     }
 }
 
+fn counted(count: u32, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
+}
+
 /// Lends `read` the limits on input that the budget sets.
 pub(crate) fn with_room<R>(job: &Job, read: impl FnOnce(&Room) -> R) -> R {
-    let memory_for = |len: u64| job.memory_for(16 * len);
-    let longest = (job.spare / 16).clamp(LONGEST, MAX_STRING);
-    read(&Room { longest, memory_for: &memory_for, decoder_bytes: (job.spare / 4 * 3).max(9 << 20) as u64 })
+    let memory_for = |len: u64| budget::memory_for(len, job);
+    // The longest string is an eighth of the memory, and is held up to four times while it is read.
+    let longest = budget::longest(job);
+    read(&Room { longest, memory_for: &memory_for, decoder_bytes: (job.spare / 2).max(9 << 20) as u64 })
 }
 
 /// Sorts the whole collection of `state.manifest`, which the draft holds, carrying on from `state`. Returns that
@@ -53,7 +93,8 @@ pub(crate) fn sort(draft: &Draft, mut state: Checkpoint, job: &Job) -> Result<(M
     let (collection, options) =
         (manifest.collection.clone().unwrap_or_default(), manifest.options.clone().unwrap_or_default());
     if collection.longest > LONGEST as u64 {
-        return Err(Error::Invalid(format!("strings longer than {LONGEST} symbols are not supported")));
+        let (table, route) = long::sort(&Site::new(draft.db(), &collection, &options, job), draft, state)?;
+        return Ok((Manifest { table, ..manifest }, route));
     }
     let request = Request {
         db: draft.db(),

@@ -1,0 +1,166 @@
+//! Interleaves two tables as the gaps say, in ranges of buckets that the threads write side by side.
+
+use std::ops::Range;
+
+use super::cursor::{Cursor, Side};
+use super::gaps::{Gap, Gaps, Tray};
+use crate::combine::budget::{self, WRITER_BYTES};
+use crate::combine::shard::Site;
+use crate::cpu::vectorised;
+use crate::error::Result;
+use crate::job::Job;
+use crate::store::SpanWriter;
+use crate::store::proto::{Rows, Sample, Span, Table};
+
+const HELD: usize = 0;
+const WALKED: usize = 1;
+/// Rows that are copied at once, whatever a strand's length: the next strand overwrites the excess.
+const STRIDE: usize = 16;
+
+/// Writes all rows of `table`.
+pub(super) fn weave(site: &Site, sides: &[Side; 2], gaps: &Gaps, table: &Table) -> Result<Vec<Span>> {
+    let job = site.job;
+    let taken = gaps.bytes() + sides.iter().map(Side::bytes).sum::<usize>();
+    let workers = budget::workers(taken, WRITER_BYTES + (size_of::<Gap>() << gaps.shift), job);
+    let first_held = |bucket: usize| ((bucket as u64) << gaps.shift).min(sides[HELD].table.rows);
+
+    // Each task is a range of buckets, with the walked rows before it.
+    let share = table.rows.div_ceil(2 * workers as u64).max(16 * job.block_len as u64);
+    let (mut tasks, mut walked) = (Vec::<(Range<usize>, u64)>::new(), 0);
+    for (bucket, rows) in gaps.rows().enumerate() {
+        let is_due = first_held(bucket) + walked >= share * tasks.len() as u64;
+        match tasks.last_mut() {
+            Some((buckets, _)) if !is_due => buckets.end += 1,
+            _ => tasks.push((bucket..bucket + 1, walked)),
+        }
+        walked += rows;
+    }
+
+    job.each_on(workers, tasks, |(buckets, walked)| {
+        let (mut next, end, mut lcp) = (first_held(buckets.start), first_held(buckets.end), None);
+        let mut loom = Loom {
+            cursors: [Cursor::new(&sides[HELD], next), Cursor::new(&sides[WALKED], walked)],
+            writer: SpanWriter::new(site.db, table, next + walked),
+            strands: Vec::new(),
+            room: job.block_len,
+            from: Default::default(),
+            out: Rows::default(),
+            job,
+        };
+        let mut tray = Tray::default();
+        for bucket in buckets {
+            gaps.drain(bucket, &mut tray, job, |at, gap| {
+                loom.add(HELD, at - next, lcp)?;
+                (next, lcp) = (at, Some(gap.after));
+                loom.add(WALKED, gap.count, Some(gap.before))
+            })?;
+        }
+        loom.add(HELD, end - next, lcp)?;
+        loom.flush()?;
+        loom.writer.finish()
+    })
+}
+
+/// Consecutive rows of one side.
+#[derive(Clone, Copy)]
+struct Strand {
+    side: u32,
+    len: u32,
+    /// The LCP of the first, if that has a new neighbour.
+    lcp: Option<u32>,
+}
+
+/// Gathers the strands of a block of rows, and then copies one array after another.
+struct Loom<'a> {
+    cursors: [Cursor<'a>; 2],
+    writer: SpanWriter<'a>,
+    strands: Vec<Strand>,
+    /// Rows that can be added before a flush.
+    room: usize,
+    from: [Rows; 2],
+    out: Rows,
+    job: &'a Job,
+}
+
+impl Loom<'_> {
+    #[inline(always)]
+    fn add(&mut self, side: usize, mut len: u64, mut lcp: Option<u32>) -> Result<()> {
+        while len > 0 {
+            let now = len.min(self.room as u64);
+            self.strands.push(Strand { side: side as u32, len: now as u32, lcp: lcp.take() });
+            (len, self.room) = (len - now, self.room - now as usize);
+            if self.room == 0 {
+                self.flush()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let Loom { cursors, strands, from, out, .. } = self;
+        let (len, starts) = (self.job.block_len - self.room, [cursors[HELD].row, cursors[WALKED].row]);
+        let walked = strands.iter().map(|strand| strand.side * strand.len).sum::<u32>() as usize;
+        cursors[HELD].take(len - walked, &mut from[HELD])?;
+        cursors[WALKED].take(walked, &mut from[WALKED])?;
+
+        let [a, b] = from;
+        copy(strands, [&mut a.bwt, &mut b.bwt], &mut out.bwt, |_, _| {});
+        copy(strands, [&mut a.lcp, &mut b.lcp], &mut out.lcp, |first, strand| *first = strand.lcp.unwrap_or(*first));
+        copy(strands, [&mut a.da, &mut b.da], &mut out.da, |_, _| {});
+        copy(strands, [&mut a.sa, &mut b.sa], &mut out.sa, |_, _| {});
+        move_samples(strands, [&a.samples, &b.samples], starts, &mut out.samples);
+        self.writer.push(out)?;
+        strands.clear();
+        self.room = self.job.block_len;
+        self.job.advance(len as u64)
+    }
+}
+
+/// Replaces `out` with one array of the strands. `mend` may change the first value of each.
+fn copy<T: Copy + Default>(
+    strands: &[Strand],
+    [a, b]: [&mut Vec<T>; 2],
+    out: &mut Vec<T>,
+    mend: impl Fn(&mut T, &Strand),
+) {
+    let len = a.len() + b.len();
+    if len > 0 {
+        for (len, array) in [(a.len(), &mut *a), (b.len(), &mut *b), (len, &mut *out)] {
+            array.resize(len + STRIDE, T::default());
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                let (mut from, mut to) = ([&a[..], &b[..]], &mut out[..]);
+                for strand in strands {
+                    let (from, len) = (&mut from[strand.side as usize % 2], strand.len as usize);
+                    to[..STRIDE].copy_from_slice(&from[..STRIDE]);
+                    if len > STRIDE {
+                        to[..len].copy_from_slice(&from[..len]);
+                    }
+                    let mut first = from[0];
+                    mend(&mut first, strand);
+                    to[0] = first;
+                    (*from, to) = (&from[len..], &mut to[len..]);
+                }
+            },
+        );
+    }
+    out.truncate(len);
+}
+
+/// Gives the samples their new rows. `next` is the first row of each side.
+fn move_samples(strands: &[Strand], mut from: [&[Sample]; 2], mut next: [u64; 2], out: &mut Vec<Sample>) {
+    out.clear();
+    if from.iter().all(|samples| samples.is_empty()) {
+        return;
+    }
+    for strand in strands {
+        let side = strand.side as usize % 2;
+        next[side] += u64::from(strand.len);
+        while let Some((&sample, rest)) = from[side].split_first().filter(|(sample, _)| sample.row < next[side]) {
+            out.push(Sample { row: sample.row + next[1 - side], ..sample });
+            from[side] = rest;
+        }
+    }
+}
