@@ -1,5 +1,6 @@
 //! The tests that run the real program. They are one binary, as linking RocksDB is slow.
 
+mod combine;
 mod export;
 mod input;
 mod query;
