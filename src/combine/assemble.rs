@@ -1,6 +1,5 @@
 //! Carries out a plan: sorts the shards that have no table, then folds them all into one.
 
-use super::plan::sort_cost;
 use super::shard::Site;
 use super::{batch, budget, fold};
 use crate::build::{self, Request};
@@ -27,7 +26,7 @@ pub(super) fn assemble(
     while let Some(at) = shards.iter().position(|shard| shard.table.is_none()) {
         let slot = free_slot(&shards);
         let wave = &shards[at..at + side_by_side(&shards[at..], site)];
-        let tables = job.stage(share(wave.iter().map(sort_cost).sum()), || match wave {
+        let tables = job.stage(share(wave.iter().map(|shard| site.sort_cost(shard)).sum()), || match wave {
             [shard] if shard.paper => {
                 Ok(vec![by_paper(site, shard, slot, engine.take(), &mut |engine| save(&shards, Some(engine)))?])
             }

@@ -15,8 +15,10 @@ const BATCH_COST: u64 = 70;
 pub(super) const HOLD_COST: u64 = 5;
 pub(super) const WALK_COST: u64 = 25;
 pub(super) const WEAVE_COST: u64 = 12;
+/// The paper's algorithm has that cost for strings of so many bits: 150 bases.
+const READ_BITS: u64 = 300;
 
-/// Short strings that have so many times the rows of the long ones are a read set, whatever their number.
+/// Short strings that have so many times the rows of the long ones are a read set, and the paper's to sort.
 const READ_SET: u64 = 9;
 /// Batches are made smaller to keep all threads busy only if each gets so many strings: a walk of few strings is slow.
 const BATCH_STRINGS: u64 = 16;
@@ -36,28 +38,33 @@ impl Site<'_> {
                 planned.push(shard.clone());
                 continue;
             }
-            let mut short = Shard { long_end: shard.long_start, paper: true, ..shard.members() };
-            let mut long = Shard { short_start: shard.short_end, ..shard.members() };
-            self.scan(shard, |_, span| {
-                let len = span.end - span.start;
-                if len > LONGEST as u64 { &mut long } else { &mut short }.count(len);
-                Ok(())
-            })?;
-            if short.rows <= READ_SET * long.rows && self.can_hold(&short) {
-                planned.extend(self.batches(shard)?);
-                continue;
-            }
-            if self.can_hold(&short) || !std::mem::replace(&mut anchored, true) {
-                planned.push(short);
-            } else {
-                let chunks = self.cut(&short, |_, with_next| !self.can_hold(with_next))?;
-                planned.extend(chunks.into_iter().map(|chunk| Shard { paper: true, ..chunk }));
-            }
-            if long.strings > 0 {
-                planned.extend(self.batches(&long)?);
-            }
+            let pieces = self.pieces(shard, anchored)?;
+            anchored |= pieces.iter().any(|piece| !self.can_hold(piece));
+            planned.extend(pieces);
         }
         Ok(planned)
+    }
+
+    /// Cuts a shard into pieces to sort. Unless there is an anchor already, the first may be too large to hold.
+    fn pieces(&self, shard: &Shard, anchored: bool) -> Result<Vec<Shard>> {
+        let mut short = Shard { long_end: shard.long_start, paper: true, ..shard.members() };
+        let mut long = Shard { short_start: shard.short_end, ..shard.members() };
+        self.scan(shard, |_, span| {
+            let len = span.end - span.start;
+            if len > LONGEST as u64 { &mut long } else { &mut short }.count(len);
+            Ok(())
+        })?;
+        let is_read_set = short.rows > READ_SET * long.rows;
+        let chunks = self.cut(&short, |_, with_next| anchored && !self.can_hold(with_next))?;
+        let mut pieces: Vec<Shard> = chunks.into_iter().map(|chunk| Shard { paper: true, ..chunk }).collect();
+        pieces.extend(self.batches(&long)?);
+        if !is_read_set {
+            let batches = self.batches(shard)?;
+            if self.cost(&batches) <= self.cost(&pieces) {
+                return Ok(batches);
+            }
+        }
+        Ok(pieces)
     }
 
     /// Cuts a shard into batches of about one size, of which as many fit side by side as there are threads.
@@ -140,14 +147,17 @@ impl Site<'_> {
 
     /// What is left to do.
     pub fn cost(&self, shards: &[Shard]) -> u64 {
-        shards.iter().map(sort_cost).chain(self.folds(shards).into_iter().map(|(_, cost)| cost)).sum()
+        let folds = self.folds(shards).into_iter().map(|(_, cost)| cost);
+        shards.iter().map(|shard| self.sort_cost(shard)).chain(folds).sum()
     }
-}
 
-pub(super) fn sort_cost(shard: &Shard) -> u64 {
-    match (&shard.table, shard.paper) {
-        (Some(_), _) => 0,
-        (None, true) => shard.rows * PAPER_COST,
-        (None, false) => shard.rows * BATCH_COST,
+    pub fn sort_cost(&self, shard: &Shard) -> u64 {
+        // The passes grow with the bits of the longest string.
+        let bits = shard.longest * u64::from(self.codes().ilog2());
+        match (&shard.table, shard.paper) {
+            (Some(_), _) => 0,
+            (None, true) => shard.rows * (PAPER_COST * bits.max(READ_BITS) / READ_BITS),
+            (None, false) => shard.rows * BATCH_COST,
+        }
     }
 }

@@ -42,7 +42,8 @@ impl Db {
 
     fn open_with(families: impl Iterator<Item = Family>, path: &Path, job: &Job) -> Result<Db> {
         let options = tuning::for_writing(job);
-        let families = families.map(|family| ColumnFamilyDescriptor::new(family.name(), tuning::for_family(&options, family)));
+        let families =
+            families.map(|family| ColumnFamilyDescriptor::new(family.name(), tuning::for_family(&options, family)));
         let inner = DB::open_cf_descriptors(&options, path, families).map_err(storage)?;
         Ok(Db {
             #[cfg(test)]
@@ -148,7 +149,9 @@ impl Db {
         self.compact_crowded_families()?;
         self.put_bytes(Family::Meta, MANIFEST_KEY, manifest)?;
         let mut scattered = Family::ALL.iter().filter(|family| family.is_scattered());
-        scattered.try_for_each(|&family| self.handle(family).map_or(Ok(()), |handle| self.inner.flush_cf(handle).map_err(storage)))
+        scattered.try_for_each(|&family| {
+            self.handle(family).map_or(Ok(()), |handle| self.inner.flush_cf(handle).map_err(storage))
+        })
     }
 
     /// Moves table files into a family.
