@@ -17,6 +17,30 @@ pub(crate) fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
+/// Whether kernels that are written for AVX2 may run.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn has_avx2() -> bool {
+    !matches!(x86::level(), x86::Level::Portable)
+}
+
+/// Starts to fetch `array[at]` into the cache. It does no harm if there is no such item.
+#[inline(always)]
+pub(crate) fn prefetch<T>(array: &[T], at: usize) {
+    let address = array.as_ptr().wrapping_add(at);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is a hint, which reads nothing and never faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: as above.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    let _ = address;
+}
+
 /// Runs `check` on this thread with the portable kernels, and again with the best ones.
 #[cfg(test)]
 pub(crate) fn with_each_instruction_set(mut check: impl FnMut()) {

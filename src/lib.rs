@@ -12,6 +12,8 @@ mod input;
 mod job;
 mod output;
 mod query;
+#[cfg(test)]
+mod recovery_tests;
 mod store;
 #[cfg(test)]
 mod testing;

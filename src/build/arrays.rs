@@ -54,7 +54,7 @@ impl<'a> Arrays<'a> {
     /// Suffixes that Merge-suffixes and the interleave take at a time: enough for many of each level, few enough for
     /// the processor's second-level cache.
     pub fn batch(&self) -> usize {
-        2 * self.block_len
+        (2 * self.block_len).min(8192)
     }
 
     /// How far into their suffixes the words of a pass begin, which is also the lowest level that has any.
@@ -99,7 +99,7 @@ impl<'a> Arrays<'a> {
     /// The words of a piece's unsettled suffixes of one length.
     pub fn q(&self, pass: usize, piece: usize, level: usize) -> Array<Squeeze> {
         let packing = Squeeze::new(&self.words, level.saturating_sub(self.offset(pass)));
-        self.of_piece(Family::Q, pass, piece, level, 1, packing)
+        Array { even: false, ..self.of_piece(Family::Q, pass, piece, level, 1, packing) }
     }
 
     /// For each of a piece's suffixes of one length, whether it takes part in a pass; from pass 2 on.
@@ -109,7 +109,7 @@ impl<'a> Arrays<'a> {
 
     /// For each word of Q_l^p, whether the pass left its suffix in a segment with others.
     pub fn tied(&self, pass: usize, piece: usize, level: usize) -> Array<Small> {
-        self.of_piece(Family::Tied, pass, piece, level, 4, Small::Bit)
+        Array { even: false, ..self.of_piece(Family::Tied, pass, piece, level, 16, Small::Bit) }
     }
 
     /// The lengths of the suffixes that took part in a pass, in their order after it.
@@ -128,10 +128,9 @@ impl<'a> Arrays<'a> {
         self.of_piece(Family::LcpP, pass, piece, 0, 8, Small::Byte)
     }
 
-    /// Deletes dead arrays: those of one pass, or all of the families.
-    pub fn discard(&self, families: &[Family], pass: Option<usize>) -> Result<()> {
-        let prefix = pass.map_or(Key::ALL, |pass| Key::prefix([pass]));
-        families.iter().filter(|_| !self.keep).try_for_each(|&family| self.db.discard(family, prefix))
+    /// Deletes dead arrays: those of a pass, of a pass and piece, or all.
+    pub fn discard<const FIELDS: usize>(&self, families: &[Family], prefix: [usize; FIELDS]) -> Result<()> {
+        families.iter().filter(|_| !self.keep).try_for_each(|&family| self.db.discard(family, Key::prefix(prefix)))
     }
 
     fn codes(&self) -> Small {
@@ -151,6 +150,6 @@ impl<'a> Arrays<'a> {
         scale: usize,
         packing: P,
     ) -> Array<P> {
-        Array { family, pass, lane: Lane::One(piece), level, block_len: scale * self.block_len, packing }
+        Array { family, pass, lane: Lane::One(piece), level, block_len: scale * self.block_len, even: true, packing }
     }
 }

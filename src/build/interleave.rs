@@ -5,7 +5,7 @@ use super::stream::{Reader, at_least};
 use crate::error::{Error, Result};
 
 /// A power of two above every level, so that a masked level indexes a table without a check.
-const LEVELS: usize = super::LONGEST + 1;
+pub(super) const LEVELS: usize = super::LONGEST + 1;
 
 pub(super) struct Interleave<'a, P: Packing> {
     /// One for each level. Their positions are the paper's `rank`.

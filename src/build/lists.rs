@@ -7,7 +7,9 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::kernels::pack::Packing;
+use super::kernels::scatter::scatter;
 use super::stream::{Array, Lane, at_least};
+use crate::cpu::vectorised;
 use crate::error::Result;
 use crate::job::lock;
 use crate::store::{Db, Family, Key, Run};
@@ -46,13 +48,14 @@ impl<T> Pool<T> {
         })
     }
 
-    fn give(&self, mut buffer: Vec<T>) {
-        // The halves of a chunk that two lanes share are never as large as the pool's own.
-        if buffer.capacity() == self.chunk_len {
-            buffer.clear();
-            lock(&self.state).0.push(buffer);
-        }
+    fn give(&self, buffers: impl IntoIterator<Item = Vec<T>>) {
+        lock(&self.state).0.extend(buffers);
     }
+}
+
+/// A deletion costs as much as some megabytes of work, so small levels are deleted several at a time.
+pub(super) fn together(level_len: u64) -> usize {
+    ((1 << 23) / level_len).clamp(1, 32) as usize
 }
 
 /// Where the chunks of one level go.
@@ -62,20 +65,34 @@ pub(super) struct Home<'a, P: Packing> {
     pub pool: &'a Pool<P::Item>,
     pub family: Family,
     pub level: usize,
+    /// So many consecutive levels are deleted together; see [`together`].
+    pub together: usize,
     pub packing: P,
 }
 
 impl<'a, P: Packing> Home<'a, P> {
-    /// Pass 0 is left to whole arrays of the same family.
+    /// In the place of the pass in the keys. Pass 0 is left to whole arrays of the same family.
+    fn group(&self) -> usize {
+        1 + self.level / self.together
+    }
+
     fn array(&self, lane: usize) -> Array<P> {
         let Home { family, level, packing, pool, .. } = *self;
-        Array { family, pass: level + 1, lane: Lane::One(lane), level: 0, block_len: pool.chunk_len, packing }
+        Array {
+            family,
+            pass: self.group(),
+            lane: Lane::One(lane),
+            level,
+            block_len: pool.chunk_len,
+            even: true,
+            packing,
+        }
     }
 
     /// The lists of one lane, for the codes below `codes`.
     pub fn lists(self, lane: usize, codes: usize) -> Lists<'a, P> {
         let (filling, full) = (0..codes).map(|_| (Vec::new(), Vec::new())).unzip();
-        Lists { home: self, lane, filling, full, run: self.db.run(self.family), stored: 0 }
+        Lists { home: self, lane, filling, full, warm: Vec::new(), run: self.db.run(self.family), stored: 0 }
     }
 
     /// Concatenates what each lane's [`Lists::finish`] gave: by symbol, and within a symbol by lane.
@@ -91,23 +108,12 @@ impl<'a, P: Packing> Home<'a, P> {
         Level { home: self, ends: ends.collect(), chunks }
     }
 
-    /// Lends a chunk's items to `visit`, and frees it.
-    pub fn consume(
-        &self,
-        chunk: Chunk<P::Item>,
-        buffer: &mut Vec<P::Item>,
-        visit: impl FnOnce(&[P::Item]) -> Result<()>,
-    ) -> Result<()> {
-        visit(self.items(&chunk, 0..chunk.len(), buffer)?)?;
-        if let Chunk::Held(items) = chunk {
-            self.pool.give(items);
+    /// Deletes the stored chunks of this level and those before it, if enough have come together or it is the `last`.
+    pub fn discard(&self, last: bool) -> Result<()> {
+        if last || (self.level + 1).is_multiple_of(self.together) {
+            self.db.discard(self.family, Key::prefix([self.group()]))?;
         }
         Ok(())
-    }
-
-    /// Deletes the stored chunks.
-    pub fn discard(&self) -> Result<()> {
-        self.db.discard(self.family, Key::prefix([self.level + 1]))
     }
 
     fn items<'b>(
@@ -133,31 +139,59 @@ pub(super) struct Lists<'a, P: Packing> {
     lane: usize,
     filling: Vec<Vec<P::Item>>,
     full: Vec<Vec<Chunk<P::Item>>>,
+    /// Buffers that this thread has just read, and that are still in its cache.
+    warm: Vec<Vec<P::Item>>,
     run: Run<'a>,
     stored: u64,
 }
 
 impl<P: Packing> Lists<'_, P> {
-    /// Appends each item to its code's list. Those with code 0 are whole strings, which have no longer suffix.
-    #[inline(always)]
-    pub fn extend(&mut self, entries: impl Iterator<Item = (u8, P::Item)>) -> Result<()> {
-        let mut filling = std::mem::take(&mut self.filling);
-        let lists = &mut filling[..];
-        for (code, item) in entries {
-            let list = &mut lists[usize::from(code)];
-            if list.len() == list.capacity() {
-                self.make_room(code.into(), list)?;
+    /// Appends items to the lists of their codes. `items` gives those of a range of `codes`. Items with code 0 are
+    /// whole strings, which have no longer suffix.
+    pub fn extend<I>(&mut self, codes: &[u8], items: impl Fn(Range<usize>) -> I) -> Result<()>
+    where
+        I: Iterator<Item = P::Item>,
+    {
+        let (chunk_len, mut filling, mut at) = (self.home.pool.chunk_len, std::mem::take(&mut self.filling), 0);
+        while at < codes.len() {
+            // As many as any one list has room for, so that the inner loop checks nothing.
+            let mut end = codes.len();
+            for (code, list) in filling.iter_mut().enumerate() {
+                if list.len() >= chunk_len - chunk_len / 16 {
+                    self.set_aside(code, list)?;
+                }
+                list.reserve_exact(chunk_len - list.len());
+                end = end.min(at + chunk_len - list.len());
             }
-            list.push(item);
+            vectorised(
+                #[inline(always)]
+                || scatter(&codes[at..end], items(at..end), &mut filling),
+            );
+            at = end;
         }
         self.filling = filling;
         Ok(())
     }
 
-    #[cold]
-    fn make_room(&mut self, code: usize, list: &mut Vec<P::Item>) -> Result<()> {
-        self.set_aside(code, list)?;
-        list.reserve_exact(self.home.pool.chunk_len);
+    /// Lends `visit` these lists and the items of a chunk of the level before, and frees the chunk.
+    pub fn consume(
+        &mut self,
+        from: &Home<P>,
+        chunk: Chunk<P::Item>,
+        buffer: &mut Vec<P::Item>,
+        visit: impl FnOnce(&mut Self, &[P::Item]) -> Result<()>,
+    ) -> Result<()> {
+        visit(self, from.items(&chunk, 0..chunk.len(), buffer)?)?;
+        // The halves of a chunk that two lanes share are never as large as the pool's own.
+        if let Chunk::Held(mut items) = chunk
+            && items.capacity() == self.home.pool.chunk_len
+        {
+            items.clear();
+            self.warm.push(items);
+            if self.warm.len() > self.full.len() {
+                self.home.pool.give([self.warm.remove(0)]);
+            }
+        }
         Ok(())
     }
 
@@ -165,7 +199,7 @@ impl<P: Packing> Lists<'_, P> {
     fn set_aside(&mut self, code: usize, list: &mut Vec<P::Item>) -> Result<()> {
         if code == 0 || list.is_empty() {
             list.clear();
-        } else if let Some(fresh) = self.home.pool.take() {
+        } else if let Some(fresh) = self.warm.pop().or_else(|| self.home.pool.take()) {
             self.full[code].push(Chunk::Held(std::mem::replace(list, fresh)));
         } else {
             self.home.array(self.lane).put(self.stored, list, &mut self.run)?;
@@ -180,6 +214,7 @@ impl<P: Packing> Lists<'_, P> {
         for (code, mut list) in std::mem::take(&mut self.filling).into_iter().enumerate() {
             self.set_aside(code, &mut list)?;
         }
+        self.home.pool.give(self.warm);
         self.run.finish()?;
         Ok(self.full)
     }
@@ -195,10 +230,6 @@ pub(super) struct Level<'a, P: Packing> {
 impl<P: Packing> Level<'_, P> {
     pub fn len(&self) -> u64 {
         self.ends.last().copied().unwrap_or(0)
-    }
-
-    pub fn has_stored_chunks(&self) -> bool {
-        self.chunks.iter().any(|chunk| matches!(chunk, Chunk::Stored(..)))
     }
 
     /// Lends `visit` the items of a range, at most a chunk at a time.

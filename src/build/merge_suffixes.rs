@@ -5,10 +5,13 @@
 
 use super::arrays::Arrays;
 use super::interleave::Interleave;
+use super::kernels::flags::{compact, mark_tied};
 use super::kernels::pack::{Narrow, Small};
-use super::kernels::sort::sort;
+use super::kernels::sort::{sort, sort_segments};
 use super::kernels::squeeze::Squeeze;
+use super::kernels::words::compare_neighbours;
 use super::stream::{Writer, at_least};
+use super::tied::Tied;
 use crate::cpu::vectorised;
 use crate::error::Result;
 use crate::job::Job;
@@ -31,8 +34,11 @@ pub(super) fn merge_suffixes(pass: usize, piece: &mut Piece, arrays: &Arrays, jo
         Some(&entries) => merge.segments(pass - 1, number, entries)?,
     }
     piece.entered.push(piece.open.iter().sum());
-    piece.open = merge.out.finish()?;
-    Ok(())
+    let Merge { q, out, .. } = merge;
+    piece.open = out.finish()?;
+    // Its iterators would keep the files.
+    drop(q);
+    arrays.discard(&[Family::Q], [pass, number])
 }
 
 struct Merge<'a> {
@@ -53,19 +59,15 @@ impl Merge<'_> {
         let (mut levels, mut ends, mut held) = (vec![0u16; 2 * batch], vec![0u8; 2 * batch], 0);
         // The suffixes of each length in the unheld beginning of a segment that is larger than a batch.
         let mut large: Option<Vec<u64>> = None;
-        let mut ended = 1;
+        let (mut all_levels, mut all_ends, mut tied, mut ended) = (vec![0; batch], vec![0; batch], vec![0; batch], 1);
         while entries > 0 {
             let len = entries.min(batch as u64) as usize;
             entries -= len as u64;
-            i.read(&mut levels[held..held + len])?;
-            e.read(&mut ends[held..held + len])?;
-            let fresh = held..held + len;
-            for at in fresh {
-                let end = ends[at];
-                (levels[held], ends[held]) = (levels[at], end);
-                held += usize::from(ended & end ^ 1);
-                ended = end;
-            }
+            i.read(&mut all_levels[..len])?;
+            e.read(&mut all_ends[..len])?;
+            mark_tied(&all_ends[..len], &mut ended, &mut tied);
+            compact(&all_levels[..len], &tied, &mut levels[held..]);
+            held += compact(&all_ends[..len], &tied, &mut ends[held..]);
 
             let mut from = 0;
             if let Some(mut counts) = large.take_if(|_| ends[..held].contains(&1)) {
@@ -91,16 +93,7 @@ impl Merge<'_> {
     fn small_segments(&mut self, levels: &[u16], ends: &[u8]) -> Result<()> {
         let keys = at_least(&mut self.keys, levels.len() + 1);
         self.q.read(levels, keys, |word, level| word | u128::from(level))?;
-        // Segments mostly are in order as they come, so only those with a descent are looked at.
-        let mut at = 1;
-        while at < levels.len() {
-            if (keys[at] < keys[at - 1]) & (ends[at - 1] == 0) {
-                let start = memchr::memrchr(1, &ends[..at]).map_or(0, |end| end + 1);
-                at += memchr::memchr(1, &ends[at..]).map_or(0, |end| end + 1);
-                sort(&mut keys[start..at], &mut self.spare);
-            }
-            at += 1;
-        }
+        sort_segments(keys, ends, &mut self.spare);
         self.out.write(keys, Some(ends))
     }
 
@@ -166,13 +159,12 @@ struct Output<'a> {
     i: (Writer<Narrow<u16>>, Run<'a>),
     e: (Writer<Small>, Run<'a>),
     lcp: (Writer<Small>, Run<'a>),
-    /// For each level: which suffixes stay tied, and how many.
-    tied: Vec<(Writer<Small>, u64)>,
+    tied: Tied<'a>,
     /// Whether a segment ended with the last key.
     ended: u8,
     levels: Vec<u16>,
     ends: Vec<u8>,
-    shared: Vec<u8>,
+    bytes: [Vec<u8>; 3],
 }
 
 impl<'a> Output<'a> {
@@ -184,11 +176,11 @@ impl<'a> Output<'a> {
             i: (arrays.i(pass, piece).writer(0), arrays.db.run(Family::I)),
             e: (arrays.e(pass, piece).writer(0), arrays.db.run(Family::E)),
             lcp: (arrays.lcp(pass, piece).writer(0), arrays.db.run(Family::LcpP)),
-            tied: (0..arrays.levels()).map(|level| (arrays.tied(pass, piece, level).writer(0), 0)).collect(),
+            tied: Tied::new(pass, piece, arrays),
             ended: 1,
             levels: Vec::new(),
             ends: Vec::new(),
-            shared: Vec::new(),
+            bytes: Default::default(),
         }
     }
 
@@ -196,35 +188,20 @@ impl<'a> Output<'a> {
     fn write(&mut self, keys: &[u128], old_ends: Option<&[u8]>) -> Result<()> {
         let (len, words, offset) = (keys.len() - 1, &self.arrays.words, self.offset);
         let (levels, ends) = (at_least(&mut self.levels, len), at_least(&mut self.ends, len));
-        let shared = at_least(&mut self.shared, len);
-        let segments = vectorised(
+        let [shared, tied, at_ends] = self.bytes.each_mut().map(|buffer| at_least(buffer, len));
+        vectorised(
             #[inline(always)]
-            || {
-                for ((pair, level), shared) in keys.windows(2).zip(&mut *levels).zip(&mut *shared) {
-                    (*level, *shared) = (words.level(pair[0]), words.shared(pair[0], pair[1], offset));
-                }
-                let step = words.step as u8;
-                ends.iter_mut().zip(&*shared).for_each(|(end, &shared)| *end = u8::from(shared < step));
-                ends.iter_mut().zip(old_ends.unwrap_or_default()).for_each(|(end, old)| *end |= old);
-                let mut segments = 0;
-                for (at, &end) in ends.iter().enumerate() {
-                    shared[segments] = shared[at];
-                    segments += usize::from(end);
-                }
-                segments
-            },
+            || compare_neighbours(words, keys, offset, levels, shared),
         );
-        let (mut db, mut ended, by_level) = (self.arrays.db, self.ended, &mut self.tied[..]);
-        for (&level, &end) in levels.iter().zip(&*ends) {
-            let ((writer, open), tied) = (&mut by_level[usize::from(level)], ended & end ^ 1);
-            *open += u64::from(tied);
-            writer.push(tied, &mut db)?;
-            ended = end;
-        }
-        self.ended = ended;
+        let step = words.step as u8;
+        ends.iter_mut().zip(&*shared).for_each(|(end, &shared)| *end = u8::from(shared < step));
+        ends.iter_mut().zip(old_ends.unwrap_or_default()).for_each(|(end, old)| *end |= old);
+        let segments = compact(shared, ends, at_ends);
+        mark_tied(ends, &mut self.ended, tied);
+        self.tied.write(levels, tied)?;
         self.i.0.write(levels, &mut self.i.1)?;
         self.e.0.write(ends, &mut self.e.1)?;
-        self.lcp.0.write(&shared[..segments], &mut self.lcp.1)?;
+        self.lcp.0.write(&at_ends[..segments], &mut self.lcp.1)?;
         self.job.advance(len as u64)
     }
 
@@ -234,7 +211,6 @@ impl<'a> Output<'a> {
         self.e.0.flush(&mut self.e.1)?;
         self.lcp.0.flush(&mut self.lcp.1)?;
         [self.i.1, self.e.1, self.lcp.1].into_iter().try_for_each(Run::finish)?;
-        let mut db = self.arrays.db;
-        self.tied.into_iter().map(|(mut writer, open)| writer.flush(&mut db).map(|()| open)).collect()
+        self.tied.finish()
     }
 }

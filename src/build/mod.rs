@@ -27,6 +27,7 @@ mod splice;
 mod stream;
 #[cfg(test)]
 mod tests;
+mod tied;
 pub(crate) mod trace;
 
 use std::ops::Range;
@@ -116,7 +117,7 @@ fn partition(request: &Request, job: &Job) -> Result<Engine> {
     let weight = f64::from(request.part.1).min(4.0);
     job.phase("columns", state.level_lens[0], 0.02 * weight);
     let sample = columns.write(&arrays, job)?;
-    let rounds = if request.keep_intermediates { 1 } else { plan::rounds(&state, &words, job) };
+    let rounds = if request.keep_intermediates { 1 } else { plan::rounds(&state, &words, request.part.1, job) };
     state.bounds = plan::bounds(&sample, request.part, rounds * u64::from(state.pieces_per_round));
     drop(sample);
     job.phase("Partition-suffixes", table.rows, 0.08 * weight);
@@ -152,12 +153,11 @@ fn round(
         job.stage(share, || {
             job.phase(&format!("{label}pass {pass}: Q"), arrays.level_lens[levels].iter().sum(), 0.45);
             q_arrays::q_arrays(pass, state, arrays, job)?;
-            arrays.discard(&[Family::Carry], Some(pass))?;
-            arrays.discard(&[Family::Open, Family::Tied], Some(pass - 1))?;
+            arrays.discard(&[Family::Carry], [pass])?;
+            arrays.discard(&[Family::Open, Family::Tied], [pass - 1])?;
             job.phase(&format!("{label}pass {pass}: Merge-suffixes"), state.pieces.iter().map(open).sum(), 1.0);
             let unsettled = state.pieces.iter_mut().filter(|piece| open(piece) > 0);
-            job.each_on(workers, unsettled, |piece| merge_suffixes::merge_suffixes(pass, piece, arrays, job))?;
-            arrays.discard(&[Family::Q], None)
+            job.each_on(workers, unsettled, |piece| merge_suffixes::merge_suffixes(pass, piece, arrays, job)).map(drop)
         })?;
         state.passes = state.passes.max(pass as u32);
         save(state)?;
@@ -170,7 +170,8 @@ fn round(
         state.done = Some(done.join(span, arrays.db, &arrays.table)?);
     }
     state.round += 1;
-    arrays.discard(&[Family::I, Family::E, Family::LcpP, Family::Carry, Family::Open, Family::Tied], None)
+    let dead = [Family::I, Family::E, Family::LcpP, Family::Carry, Family::Open, Family::Tied];
+    job.each(dead, |family| arrays.discard(&[family], [])).map(drop)
 }
 
 fn shape(request: &Request, level_lens: &[u64], job: &Job) -> Table {

@@ -5,9 +5,10 @@
 use super::arrays::Arrays;
 use super::columns::Columns;
 use super::kernels::pack::{Narrow, Small};
-use super::lists::{Home, Level, Pool};
+use super::lists::{Home, Level, Pool, together};
 use super::plan;
 use super::stream::{Array, at_least};
+use crate::cpu::prefetch;
 use crate::error::Result;
 use crate::job::Job;
 use crate::store::proto::Engine;
@@ -23,13 +24,28 @@ struct Window<'a> {
     codes: &'a [u8],
 }
 
+impl Window<'_> {
+    /// Sets the symbols of the entries that lie in the window.
+    #[inline(never)]
+    fn look_up(self, entries: &[u64], shift: u32, b: &mut [u8]) {
+        let index = |entry: u64| (entry >> shift).wrapping_sub(self.first) as usize;
+        for (at, (b, &entry)) in b.iter_mut().zip(entries).enumerate() {
+            prefetch(self.codes, index(entries[(at + 48).min(entries.len() - 1)]));
+            if let Some(&code) = self.codes.get(index(entry)) {
+                *b = code;
+            }
+        }
+    }
+}
+
 pub(super) fn partition_suffixes(columns: &Columns, arrays: &Arrays, layout: &Engine, job: &Job) -> Result<()> {
     let (db, codes) = (arrays.db, arrays.table.codes());
     let (chunk_len, room) = plan::chunks(layout, 4 * arrays.block_len, size_of::<u64>(), codes, job);
     let windows = columns.windows(room);
     // No chunk is held: the lists are N_l as the store has it.
     let pool = Pool::new(chunk_len, 0);
-    let home = |level| Home { db, pool: &pool, family: Family::N, level, packing: arrays.n(0).packing };
+    let together = together(arrays.level_lens[0]);
+    let home = |level| Home { db, pool: &pool, family: Family::N, level, together, packing: arrays.n(0).packing };
 
     let mut n = first_level(columns, arrays, home(0))?;
     let mut runs: Vec<_> = (0..arrays.lanes).map(|_| [db.run(Family::B), db.run(Family::N)]).collect();
@@ -50,21 +66,28 @@ pub(super) fn partition_suffixes(columns: &Columns, arrays: &Arrays, layout: &En
                 db.discard(Family::Spill, Key::prefix([number - 1]))?;
             }
         }
-        n.home.discard()?;
+        n.home.discard(level + 1 == arrays.levels())?;
         n = home(level + 1).concatenate(lists);
     }
     job.each(runs.into_iter().flatten(), Run::finish)?;
-    arrays.discard(&[Family::S], None)
+    arrays.discard(&[Family::S], [])
 }
 
 /// N_0: the strings in their order.
 fn first_level<'a>(columns: &Columns, arrays: &Arrays, home: Home<'a, Narrow<u64>>) -> Result<Numbers<'a>> {
-    let (mut lists, mut number) = (home.lists(0, 2), 0);
+    let (mut lists, mut entries, mut number) = (home.lists(0, 2), Vec::new(), 0);
+    let mut append = |entries: &mut Vec<u64>| {
+        let appended = lists.extend(&vec![1; entries.len()], |range| entries[range].iter().copied());
+        entries.clear();
+        appended
+    };
     columns.lengths(arrays.db, |len| {
         let entry = number << arrays.number_shift() | if arrays.table.sa { len as u64 } else { 0 };
         number += 1;
-        lists.extend(std::iter::once((1, entry)))
+        entries.push(entry);
+        if entries.len() == arrays.block_len { append(&mut entries) } else { Ok(()) }
     })?;
+    append(&mut entries)?;
     Ok(home.concatenate(vec![lists.finish()?]))
 }
 
@@ -90,11 +113,7 @@ fn look_up(
         if let Some(earlier) = &mut earlier {
             earlier.read(b)?;
         }
-        for (b, &entry) in b.iter_mut().zip(entries) {
-            if let Some(&code) = window.codes.get((entry >> shift).wrapping_sub(window.first) as usize) {
-                *b = code;
-            }
-        }
+        window.look_up(entries, shift, b);
         each(entries, b)
     })
 }
@@ -127,7 +146,7 @@ fn project(
         if arrays.table.da || arrays.table.sa || arrays.keep {
             n_writer.write(entries, n_run)?;
         }
-        lists.extend(b.iter().copied().zip(entries.iter().copied()))?;
+        lists.extend(b, |range| entries[range].iter().copied())?;
         job.advance(entries.len() as u64)
     })?;
     b_writer.flush(b_run)?;

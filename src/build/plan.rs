@@ -9,6 +9,8 @@ use crate::store::proto::{Engine, Word};
 
 /// The first pass's words, the largest array, are cut into rounds of at most so many bytes a symbol of the input.
 const ROUND_BYTES: u64 = 5;
+/// A part gets its share of that, but at least this fraction: below it, what all parts hold is the larger cost.
+const MOST_SHARES: u32 = 4;
 /// Runs that a thread has open in Merge-suffixes or the interleave, and the rows it buffers.
 const WORKER_BYTES: usize = 4 * RUN_BYTES + (1 << 20);
 
@@ -16,7 +18,7 @@ const WORKER_BYTES: usize = 4 * RUN_BYTES + (1 << 20);
 pub(super) fn layout(level_lens: Vec<u64>, words: &Words, job: &Job) -> Engine {
     let room = (job.spare / job.threads).saturating_sub(WORKER_BYTES);
     let fitting = room / bytes_an_entry(level_lens.len(), words.step);
-    let block_len = (1 << fitting.max(1).ilog2()).min(job.block_len.div_ceil(2));
+    let block_len = (1 << fitting.max(1).ilog2()).min(job.block_len);
     // Twice the threads, so that one that is held up does not hold up the others.
     let tasks = if job.threads == 1 { 1 } else { 2 * job.threads as u32 };
     Engine {
@@ -29,11 +31,11 @@ pub(super) fn layout(level_lens: Vec<u64>, words: &Words, job: &Job) -> Engine {
     }
 }
 
-/// What a thread in Merge-suffixes or the interleave holds for each entry of `block_len`: a block of two arrays for
-/// every level, the splice's blocks and buffers for every pass, and a batch.
+/// What a thread in Merge-suffixes or the interleave holds for each entry of `block_len`: blocks for every level,
+/// as stored and as decompressed, the splice's blocks and buffers for every pass, and a batch.
 fn bytes_an_entry(levels: usize, step: usize) -> usize {
     let passes = levels / step + 1;
-    (levels * 21).max(levels * 16 + passes * 44) + 400
+    (levels * 36).max(levels * 32 + passes * 72) + 400
 }
 
 /// How many threads can merge at once with a layout, perhaps one that another budget chose. 0 if it does not fit.
@@ -57,10 +59,11 @@ pub(super) fn chunks(layout: &Engine, wanted: usize, item_bytes: usize, codes: u
 }
 
 /// The rounds that keep the peak on disk down. Each round repeats the Q recurrence for its range of prefixes.
-pub(super) fn rounds(layout: &Engine, words: &Words, job: &Job) -> u64 {
+pub(super) fn rounds(layout: &Engine, words: &Words, parts: u32, job: &Job) -> u64 {
     let rows: u64 = layout.level_lens.iter().sum();
     let bytes = |(level, &len): (usize, &u64)| len * Squeeze::new(words, level).bytes(1) as u64;
     let first_pass: u64 = layout.level_lens.iter().enumerate().map(bytes).sum();
+    let first_pass = first_pass / u64::from(parts) * u64::from(parts.min(MOST_SHARES));
     if rows < 64 * job.block_len as u64 { 1 } else { first_pass.div_ceil(ROUND_BYTES * rows).max(1) }
 }
 

@@ -6,10 +6,11 @@
 use std::ops::Range;
 
 use super::arrays::Arrays;
+use super::kernels::flags::{compact, count, deposit};
 use super::kernels::squeeze::Squeeze;
-use super::lists::{Chunk, Home, Level, Pool};
+use super::lists::{Chunk, Home, Level, Pool, together};
 use super::plan;
-use super::stream::{at_least, count};
+use super::stream::at_least;
 use crate::cpu::vectorised;
 use crate::error::Result;
 use crate::job::Job;
@@ -39,11 +40,18 @@ pub(super) fn levels(pass: usize, pieces: &[Piece], arrays: &Arrays) -> Range<us
 /// Computes Q_l^p for every l. The first pass also finds where each piece lies in each X_l.
 pub(super) fn q_arrays(pass: usize, state: &mut Engine, arrays: &Arrays, job: &Job) -> Result<()> {
     let (db, levels) = (arrays.db, levels(pass, &state.pieces, arrays));
-    let (chunk_len, room) = plan::chunks(state, arrays.block_len / 2, size_of::<u128>(), arrays.table.codes(), job);
+    let (chunk_len, room) = plan::chunks(state, arrays.block_len, size_of::<u128>(), arrays.table.codes(), job);
     let pool = Pool::new(chunk_len, room);
     let home = |level: usize| {
         let packing = Squeeze::new(&arrays.words, level - levels.start);
-        Home { db, pool: &pool, family: Family::Spill, level, packing }
+        Home {
+            db,
+            pool: &pool,
+            family: Family::Spill,
+            level,
+            together: together(arrays.level_lens[levels.start]),
+            packing,
+        }
     };
     let bound = |number: u32| {
         state.bounds.get(number as usize).map_or(0, |&Word { high, low }| u128::from(high) << 64 | u128::from(low))
@@ -63,23 +71,23 @@ pub(super) fn q_arrays(pass: usize, state: &mut Engine, arrays: &Arrays, job: &J
     // The suffixes of the lowest level end where the pass's words begin.
     let empty = job.each(0..arrays.lanes, |lane| {
         let mut lists = home(levels.start).lists(lane, 2);
-        lists.extend(arrays.lane_range(levels.start, lane).map(|_| (1, 0)))?;
+        let (range, ones) = (arrays.lane_range(levels.start, lane), vec![1; chunk_len]);
+        for start in range.clone().step_by(chunk_len) {
+            lists.extend(&ones[..(range.end - start).min(chunk_len as u64) as usize], |_| std::iter::repeat(0))?;
+        }
         lists.finish()
     })?;
     let mut words = home(levels.start).concatenate(empty);
     for level in levels.clone() {
         job.each(&mut selectors, |selector| selector.select(pass, &words, arrays, job))?;
-        let (from, spilled) = (words.home, words.has_stored_chunks());
-        let mut lists = Vec::new();
+        let (from, mut lists) = (words.home, Vec::new());
         if level + 1 < levels.end {
             let lanes = words.split(arrays.lane_len(level)).into_iter().zip(&mut carry_runs).enumerate();
             lists = job.each(lanes, |(lane, (chunks, run))| {
                 roll(pass, lane, chunks, [from, home(level + 1)], run, arrays, job)
             })?;
         }
-        if spilled {
-            from.discard()?;
-        }
+        from.discard(level + 1 == levels.end)?;
         words = home(level + 1).concatenate(lists);
     }
 
@@ -111,33 +119,24 @@ fn roll(
     let mut carry_writer = arrays.carry(pass + 1, level).writer(start);
     let mut lists = to.lists(lane, arrays.table.codes());
     let (mut buffer, mut b, mut carry) = (Vec::new(), Vec::new(), Vec::new());
+    let tops = format.tops(pass == 1);
     for chunk in chunks {
-        from.consume(chunk, &mut buffer, |words| {
+        lists.consume(&from, chunk, &mut buffer, |lists, words| {
             let (b, carry) = (at_least(&mut b, words.len()), at_least(&mut carry, words.len()));
             b_reader.read(b)?;
             if pass > 1 {
                 carry_reader.read(carry)?;
             }
-            vectorised(
-                #[inline(always)]
-                || {
-                    let rolled = format.roller();
-                    let entries = b.iter().copied().zip(words);
-                    if pass == 1 {
-                        lists.extend(
-                            entries.map(|(code, &word)| (code, rolled(format.pattern[usize::from(code)], word))),
-                        )?;
-                    } else {
-                        lists
-                            .extend(entries.zip(&*carry).map(|((code, &word), &carry)| (code, rolled(carry, word))))?;
-                    }
-                    if level >= arrays.offset(pass + 1) {
-                        format.last_symbols(words, carry);
-                        carry_writer.write(carry, carry_run)?;
-                    }
-                    job.advance(words.len() as u64)
-                },
-            )
+            let before = if pass == 1 { &*b } else { &*carry };
+            lists.extend(b, |range| format.rolled(&before[range.clone()], &tops, &words[range]))?;
+            if level >= arrays.offset(pass + 1) {
+                vectorised(
+                    #[inline(always)]
+                    || format.last_symbols(words, carry),
+                );
+                carry_writer.write(carry, carry_run)?;
+            }
+            job.advance(words.len() as u64)
         })?;
     }
     carry_writer.flush(carry_run)?;
@@ -172,16 +171,10 @@ impl Selector<'_> {
             } else {
                 was_open.read(open)?;
                 was_tied.read_into(count(open), &mut tied)?;
-                let mut next = 0;
-                for open in open.iter_mut() {
-                    (*open, next) = (*open & tied[next], next + usize::from(*open));
-                }
+                deposit(&tied, open);
             }
-            let (kept, mut len) = (at_least(&mut kept, words.len()), 0);
-            for (&word, &open) in words.iter().zip(&*open) {
-                kept[len] = word;
-                len += usize::from(open);
-            }
+            let kept = at_least(&mut kept, words.len());
+            let len = compact(words, open, kept);
             is_open.write(open, &mut self.open_run)?;
             q.write(&kept[..len], &mut self.q_run)?;
             job.check()

@@ -1,8 +1,9 @@
 //! Puts the passes of a piece back together: each one has only the suffixes that the one before left tied.
 
 use super::arrays::Arrays;
+use super::kernels::flags::count;
 use super::kernels::pack::{Narrow, Small};
-use super::stream::{Reader, count};
+use super::stream::Reader;
 use crate::error::Result;
 use crate::store::proto::Piece;
 

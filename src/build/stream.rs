@@ -2,10 +2,10 @@
 
 use std::cell::RefCell;
 
-use super::kernels::pack::{PADDING, Packing};
+use super::kernels::pack::{PADDING, Packing, Small};
 use crate::cpu::vectorised;
 use crate::error::Result;
-use crate::store::{Db, Effort, Family, Key, Run, damaged};
+use crate::store::{Db, Effort, Family, Key, Run, Scan, damaged};
 
 /// Who writes an array. Lanes come before levels in the keys, so that each thread writes one range of keys.
 #[derive(Clone, Copy)]
@@ -23,6 +23,8 @@ pub(super) struct Array<P> {
     pub lane: Lane,
     pub level: usize,
     pub block_len: usize,
+    /// Whether all blocks but a lane's last are full, so that reading can begin anywhere and not only at 0.
+    pub even: bool,
     pub packing: P,
 }
 
@@ -33,12 +35,12 @@ impl<P: Packing> Array<P> {
             Lane::One(lane) => (lane, position),
             Lane::Split(len) => ((position / len) as usize, position % len),
         };
-        let start = position - within % self.block_len as u64;
+        let start = if self.even { position - within % self.block_len as u64 } else { position };
         (Key::prefix([self.pass, lane, self.level]).block(start), start)
     }
 
     pub fn reader(self, db: &Db, position: u64) -> Reader<'_, P> {
-        Reader { db, array: self, position, block: 0..0, raw: Vec::new() }
+        Reader { scan: db.scan(self.family), array: self, position, block: 0..0, raw: Vec::new() }
     }
 
     /// `position` begins a block, and the writer stays within its lane.
@@ -47,7 +49,7 @@ impl<P: Packing> Array<P> {
     }
 
     /// Stores the block that begins at `position`: its length, then the packed items.
-    pub fn put(&self, position: u64, items: &[P::Item], sink: &mut impl Sink) -> Result<()> {
+    pub fn put(&self, position: u64, items: &[P::Item], run: &mut Run) -> Result<()> {
         thread_local!(static RAW: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
         RAW.with_borrow_mut(|raw| {
             raw.clear();
@@ -56,25 +58,16 @@ impl<P: Packing> Array<P> {
                 #[inline(always)]
                 || self.packing.pack(items, raw),
             );
-            sink.put(self.family, self.locate(position).0, raw)
+            run.put(self.locate(position).0, raw, Effort::Skim)
         })
     }
 }
 
-/// Where blocks go: into a run, or one by one into a family that takes them in any order.
-pub(super) trait Sink {
-    fn put(&mut self, family: Family, key: Key, raw: &[u8]) -> Result<()>;
-}
-
-impl Sink for Run<'_> {
-    fn put(&mut self, _: Family, key: Key, raw: &[u8]) -> Result<()> {
-        Run::put(self, key, raw, Effort::Skim)
-    }
-}
-
-impl Sink for &Db {
-    fn put(&mut self, family: Family, key: Key, raw: &[u8]) -> Result<()> {
-        Db::put(self, family, key, raw, Effort::Skim)
+impl Array<Small> {
+    /// Stores a block of `len` flags that are packed already, in a family that takes blocks in any order.
+    pub fn put_bits(&self, position: u64, len: usize, bits: &[u64], db: &Db) -> Result<()> {
+        let raw = [&(len as u32).to_le_bytes(), bytemuck::cast_slice(bits)].concat();
+        db.put(self.family, self.locate(position).0, &raw, Effort::Skim)
     }
 }
 
@@ -86,48 +79,41 @@ pub(super) struct Writer<P: Packing> {
 }
 
 impl<P: Packing> Writer<P> {
-    #[inline(always)]
-    pub fn push(&mut self, item: P::Item, sink: &mut impl Sink) -> Result<()> {
-        if self.items.len() == self.items.capacity() {
-            self.make_room(sink)?;
+    pub fn write(&mut self, mut items: &[P::Item], run: &mut Run) -> Result<()> {
+        let Array { block_len, even, .. } = self.array;
+        if !even && (block_len.div_ceil(2)..=block_len).contains(&items.len()) {
+            // Long enough for a block of their own, which spares copying them.
+            self.flush(run)?;
+            self.array.put(self.position, items, run)?;
+            self.position += items.len() as u64;
+            return Ok(());
         }
-        self.items.push(item);
-        Ok(())
-    }
-
-    pub fn write(&mut self, mut items: &[P::Item], sink: &mut impl Sink) -> Result<()> {
         while !items.is_empty() {
-            if self.items.len() == self.items.capacity() {
-                self.make_room(sink)?;
-            }
-            let (now, later) = items.split_at(items.len().min(self.items.capacity() - self.items.len()));
+            let (now, later) = items.split_at(items.len().min(block_len - self.items.len()));
+            self.items.reserve_exact(block_len - self.items.len());
             self.items.extend_from_slice(now);
             items = later;
+            if self.items.len() == block_len {
+                self.flush(run)?;
+            }
         }
         Ok(())
     }
 
-    #[cold]
-    fn make_room(&mut self, sink: &mut impl Sink) -> Result<()> {
-        self.flush(sink)?;
-        self.items.reserve_exact(self.array.block_len);
-        Ok(())
-    }
-
-    /// Writes what is buffered. Only the last block of a lane may be short.
-    pub fn flush(&mut self, sink: &mut impl Sink) -> Result<()> {
-        for block in self.items.chunks(self.array.block_len) {
-            self.array.put(self.position, block, sink)?;
-            self.position += block.len() as u64;
+    /// Writes what is buffered, which ends the lane of an even array.
+    pub fn flush(&mut self, run: &mut Run) -> Result<()> {
+        if !self.items.is_empty() {
+            self.array.put(self.position, &self.items, run)?;
+            self.position += self.items.len() as u64;
+            self.items.clear();
         }
-        self.items.clear();
         Ok(())
     }
 }
 
 /// Reads an array from a position onward. It holds one block, packed.
 pub(super) struct Reader<'a, P> {
-    db: &'a Db,
+    scan: Scan<'a>,
     array: Array<P>,
     position: u64,
     block: std::ops::Range<u64>,
@@ -162,7 +148,7 @@ impl<P: Packing> Reader<'_, P> {
 
     fn load(&mut self) -> Result<()> {
         let (key, start) = self.array.locate(self.position);
-        self.db.read(self.array.family, key, &mut self.raw)?;
+        self.scan.read(key, &mut self.raw)?;
         let len = self.raw.first_chunk().map_or(0, |&len| u32::from_le_bytes(len));
         self.block = start..start + u64::from(len);
         if self.position >= self.block.end || self.raw.len() < 4 + self.array.packing.bytes(len as usize) {
@@ -180,10 +166,4 @@ pub(super) fn at_least<T: Copy + Default>(buffer: &mut Vec<T>, len: usize) -> &m
         buffer.resize(len, T::default());
     }
     &mut buffer[..len]
-}
-
-/// The number of set flags.
-#[inline(always)]
-pub(super) fn count(flags: &[u8]) -> usize {
-    flags.chunks(255).map(|flags| usize::from(flags.iter().fold(0u8, |sum, &flag| sum.wrapping_add(flag)))).sum()
 }

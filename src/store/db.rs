@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use rocksdb::checkpoint::Checkpoint;
 use rocksdb::{
     BottommostLevelCompaction, ColumnFamily, ColumnFamilyDescriptor, CompactOptions, DB, DBPinnableSlice,
-    IngestExternalFileOptions, Options, SstFileWriter, WriteOptions,
+    DBRawIterator, IngestExternalFileOptions, Options, ReadOptions, SstFileWriter, WriteOptions,
 };
 
 use super::family::{Family, Key};
@@ -74,16 +74,16 @@ impl Db {
 
     /// Replaces `raw` with the decompressed block. A missing block is an error.
     pub fn read(&self, family: Family, key: Key, raw: &mut Vec<u8>) -> Result<()> {
-        frame::decompress(&self.frame(family, key)?, raw).ok_or_else(|| damaged(family, key, "does not decompress"))
+        decompress(family, key, &self.frame(family, key)?, raw)
     }
 
     fn frame(&self, family: Family, key: Key) -> Result<DBPinnableSlice<'_>> {
-        match self.inner.get_pinned_cf(self.handle(family)?, key.bytes()).map_err(storage) {
-            Ok(Some(frame)) => Ok(frame),
-            Ok(None) => Err(damaged(family, key, "is missing")),
-            Err(Error::Damaged(cause)) => Err(damaged(family, key, &format!("is unreadable ({cause})"))),
-            Err(other) => Err(other),
-        }
+        found(family, key, self.inner.get_pinned_cf(self.handle(family)?, key.bytes()))
+    }
+
+    /// For reading a range of a family's keys in order.
+    pub fn scan(&self, family: Family) -> Scan<'_> {
+        Scan { db: self, family, begun: false, cursor: None }
     }
 
     /// Begins a run of blocks. Its range of keys must not overlap what the family holds.
@@ -194,6 +194,52 @@ impl Db {
         }
         Ok(())
     }
+}
+
+/// Reads blocks whose keys mostly follow one another. It holds one stored block.
+pub(crate) struct Scan<'a> {
+    db: &'a Db,
+    family: Family,
+    begun: bool,
+    cursor: Option<DBRawIterator<'a>>,
+}
+
+impl Scan<'_> {
+    /// As [`Db::read`].
+    pub fn read(&mut self, key: Key, raw: &mut Vec<u8>) -> Result<()> {
+        let (db, family) = (self.db, self.family);
+        // Many ranges have one block, which is not worth an iterator.
+        if !std::mem::replace(&mut self.begun, true) {
+            return db.read(family, key, raw);
+        }
+        let handle = db.handle(family)?;
+        let cursor = self.cursor.get_or_insert_with(|| {
+            let mut options = ReadOptions::default();
+            options.fill_cache(false);
+            db.inner.raw_iterator_cf_opt(handle, options)
+        });
+        if cursor.valid() {
+            cursor.next();
+        }
+        if cursor.key() != Some(key.bytes()) {
+            cursor.seek(key.bytes());
+        }
+        let value = cursor.status().map(|()| cursor.value().filter(|_| cursor.key() == Some(key.bytes())));
+        decompress(family, key, found(family, key, value)?, raw)
+    }
+}
+
+fn found<T>(family: Family, key: Key, value: Result<Option<T>, rocksdb::Error>) -> Result<T> {
+    match value.map_err(storage) {
+        Ok(Some(frame)) => Ok(frame),
+        Ok(None) => Err(damaged(family, key, "is missing")),
+        Err(Error::Damaged(cause)) => Err(damaged(family, key, &format!("is unreadable ({cause})"))),
+        Err(other) => Err(other),
+    }
+}
+
+fn decompress(family: Family, key: Key, frame: &[u8], raw: &mut Vec<u8>) -> Result<()> {
+    frame::decompress(frame, raw).ok_or_else(|| damaged(family, key, "does not decompress"))
 }
 
 /// Writes blocks under ascending keys straight into table files. They can be read after [`Run::finish`].

@@ -25,7 +25,7 @@ pub(crate) mod proto {
 }
 
 pub(crate) use alphabet::Alphabet;
-pub(crate) use db::{Db, RUN_BYTES, Run, damaged};
+pub(crate) use db::{Db, RUN_BYTES, Run, Scan, damaged};
 pub(crate) use draft::{Draft, Existing};
 pub(crate) use family::{Family, Key};
 pub(crate) use frame::Effort;

@@ -162,7 +162,14 @@ impl Packing for Narrow<u64> {
 
     #[inline(always)]
     fn pack(self, items: &[u64], raw: &mut Vec<u8>) {
-        put_overlapping(items.iter().map(|item| item.to_le_bytes()), self.width, raw);
+        let (start, len) = (raw.len(), self.bytes(items.len()));
+        raw.resize(start + len + 8, 0);
+        // Whole stores, whose excess the next one overwrites.
+        let out = &mut raw[start..];
+        for (i, item) in items.iter().enumerate() {
+            out[i * self.width..i * self.width + 8].copy_from_slice(&item.to_le_bytes());
+        }
+        raw.truncate(start + len);
     }
 
     #[inline(always)]
@@ -172,22 +179,6 @@ impl Packing for Narrow<u64> {
             *item = u64::from_le_bytes(load(raw, i * self.width)) & mask;
         }
     }
-}
-
-/// Appends the first `width` bytes of each item, by whole stores whose excess the next one overwrites.
-#[inline(always)]
-pub(super) fn put_overlapping<const N: usize>(
-    items: impl ExactSizeIterator<Item = [u8; N]>,
-    width: usize,
-    raw: &mut Vec<u8>,
-) {
-    let (start, len) = (raw.len(), items.len() * width);
-    raw.resize(start + len + N, 0);
-    let out = &mut raw[start..];
-    for (i, item) in items.enumerate() {
-        out[i * width..i * width + N].copy_from_slice(&item);
-    }
-    raw.truncate(start + len);
 }
 
 #[inline(always)]

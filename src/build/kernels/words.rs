@@ -4,6 +4,8 @@
 //! the suffix's length in its lowest bits. The terminator needs no pattern of its own, as the length breaks the tie
 //! between a suffix and its extensions by the smallest symbol: keys sort as the paper's relation ≺_p.
 
+use crate::cpu::prefetch;
+
 /// How the words of one build are laid out.
 #[derive(Clone, Debug)]
 pub(crate) struct Words {
@@ -65,16 +67,22 @@ impl Words {
         }
     }
 
-    /// A function that puts a pattern before a word's symbols and drops the last.
+    /// Puts a symbol before each word's and drops the last. `tops` comes from [`Words::tops`].
     #[inline(always)]
-    pub fn roller(&self) -> impl Fn(u8, u128) -> u128 + Copy + use<> {
+    pub fn rolled(&self, symbols: &[u8], tops: &[u64; 256], words: &[u128]) -> impl Iterator<Item = u128> {
         let (bits, keep) = (self.bits, top_bits(self.bits * self.step as u32));
-        move |pattern, word| {
-            let (high, low) = ((word >> 64) as u64, word as u64);
-            let rolled_high = u64::from(pattern).wrapping_shl(64 - bits) | high.wrapping_shr(bits);
+        symbols.iter().zip(words).map(move |(&symbol, word)| {
+            prefetch(std::slice::from_ref(word), 96);
+            let (high, low) = ((word >> 64) as u64, *word as u64);
+            let rolled_high = tops[usize::from(symbol)] | high.wrapping_shr(bits);
             let rolled_low = high.wrapping_shl(64 - bits) | low.wrapping_shr(bits);
             (u128::from(rolled_high) << 64 | u128::from(rolled_low)) & keep
-        }
+        })
+    }
+
+    /// The high half of a word that has one symbol: for each code, or else for each pattern.
+    pub fn tops(&self, of_codes: bool) -> [u64; 256] {
+        std::array::from_fn(|i| if of_codes { self.pattern[i].into() } else { i as u64 } << (64 - self.bits))
     }
 
     #[inline(always)]
@@ -88,6 +96,16 @@ impl Words {
         let equal = self.symbols_in[usize::from((first ^ second).leading_zeros() as u8)];
         // Were `second` to end within the equal symbols, it would have been the smaller key.
         u16::from(equal).min(self.level(first).wrapping_sub(offset)) as u8
+    }
+}
+
+/// For each key but the last: its level, and the symbols that it shares with the next.
+#[inline(always)]
+pub(crate) fn compare_neighbours(words: &Words, keys: &[u128], offset: u16, levels: &mut [u16], shared: &mut [u8]) {
+    let mut before = keys[0];
+    for ((&key, level), shared) in keys[1..].iter().zip(levels).zip(shared) {
+        (*level, *shared) = (words.level(before), words.shared(before, key, offset));
+        before = key;
     }
 }
 
