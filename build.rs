@@ -7,7 +7,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
     println!("cargo::rerun-if-changed=src/store/unsynced.cc");
 
-    prost_build::Config::new().compile_fds(protox::compile(["store.proto"], ["proto"])?)?;
+    prost_build::Config::new().compile_fds(protox::compile(["store.proto", "archive.proto"], ["proto"])?)?;
 
     let rocksdb = PathBuf::from(env::var("DEP_ROCKSDB_CARGO_MANIFEST_DIR")?);
     cc::Build::new()

@@ -1,5 +1,6 @@
 //! The Burrows-Wheeler transform and LCP array of a set of strings, kept in RocksDB.
 
+mod archive;
 mod build;
 #[doc(hidden)]
 pub mod cli;
@@ -17,8 +18,11 @@ mod recovery_tests;
 mod store;
 #[cfg(test)]
 mod testing;
+mod verify;
 
 pub use combine::grow::{append, merge};
+pub use archive::pack::{PackOptions, Packed, pack};
+pub use archive::unpack::{UnpackOptions, unpack};
 pub use combine::join::join;
 pub use combine::route::Route;
 pub use create::{BuildOptions, Summary, build};
@@ -27,3 +31,4 @@ pub use export::{ExportFormat, ExportOptions};
 pub use input::InputFormat;
 pub use job::{Event, Resources};
 pub use query::{Index, Place, Places, Scan};
+pub use verify::{Verified, VerifyOptions, verify};

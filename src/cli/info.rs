@@ -3,10 +3,11 @@ use std::path::PathBuf;
 
 use super::facts::Facts;
 use super::text;
+use crate::archive::reader::Archive;
 use crate::store::proto::Manifest;
 use crate::store::{Family, Snapshot};
 
-/// Describe a store: its inputs, composition, BWT runs, LCP values and the bytes of each array
+/// Describe a store or an archive: its inputs, composition, BWT runs, LCP values and the bytes of each array
 #[derive(clap::Args)]
 pub(super) struct Args {
     store: PathBuf,
@@ -16,6 +17,10 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
+    if Archive::is_at(&args.store) {
+        let size = args.store.metadata().ok().filter(|file| file.is_file()).map(|file| ("archive", file.len()));
+        return print(&Archive::open(&args.store)?.into_manifest(), size.as_slice(), args.json);
+    }
     let Snapshot { db, format_version, options, collection, table, batches, part, .. } =
         Snapshot::open_any(&args.store)?;
     let arrays =

@@ -11,11 +11,14 @@ mod info;
 mod join;
 mod locate;
 mod merge;
+mod pack;
 mod progress;
 mod range;
 mod search;
 mod text;
 mod trace;
+mod unpack;
+mod verify;
 mod work;
 
 use std::io::{ErrorKind, Write};
@@ -45,6 +48,9 @@ enum Command {
     Locate(locate::Args),
     Extract(extract::Args),
     Export(export::Args),
+    Verify(verify::Args),
+    Pack(pack::Args),
+    Unpack(unpack::Args),
     Trace(trace::Args),
 }
 
@@ -61,6 +67,9 @@ pub fn main() -> ExitCode {
         Command::Locate(args) => locate::run(args),
         Command::Extract(args) => extract::run(args),
         Command::Export(args) => export::run(args),
+        Command::Verify(args) => verify::run(args),
+        Command::Pack(args) => pack::run(args),
+        Command::Unpack(args) => unpack::run(args),
         Command::Trace(args) => trace::run(args),
     };
     match result {

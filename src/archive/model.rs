@@ -1,0 +1,153 @@
+//! A binary arithmetic coder, and the model that gives it its probabilities.
+//!
+//! The model is a logistic regression that learns as it goes: each context of a decision picks a weight, and their
+//! sum is the logarithm of the odds. It is all in integers, so that every machine computes the same bits.
+
+const WEIGHT_BITS: u32 = 17;
+/// Sums of weights are cut to 64ths of a bit, and to so many either side of even odds.
+const MOST_ODDS: i32 = 14 * 64;
+/// Weights are in 65536ths of a bit.
+const MOST_WEIGHT: i32 = 1 << 20;
+
+/// The chance of a 1, in 65536ths, for each sum of weights.
+static CHANCE: [u16; 2 * MOST_ODDS as usize + 1] = {
+    let mut table = [0; 2 * MOST_ODDS as usize + 1];
+    let mut sum = 0;
+    while sum <= MOST_ODDS as usize {
+        let odds = (64 + sum % 64) << (sum / 64);
+        let against = (65536 * 64 / (odds + 64)) as u16;
+        table[MOST_ODDS as usize - sum] = against;
+        table[MOST_ODDS as usize + sum] = against.wrapping_neg();
+        sum += 1;
+    }
+    table
+};
+
+/// One direction of the arithmetic coder, so that one description of a format serves both.
+pub(super) trait Coder {
+    /// An encoder writes `bit`; a decoder ignores it. Both return the bit.
+    fn code(&mut self, bit: bool, chance: u32) -> bool;
+}
+
+/// The numbers that agree with the bits so far, less the bytes that have been shifted out.
+struct Interval {
+    low: u32,
+    high: u32,
+}
+
+impl Interval {
+    const ALL: Interval = Interval { low: 0, high: u32::MAX };
+
+    /// The last number that stands for a 1.
+    #[inline(always)]
+    fn middle(&self, chance: u32) -> u32 {
+        self.low + ((u64::from(self.high - self.low) * u64::from(chance)) >> 16) as u32
+    }
+
+    /// Keeps one side of `middle`, and hands `shifted` each leading byte that this settles.
+    #[inline(always)]
+    fn narrow(&mut self, bit: bool, middle: u32, mut shifted: impl FnMut(u8)) {
+        (self.low, self.high) = if bit { (self.low, middle) } else { (middle + 1, self.high) };
+        while (self.low ^ self.high) >> 24 == 0 {
+            shifted((self.low >> 24) as u8);
+            (self.low, self.high) = (self.low << 8, self.high << 8 | 0xff);
+        }
+    }
+}
+
+pub(super) struct Encoder {
+    interval: Interval,
+    bytes: Vec<u8>,
+}
+
+impl Encoder {
+    pub fn new() -> Encoder {
+        Encoder { interval: Interval::ALL, bytes: Vec::new() }
+    }
+
+    pub fn finish(mut self) -> Vec<u8> {
+        self.bytes.extend(self.interval.low.to_be_bytes());
+        self.bytes
+    }
+}
+
+impl Coder for Encoder {
+    #[inline(always)]
+    fn code(&mut self, bit: bool, chance: u32) -> bool {
+        self.interval.narrow(bit, self.interval.middle(chance), |byte| self.bytes.push(byte));
+        bit
+    }
+}
+
+pub(super) struct Decoder<'a> {
+    interval: Interval,
+    value: u32,
+    bytes: &'a [u8],
+    /// Bytes taken so far. Those past the end count as zeros.
+    taken: usize,
+}
+
+impl<'a> Decoder<'a> {
+    pub fn new(bytes: &'a [u8]) -> Option<Decoder<'a>> {
+        Some(Decoder { interval: Interval::ALL, value: u32::from_be_bytes(*bytes.first_chunk()?), bytes, taken: 4 })
+    }
+
+    /// The bytes that remain; `None` if more were needed than there are.
+    pub fn left(&self) -> Option<usize> {
+        self.bytes.len().checked_sub(self.taken)
+    }
+}
+
+impl Coder for Decoder<'_> {
+    #[inline(always)]
+    fn code(&mut self, _: bool, chance: u32) -> bool {
+        let middle = self.interval.middle(chance);
+        let bit = self.value <= middle;
+        self.interval.narrow(bit, middle, |_| {
+            self.value = self.value << 8 | u32::from(self.bytes.get(self.taken).copied().unwrap_or(0));
+            self.taken += 1;
+        });
+        bit
+    }
+}
+
+/// Where the weights of some contexts begin.
+#[derive(Clone, Copy)]
+pub(super) struct Contexts<const N: usize>([u32; N]);
+
+impl<const N: usize> Contexts<N> {
+    /// The contexts are numbered from `first`, and each is a list of bytes.
+    #[inline(always)]
+    pub fn new(first: u8, contexts: [&[u8]; N]) -> Self {
+        Contexts(std::array::from_fn(|i| {
+            let key = contexts[i].iter().fold(u64::from(first) + i as u64, |key, &byte| key << 8 | u64::from(byte));
+            (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - WEIGHT_BITS)) as u32
+        }))
+    }
+}
+
+pub(super) struct Model<C> {
+    pub coder: C,
+    weights: Vec<i32>,
+}
+
+impl<C: Coder> Model<C> {
+    pub fn new(coder: C) -> Model<C> {
+        Model { coder, weights: vec![0; 1 << WEIGHT_BITS] }
+    }
+
+    /// Codes the decision numbered `node` of those that share these contexts.
+    #[inline(always)]
+    pub fn code<const N: usize>(&mut self, contexts: Contexts<N>, node: u32, bit: bool) -> bool {
+        let weights = &mut self.weights[..1 << WEIGHT_BITS];
+        let places = contexts.0.map(|start| (start + node) as usize % (1 << WEIGHT_BITS));
+        let sum: i32 = places.iter().map(|&place| weights[place]).sum();
+        let chance = CHANCE[((sum >> 10).clamp(-MOST_ODDS, MOST_ODDS) + MOST_ODDS) as usize];
+        let bit = self.coder.code(bit, chance.into());
+        let step = ((i32::from(bit) << 16) - i32::from(chance) + 16) >> 5;
+        for place in places {
+            weights[place] = (weights[place] + step).clamp(-MOST_WEIGHT, MOST_WEIGHT);
+        }
+        bit
+    }
+}

@@ -1,0 +1,39 @@
+use std::io::IsTerminal;
+use std::path::PathBuf;
+
+use indicatif::HumanBytes;
+
+use super::Usage;
+use super::work::Work;
+use crate::output::is_stdout;
+use crate::{PackOptions, Packed};
+
+/// Write an index as one small file
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// The folder of the index
+    store: PathBuf,
+    /// The archive; - is standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+    /// Keep every array: as large as the store, and quick to unpack [default: only the BWT and the names]
+    #[arg(long)]
+    all_arrays: bool,
+    #[command(flatten)]
+    work: Work,
+}
+
+pub(super) fn run(args: Args) -> anyhow::Result<()> {
+    if is_stdout(&args.output) && std::io::stdout().is_terminal() {
+        return Err(
+            Usage("an archive is not for a terminal: name a file with -o, or redirect the output".into()).into()
+        );
+    }
+    let options = PackOptions { all_arrays: args.all_arrays };
+    let Packed { symbols, archive_bytes } = args
+        .work
+        .run("no archive was made", |resources| crate::pack(&args.store, &args.output, &options, resources))?;
+    let bits = 8.0 * archive_bytes as f64 / symbols as f64;
+    args.work.tell(format_args!("done: {}, {bits:.3} bits a symbol", HumanBytes(archive_bytes)));
+    Ok(())
+}

@@ -1,0 +1,27 @@
+use std::path::PathBuf;
+
+use super::work::Work;
+use crate::UnpackOptions;
+
+/// Make a store from an archive
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// What `bwtdb pack` wrote; - is standard input
+    #[arg(value_name = "FILE")]
+    archive: PathBuf,
+    /// The folder for the index
+    #[arg(short, long, value_name = "STORE")]
+    output: PathBuf,
+    /// Replace an existing index, once the new one is complete
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    work: Work,
+}
+
+pub(super) fn run(args: Args) -> anyhow::Result<()> {
+    let options = UnpackOptions { force: args.force };
+    args.work.write_store("nothing was unpacked", |resources| {
+        crate::unpack(&args.archive, &args.output, &options, resources)
+    })
+}

@@ -1,0 +1,29 @@
+use std::path::PathBuf;
+
+use indicatif::HumanCount;
+
+use super::work::Work;
+use crate::{Verified, VerifyOptions};
+
+/// Check every block and digest of a store or an archive, and name what is damaged
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A store or an archive; - is an archive on standard input
+    #[arg(value_name = "STORE")]
+    path: PathBuf,
+    /// Also prove that the BWT inverts to the strings that were read, and that every LCP, DA and SA value is right.
+    /// It may need room in $TMPDIR
+    #[arg(long)]
+    deep: bool,
+    #[command(flatten)]
+    work: Work,
+}
+
+pub(super) fn run(args: Args) -> anyhow::Result<()> {
+    let options = VerifyOptions { deep: args.deep };
+    let Verified { strings, symbols } =
+        args.work.run("the check is incomplete", |resources| crate::verify(&args.path, &options, resources))?;
+    let verdict = if args.deep { "every array is right" } else { "every block and digest is intact" };
+    args.work.tell(format_args!("ok: {} strings, {} symbols; {verdict}", HumanCount(strings), HumanCount(symbols)));
+    Ok(())
+}
