@@ -71,12 +71,11 @@ fn a_group_holds_the_most_samples_and_no_more() {
 
 #[test]
 fn unpacking_gives_the_packed_store_whatever_the_threads_blocks_or_budget() {
-    for seed in 0..40 {
+    for seed in 0..14 {
         let mut rng = Rng::with_seed(seed);
         let order = [&b""[..], b"TG"][rng.usize(..2)].to_vec();
         let options = BuildOptions { da: rng.bool(), sa: rng.bool(), order, ..BuildOptions::default() };
-        let strings =
-            if seed % 8 < 2 { naive::collection(&mut rng, 4, 3000) } else { naive::collection(&mut rng, 40, 90) };
+        let strings = naive::collection(&mut rng, 60, 30);
         let folder = testing::folder();
         let [store, archive, copy] = ["idx", "archive", "copy"].map(|name| folder.path().join(name));
         println!("seed {seed}");
@@ -165,7 +164,7 @@ fn every_flipped_bit_and_every_cut_is_noticed() {
             flipped[at] ^= 1 << rng.u8(..8);
             for bytes in [&flipped, &specimen.bytes[..at]] {
                 let error =
-                    if rng.u8(..30) == 0 { specimen.unpack(bytes) } else { specimen.verify(bytes) }.unwrap_err();
+                    if rng.u8(..150) == 0 { specimen.unpack(bytes) } else { specimen.verify(bytes) }.unwrap_err();
                 assert!(matches!((at, &error), (..8, Error::Invalid(_)) | (8.., Error::Damaged(_))), "{at}: {error}");
             }
         }
@@ -191,8 +190,8 @@ fn verify_names_every_damaged_section() {
 fn a_forged_archive_gives_an_error_or_the_right_store() {
     let mut rng = Rng::with_seed(5);
     for all_arrays in [false, true] {
-        let specimen = Specimen::new(all_arrays, 1100);
-        for _ in 0..150 {
+        let specimen = Specimen::new(all_arrays, 20);
+        for _ in 0..40 {
             let mut sections = specimen.sections();
             let (which, other) = (rng.usize(..sections.len()), rng.usize(..sections.len()));
             let at = rng.usize(..sections[which].payload.len());

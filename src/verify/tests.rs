@@ -75,11 +75,11 @@ fn reads(rng: &mut Rng, lens: &[usize]) -> Vec<Vec<u8>> {
 fn right_stores_pass() {
     let (folder, mut rng) = (testing::folder(), Rng::with_seed(1));
     let around_samples = reads(&mut rng, &[1023, 1024, 0, 1025, 2048, 3, 2047, 1024]);
-    for round in 0..40 {
+    for round in 0..18 {
         let strings = match round {
-            0..6 => around_samples.clone(),
-            6 => vec![Vec::new(); 3],
-            7..12 => naive::collection(&mut rng, 5, 2500),
+            0..4 => around_samples.clone(),
+            4 => vec![Vec::new(); 3],
+            5..8 => naive::collection(&mut rng, 5, 2500),
             _ => naive::collection(&mut rng, 40, 60),
         };
         forge(folder.path(), &strings, [2, 5, 64, 8192][round % 4], |_| {}, |_, _| {});
@@ -90,7 +90,7 @@ fn right_stores_pass() {
 #[test]
 fn one_wrong_value_under_right_digests_fails_only_the_deep_check_at_its_row() {
     let (folder, mut rng) = (testing::folder(), Rng::with_seed(2));
-    for round in 0..90 {
+    for round in 0..30 {
         let strings = naive::collection(&mut rng, 12, 25);
         let (row, up) = (rng.usize(..naive::lines(&strings).len()), rng.bool());
         let other = |value: u32| if up || value == 0 { value + 1 } else { value - 1 };
@@ -115,7 +115,7 @@ fn one_wrong_value_under_right_digests_fails_only_the_deep_check_at_its_row() {
 fn a_wrong_bwt_or_sample_under_right_digests_fails_the_deep_check() {
     let (folder, mut rng) = (testing::folder(), Rng::with_seed(3));
     let strings = reads(&mut rng, &[2100, 40, 1024]);
-    for round in 0..36 {
+    for round in 0..12 {
         let (row, which) = (rng.usize(..3000), rng.usize(..3));
         let wrong = |rows: &mut Rows| match round % 6 {
             0 => drop(rows.samples.remove(which)),

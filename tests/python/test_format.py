@@ -1,0 +1,77 @@
+"""Reads a store as docs/format.md says, with none of bwtdb's code.
+
+It needs pytest, rocksdict, zstandard and protobuf, and the program's path in the variable BWTDB.
+"""
+
+import os
+import random
+import subprocess
+from itertools import accumulate, pairwise
+
+import pytest
+import rocksdict
+import zstandard
+from google.protobuf.empty_pb2 import Empty
+from google.protobuf.unknown_fields import UnknownFieldSet
+
+
+def fields(message):
+    """A message's fields by their numbers in proto/store.proto, which spares a run of protoc."""
+    return {field.field_number: field.data for field in UnknownFieldSet(Empty.FromString(message))}
+
+
+class Store:
+    def __init__(self, path):
+        generation = str(path / (path / "HEAD").read_text().split()[0])
+        options = rocksdict.Options(raw_mode=True)
+        families = {name: options for name in rocksdict.Rdict.list_cf(generation, options)}
+        self.db = rocksdict.Rdict(generation, options, families, rocksdict.AccessType.read_only())
+        manifest = fields(self.db[b"manifest"])
+        assert manifest[1] == 1, "format_version"
+        table = fields(manifest[5])
+        self.slot, self.block_len, self.rows, self.alphabet = table.get(1, 0), table[2], table[3], table[4]
+
+    def read(self, family, decode, start, end):
+        values = []
+        for block in range(start // self.block_len, (end - 1) // self.block_len + 1):
+            key = self.slot.to_bytes(4, "big") + block.to_bytes(8, "big")
+            raw = zstandard.decompress(self.db.get_column_family(family)[key])
+            values += decode(raw, min(self.block_len, self.rows - block * self.block_len))
+        return values[start % self.block_len :][: end - start]
+
+    def bwt(self, start, end):
+        def codes(raw, _):
+            return raw if len(self.alphabet) >= 8 else [byte & 7 for byte in raw for _ in range((byte >> 3) + 1)]
+
+        return bytes((b"$" + self.alphabet)[code] for code in self.read("bwt", codes, start, end))
+
+    def lcp(self, start, end):
+        return self.read("lcp", integers, start, end)
+
+
+def integers(raw, count):
+    values = [0] * count
+    for plane in range(raw[0] & 0x7F):
+        stored = raw[1 + plane * count :][:count]
+        for i, byte in enumerate(accumulate(stored) if raw[0] & 0x80 else stored):
+            values[i] |= byte % 256 << 8 * plane
+    return values
+
+
+@pytest.mark.parametrize("alphabet", [b"ACGNT", b"ACDEFGHIKLMNPQRSTVWY"])
+def test_ranges_of_bwt_and_lcp_are_those_of_the_definitions(alphabet, tmp_path):
+    rng = random.Random(1)
+    genome = bytes(rng.choices(alphabet, k=700))
+    strings = [genome[rng.randrange(300) :][: rng.randrange(400)] for _ in range(200)]
+    command = [os.environ["BWTDB"], "build", "-o", tmp_path / "idx", "--input-format", "lines", "--quiet", "-"]
+    subprocess.run(command, input=b"".join(string + b"\n" for string in strings), check=True)
+
+    rows = sorted((string[at:], i, at) for i, string in enumerate(strings) for at in range(len(string) + 1))
+    bwt = bytes((b"$" + strings[i])[at] for _, i, at in rows)
+    lcp = [0] + [len(os.path.commonprefix([a[0], b[0]])) for a, b in pairwise(rows)]
+    store = Store(tmp_path / "idx")
+    assert store.rows == len(rows) > 2 * store.block_len and max(lcp) > 255
+
+    for start, end in [(0, len(rows)), (store.block_len - 5, store.block_len + 5), (len(rows) - 1, len(rows))]:
+        assert store.bwt(start, end) == bwt[start:end]
+        assert store.lcp(start, end) == lcp[start:end]
