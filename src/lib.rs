@@ -20,9 +20,9 @@ mod store;
 mod testing;
 mod verify;
 
-pub use combine::grow::{append, merge};
 pub use archive::pack::{PackOptions, Packed, pack};
 pub use archive::unpack::{UnpackOptions, unpack};
+pub use combine::grow::{append, merge};
 pub use combine::join::join;
 pub use combine::route::Route;
 pub use create::{BuildOptions, Summary, build};

@@ -75,7 +75,11 @@ fn unpacking_gives_the_packed_store_whatever_the_threads_blocks_or_budget() {
         let mut rng = Rng::with_seed(seed);
         let order = [&b""[..], b"TG"][rng.usize(..2)].to_vec();
         let options = BuildOptions { da: rng.bool(), sa: rng.bool(), order, ..BuildOptions::default() };
-        let strings = naive::collection(&mut rng, 60, 30);
+        let mut strings = naive::collection(&mut rng, 60, 30);
+        if seed % 7 < 2 {
+            strings.extend([1024, 2500].map(|len| (0..len).map(|_| b"ACGT"[rng.usize(..4)]).collect()));
+            rng.shuffle(&mut strings);
+        }
         let folder = testing::folder();
         let [store, archive, copy] = ["idx", "archive", "copy"].map(|name| folder.path().join(name));
         println!("seed {seed}");
@@ -190,7 +194,7 @@ fn verify_names_every_damaged_section() {
 fn a_forged_archive_gives_an_error_or_the_right_store() {
     let mut rng = Rng::with_seed(5);
     for all_arrays in [false, true] {
-        let specimen = Specimen::new(all_arrays, 20);
+        let specimen = Specimen::new(all_arrays, 1100);
         for _ in 0..40 {
             let mut sections = specimen.sections();
             let (which, other) = (rng.usize(..sections.len()), rng.usize(..sections.len()));

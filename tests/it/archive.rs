@@ -1,6 +1,6 @@
 //! `pack`, `unpack`, `verify` and `info` on archives.
 
-use crate::support::{Sandbox, naive};
+use crate::support::Sandbox;
 
 const READS: &str = ">first read\nGATTACA\n>empty\n\n>tab\there\nacgtnTACA\n";
 
@@ -28,6 +28,9 @@ fn an_archive_goes_through_pipes_and_keeps_names_options_and_batches() {
         sandbox.assert_holds("copy", &strings);
         assert_eq!(described("copy"), described("idx"));
         assert_eq!(sandbox.run("extract copy --format fasta").text(), sandbox.run("extract idx --format fasta").text());
+
+        sandbox.pipe("append copy -", b"CCA\n").ok();
+        sandbox.assert_holds("copy", &[&strings[..], &["CCA", "TGG"].map(Vec::from)].concat());
         sandbox.run("verify copy --deep").ok();
     }
 }
@@ -70,7 +73,6 @@ fn a_flipped_bit_in_a_store_is_named_and_not_packed() {
     let (sandbox, mut rng) = (Sandbox::new(), fastrand::Rng::with_seed(1));
     let strings: Vec<Vec<u8>> = (0..600).map(|_| (0..99).map(|_| b"ACGT"[rng.usize(..4)]).collect()).collect();
     sandbox.build("idx", &strings, "--da --threads 1");
-    assert_eq!(naive::lines(&strings).len(), 60_000);
     // The document array is the largest, and its first block begins its file.
     let files = sandbox
         .list("idx/db-1")
