@@ -2,6 +2,7 @@
 
 use std::io::{self, BufRead, ErrorKind, Read};
 
+use flate2::bufread::GzDecoder;
 use liblzma::stream::{self, Action, Status, Stream};
 use zstd::stream::raw::{self, DParameter, Operation};
 
@@ -41,7 +42,7 @@ impl Codec {
 
     fn decode(self, bytes: Ahead, limit: u64) -> io::Result<Source> {
         let (name, decoder): (_, Source) = match self {
-            Self::Gzip => ("gzip", Box::new(flate2::bufread::MultiGzDecoder::new(bytes))),
+            Self::Gzip => ("gzip", Box::new(Gzip { member: Some(GzDecoder::new(bytes)), has_data: false })),
             Self::Bzip2 => ("bzip2", Box::new(bzip2::bufread::MultiBzDecoder::new(bytes))),
             Self::Xz => ("xz", Box::new(Xz::new(bytes, limit)?)),
             Self::Zstd => ("zstd", Box::new(Zstd::new(bytes, limit)?)),
@@ -86,6 +87,36 @@ impl Read for Explained {
                 io::Error::other(format!("the {name} data is damaged ({cause})"))
             }
         })
+    }
+}
+
+/// Stops between members, as BGZF that was cut there is valid gzip: only its missing empty last block tells.
+struct Gzip {
+    member: Option<GzDecoder<Ahead>>,
+    has_data: bool,
+}
+
+impl Read for Gzip {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        while let Some(mut member) = self.member.take() {
+            let read = member.read(out);
+            if !matches!(read, Ok(0)) {
+                (self.member, self.has_data) = (Some(member), true);
+                return read;
+            }
+            let bgzf = member.header().and_then(|header| header.extra()).is_some_and(|extra| extra.starts_with(b"BC"));
+            let (mut bytes, has_data) = (member.into_inner(), std::mem::take(&mut self.has_data));
+            // Tapes and some downloaders pad with zeros, which gzip itself ignores.
+            while let zeros @ 1.. = bytes.peek(1)?.iter().take_while(|&&byte| byte == 0).count() {
+                bytes.consume(zeros);
+            }
+            if !bytes.peek(1)?.is_empty() {
+                self.member = Some(GzDecoder::new(bytes));
+            } else if bgzf && has_data {
+                return Err(ErrorKind::UnexpectedEof.into());
+            }
+        }
+        Ok(0)
     }
 }
 

@@ -33,6 +33,15 @@ type Pack = fn(&[u8]) -> Vec<u8>;
 const PACKERS: [Pack; 4] = [gzip, bzip2, xz, zstd];
 
 #[test]
+fn bgzf_must_end_with_its_empty_block_and_gzip_may_be_padded() {
+    let block =
+        |bytes: &[u8]| drain(flate2::GzBuilder::new().extra(*b"BC\x02\0\0\0").read(bytes, flate2::Compression::fast()));
+    assert_eq!(outcome([block(b">a\nAC"), block(b"GT\n"), block(b"")].concat()), "ACGT|");
+    assert_refused([block(b">a\nAC"), block(b""), block(b"GT\n")].concat(), "the file is truncated");
+    assert_eq!(outcome([block(b">a\nAC"), gzip(b"GT\n"), vec![0; 512]].concat()), "ACGT|");
+}
+
+#[test]
 fn every_member_is_read() {
     let long = "ACGT".repeat(100_000);
     for pack in PACKERS {
