@@ -10,6 +10,7 @@ use super::kernels::pack::{Narrow, Small};
 use super::kernels::sort::{sort, sort_segments};
 use super::kernels::squeeze::Squeeze;
 use super::kernels::words::compare_neighbours;
+use super::level_merge::LevelMerge;
 use super::stream::{Writer, at_least};
 use super::tied::Tied;
 use crate::cpu::vectorised;
@@ -98,52 +99,19 @@ impl Merge<'_> {
     }
 
     /// Sorts a segment of any size that has `counts[l]` suffixes of length l.
-    ///
-    /// The paper's lists L_c would hold all of it. But its suffixes of one length are in order already, so it is
-    /// enough to merge the levels, taking from each what lies below a common cut.
     fn large_segment(&mut self, counts: &[u64]) -> Result<()> {
-        struct Source {
-            level: usize,
-            unread: u64,
-            words: Vec<u128>,
-            at: usize,
-        }
-        let sources = counts.iter().enumerate().filter(|&(_, &count)| count > 0);
-        let mut sources: Vec<_> =
-            sources.map(|(level, &unread)| Source { level, unread, words: Vec::new(), at: 0 }).collect();
-        let mut keys = std::mem::take(&mut self.keys);
+        let (mut levels, keys) = (LevelMerge::new(counts), &mut self.keys);
         keys.clear();
-        while !sources.is_empty() {
-            let quota = (2 * self.out.arrays.batch()).div_ceil(sources.len());
-            let mut cut = u128::MAX;
-            for source in &mut sources {
-                if source.words.len() - source.at < quota && source.unread > 0 {
-                    source.words.drain(..std::mem::take(&mut source.at));
-                    let (kept, more) = (source.words.len(), source.unread.min(quota as u64) as usize);
-                    self.q.readers[source.level].read(&mut at_least(&mut source.words, kept + more)[kept..])?;
-                    source.unread -= more as u64;
-                }
-                if let Some(&word) = source.words.get(source.at + quota - 1) {
-                    cut = cut.min(word | source.level as u128);
-                }
-            }
+        while !levels.is_done() {
             // The last key of the previous batch stays in front: whether its segment ends depends on the next.
             let kept = keys.len();
-            for source in &mut sources {
-                let (words, level) = (&source.words[source.at..], source.level as u128);
-                let taken = words[..quota.min(words.len())].partition_point(|&word| word | level <= cut);
-                keys.extend(words[..taken].iter().map(|&word| word | level));
-                source.at += taken;
-            }
-            sources.retain(|source| source.unread > 0 || source.at < source.words.len());
+            levels.next(self.out.arrays.batch(), &mut self.q.readers, keys)?;
             sort(&mut keys[kept..], &mut self.spare);
-            self.out.write(&keys, None)?;
+            self.out.write(keys, None)?;
             keys.drain(..keys.len() - 1);
         }
         keys.push(0);
-        self.out.write(&keys, Some(&[1]))?;
-        self.keys = keys;
-        Ok(())
+        self.out.write(keys, Some(&[1]))
     }
 }
 

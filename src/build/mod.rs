@@ -18,6 +18,7 @@ mod finish;
 pub(crate) mod ingest;
 mod interleave;
 mod kernels;
+mod level_merge;
 mod lists;
 mod merge_suffixes;
 mod partition_suffixes;

@@ -35,7 +35,7 @@ pub(super) fn layout(level_lens: Vec<u64>, words: &Words, job: &Job) -> Engine {
 /// as stored and as decompressed, the splice's blocks and buffers for every pass, and a batch.
 fn bytes_an_entry(levels: usize, step: usize) -> usize {
     let passes = levels / step + 1;
-    (levels * 36).max(levels * 32 + passes * 72) + 400
+    (levels * 36).max(levels * 32 + passes * 72) + 600
 }
 
 /// How many threads can merge at once with a layout, perhaps one that another budget chose. 0 if it does not fit.
@@ -64,7 +64,12 @@ pub(super) fn rounds(layout: &Engine, words: &Words, parts: u32, job: &Job) -> u
     let bytes = |(level, &len): (usize, &u64)| len * Squeeze::new(words, level).bytes(1) as u64;
     let first_pass: u64 = layout.level_lens.iter().enumerate().map(bytes).sum();
     let first_pass = first_pass / u64::from(parts) * u64::from(parts.min(MOST_SHARES));
-    if rows < 64 * job.block_len as u64 { 1 } else { first_pass.div_ceil(ROUND_BYTES * rows).max(1) }
+    // Below some millions of rows, the disk is no concern.
+    if rows < (job.block_len * (job.block_len / 16).max(64)) as u64 {
+        1
+    } else {
+        first_pass.div_ceil(ROUND_BYTES * rows).max(1)
+    }
 }
 
 /// Cuts part `number` of `count` into `pieces` ranges of first words, given a sorted sample of them. The cuts between
