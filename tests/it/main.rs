@@ -2,6 +2,7 @@
 
 mod archive;
 mod combine;
+mod crash;
 mod export;
 mod input;
 mod query;
