@@ -53,8 +53,10 @@ impl Db {
     }
 
     /// Opens a database that no longer changes. It holds all its files open, so it outlives their deletion.
-    pub(super) fn open_for_reading(path: &Path) -> Result<Db> {
-        let options = tuning::for_reading();
+    /// Unless `strict`, a table file that is missing or cut short fails only the reads that need it.
+    pub(super) fn open_for_reading(path: &Path, strict: bool) -> Result<Db> {
+        let mut options = tuning::for_reading();
+        options.set_paranoid_checks(strict);
         let names = DB::list_cf(&options, path).map_err(storage)?;
         let families = names.iter().map(|name| ColumnFamilyDescriptor::new(name, options.clone()));
         let inner = DB::open_cf_descriptors_read_only(&options, path, families, false).map_err(storage)?;

@@ -51,7 +51,7 @@ impl Snapshot {
     pub fn open_any(path: &Path) -> Result<Snapshot> {
         loop {
             let head = Head::read(path)?;
-            let opened = Snapshot::open_generation(path, head);
+            let opened = Snapshot::open_generation(path, head, true);
             // A writer deletes a generation only after moving HEAD, so an unmoved HEAD vouches for the attempt.
             if Head::read(path)? == head {
                 return opened;
@@ -59,12 +59,17 @@ impl Snapshot {
         }
     }
 
-    fn open_generation(path: &Path, head: Head) -> Result<Snapshot> {
+    /// Opens what is left of a store that is too damaged for [`Snapshot::open`], to find out which blocks are lost.
+    pub fn open_remains(path: &Path) -> Result<Snapshot> {
+        Snapshot::open_generation(path, Head::read(path)?, false)
+    }
+
+    fn open_generation(path: &Path, head: Head, strict: bool) -> Result<Snapshot> {
         let folder = head.folder(path);
         if !folder.is_dir() {
             return Err(Error::Damaged(format!("{} is missing", folder.display())));
         }
-        let db = Db::open_for_reading(&folder)?;
+        let db = Db::open_for_reading(&folder, strict)?;
         let bytes = db.manifest_bytes()?;
         if xxh3_64(&bytes) != head.manifest_hash {
             return Err(Error::Damaged("the manifest is not the one that HEAD names".into()));

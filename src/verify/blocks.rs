@@ -98,7 +98,7 @@ fn strings(store: &Snapshot, findings: &mut Findings, job: &Job) -> Result<()> {
             figures.compare(all, Form::All, findings);
             return Ok(());
         }
-        Err(cause @ Error::Damaged(_)) => cause,
+        Err(cause @ (Error::Damaged(_) | Error::Storage(_))) => cause,
         Err(other) => return Err(other),
     };
     // That stopped at the first damage. This finds all of it.

@@ -15,7 +15,7 @@ use crate::archive::findings::Findings;
 use crate::archive::pack::contents_of;
 use crate::archive::reader::Archive;
 use crate::archive::unpack::restore;
-use crate::error::{IoContext, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::job::{Job, Resources};
 use crate::store::proto::Collection;
 use crate::store::{Existing, Snapshot};
@@ -42,7 +42,7 @@ pub struct Verified {
 
 /// Checks every block and digest of a store, or of an archive, where `-` is standard input.
 ///
-/// Damage is an [`Error::Damaged`](crate::Error::Damaged) whose text has a line for each array and range.
+/// Damage is an [`Error::Damaged`] whose text has a line for each array and range.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -75,7 +75,16 @@ pub fn verify(path: impl AsRef<Path>, options: &VerifyOptions, resources: &Resou
 }
 
 fn verify_store(path: &Path, deep: bool, job: &Job) -> Result<Verified> {
-    let store = Snapshot::open(path)?;
+    let store = match Snapshot::open(path) {
+        // That error names a file, and the user wants to know the array and range.
+        Err(unopened @ Error::Damaged(_)) => {
+            if let Some(remains) = Snapshot::open_remains(path).ok().filter(|remains| contents_of(remains).is_ok()) {
+                blocks::check(&remains, job)?;
+            }
+            return Err(unopened);
+        }
+        opened => opened?,
+    };
     contents_of(&store)?;
     job.stage(if deep { 0.2 } else { 1.0 }, || blocks::check(&store, job))?;
     if deep {

@@ -69,7 +69,7 @@ fn a_part_is_not_packed_and_an_archive_does_not_go_into_its_store() {
 }
 
 #[test]
-fn a_flipped_bit_in_a_store_is_named_and_not_packed() {
+fn damage_to_a_store_is_named_and_not_packed() {
     let (sandbox, mut rng) = (Sandbox::new(), fastrand::Rng::with_seed(1));
     let strings: Vec<Vec<u8>> = (0..600).map(|_| (0..99).map(|_| b"ACGT"[rng.usize(..4)]).collect()).collect();
     sandbox.build("idx", &strings, "--da --threads 1");
@@ -82,9 +82,14 @@ fn a_flipped_bit_in_a_store_is_named_and_not_packed() {
     let largest = files.max_by_key(|name| sandbox.read(name).len()).unwrap();
     let mut bytes = sandbox.read(&largest);
     bytes[500] ^= 4;
-    sandbox.write(&largest, bytes);
+    sandbox.write(&largest, &bytes);
 
     sandbox.run("verify idx").fails(1, "da at 0..");
     sandbox.run("pack idx -o idx.bwtdb --all-arrays").fails(1, "da at 0..");
     assert_eq!(sandbox.list(""), ["idx", "idx.txt"]);
+
+    sandbox.write(&largest, &bytes[..500]);
+    sandbox.run("verify idx").fails(1, "da at 0..");
+    std::fs::remove_file(sandbox.path(&largest)).unwrap();
+    sandbox.run("verify idx").fails(1, "da at 0..");
 }
