@@ -8,11 +8,13 @@ use crate::error::{Error, Result};
 
 const MIB: u64 = 1 << 20;
 /// The program's code, RocksDB's caches and memtables, and the allocator's slack.
-const FIXED_BYTES: u64 = 24 * MIB;
+const FIXED_BYTES: u64 = 28 * MIB;
 /// A thread's stack, compression contexts and allocator arena.
 const THREAD_BYTES: u64 = MIB;
 /// The least that a thread needs for its own buffers.
 const WORK_BYTES: u64 = 15 * MIB;
+/// The files that a thread may be writing.
+const THREAD_FILES: u64 = 8;
 /// Rows in a block of a finished array.
 const BLOCK_LEN: usize = 8192;
 
@@ -90,7 +92,7 @@ impl Resources {
         self
     }
 
-    /// Bounds the worker threads. Fewer are used if the memory would not feed them all.
+    /// Bounds the worker threads. Fewer are used if memory or the limit on open files would not feed them all.
     #[must_use]
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = threads.max(1);
@@ -165,7 +167,9 @@ impl Job {
                 needed: FIXED_BYTES + THREAD_BYTES + WORK_BYTES,
             });
         }
-        let threads = fed.min(resources.threads as u64);
+        // Half the open files are RocksDB's to read.
+        let with_files = ((open_file_limit() / 2).saturating_sub(THREAD_FILES * 2) / THREAD_FILES).max(1);
+        let threads = fed.min(with_files).min(resources.threads as u64);
         let spare = resources.memory - FIXED_BYTES - threads * THREAD_BYTES;
         let spare = usize::try_from(spare).unwrap_or(usize::MAX);
         #[cfg(test)]
@@ -291,6 +295,16 @@ impl Job {
 /// Locks a mutex whose data stays valid whatever another thread did.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Raises the limit on open files as far as is useful and allowed, and returns it.
+pub(crate) fn open_file_limit() -> u64 {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    const USEFUL: u64 = 8192;
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let (current, wanted) = (current.unwrap_or(USEFUL), maximum.unwrap_or(USEFUL).min(USEFUL));
+    let raised = current < wanted && setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum }).is_ok();
+    if raised { wanted } else { current }
 }
 
 /// glibc keeps what one phase freed in per-thread arenas, where it would add to the next phase's peak.

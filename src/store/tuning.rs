@@ -8,7 +8,7 @@ use rocksdb::{
 };
 
 use super::family::Family;
-use crate::job::Job;
+use crate::job::{Job, open_file_limit};
 
 /// Holds index blocks; data blocks only pass through.
 const CACHE_BYTES: usize = 2 << 20;
@@ -84,13 +84,3 @@ static UNSYNCED: LazyLock<Env> = LazyLock::new(|| {
     // SAFETY: unsynced.cc returns a new environment, laid out as RocksDB's C interface does, that nothing else owns.
     unsafe { Env::from_raw(bwtdb_unsynced_env()) }
 });
-
-/// Raises the limit on open files as far as is useful and allowed, and returns it.
-fn open_file_limit() -> u64 {
-    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-    const USEFUL: u64 = 8192;
-    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
-    let (current, wanted) = (current.unwrap_or(USEFUL), maximum.unwrap_or(USEFUL).min(USEFUL));
-    let raised = current < wanted && setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum }).is_ok();
-    if raised { wanted } else { current }
-}
