@@ -65,7 +65,7 @@ impl<'a> Gaps<'a> {
         let counter_bytes = (held + 1) * size_of::<Counter>() as u64;
         let counted = counter_bytes <= (room as u64).min(walked * PACKED_BYTES);
         // Small buckets stay in the cache, but small parcels are slow to fetch from the store.
-        let parcel_len = if counted || walked * PACKED_BYTES <= room as u64 { 1024 } else { 4096 };
+        let parcel_len = if counted || walked * PACKED_BYTES <= room as u64 { 256 } else { 4096 };
         let wanted = (buffer / parcel_len).max(16 * job.threads) as u64;
         let shift = (held / wanted).max(1).ilog2().min(31);
         let bucket = |_| {

@@ -3,7 +3,8 @@
 //! A step with a symbol needs its rank, and the least LCP back to its previous occurrence and on to its next. Each
 //! block has those three figures for every symbol as seen from its edges, so rare symbols and long runs cost no more.
 
-use std::ops::Range;
+use std::marker::PhantomData;
+use std::ops::{BitOr, Range};
 
 use bytemuck::{Pod, bytes_of, pod_read_unaligned};
 
@@ -17,12 +18,16 @@ use crate::store::proto::Rows;
 
 /// Rows in a *word*: one `u64` of each bit plane of the BWT.
 const WORD: usize = 64;
+/// Strings that a thread walks at once.
+pub(super) const LANES: usize = 32;
 /// Ranks are counted afresh after so many blocks, so that they fit 32 bits.
 const STRETCH: usize = if cfg!(test) { 4 } else { 1 << 18 };
 
 /// The type of a held LCP. Its greatest value stands for any that is too great to matter.
-pub(super) trait Width: Pod + Ord + From<u8> + Into<u32> + Send + Sync {
+pub(super) trait Width: Pod + Ord + BitOr<Output = Self> + Into<u32> + Send + Sync {
     const MAX: Self;
+    /// A word of `MAX`, two of zeros and one of `MAX`: windows of it hide the values before or after a row.
+    const MASKS: &[Self; 4 * WORD];
     fn narrow(value: u32) -> Self;
 }
 
@@ -30,6 +35,14 @@ macro_rules! width {
     ($($type:ty),*) => {$(
         impl Width for $type {
             const MAX: Self = Self::MAX;
+            const MASKS: &[Self; 4 * WORD] = &{
+                let (mut masks, mut i) = ([Self::MAX; 4 * WORD], WORD);
+                while i < 3 * WORD {
+                    masks[i] = 0;
+                    i += 1;
+                }
+                masks
+            };
 
             #[inline(always)]
             fn narrow(value: u32) -> Self {
@@ -48,7 +61,7 @@ pub(super) struct Place {
     pub after: u32,
 }
 
-/// The head of a block is the bit planes of each of its words, then an [`Edges`] for each symbol.
+/// A block is a head, with the bit planes of each of its words and an [`Edges`] for each symbol, and then its LCPs.
 #[derive(Clone, Copy)]
 pub(super) struct Layout {
     symbols: usize,
@@ -64,7 +77,13 @@ impl Layout {
         let (symbols, planes) = (codes - 1, codes.next_power_of_two().ilog2().max(3) as usize);
         let edges = symbols * (4 + 2 * width);
         let words = edges.div_ceil(2 * WORD).next_power_of_two();
-        Layout { symbols, width, planes, shift: words.ilog2(), head_bytes: (8 * planes * words + edges).max(64) }
+        Layout {
+            symbols,
+            width,
+            planes,
+            shift: words.ilog2(),
+            head_bytes: (8 * planes * words + edges).next_multiple_of(8).max(64),
+        }
     }
 
     /// Whether it is the layout of DNA, for which steps are compiled separately.
@@ -72,15 +91,24 @@ impl Layout {
         (self.planes, self.shift) == (3, 0)
     }
 
-    pub fn bytes(self, rows: usize) -> usize {
-        self.blocks(rows) * (self.head_bytes + self.block_rows() * self.width)
+    /// The same layout, with as many constants as the compiler can be told. `SMALL` promises [`Layout::is_small`].
+    #[inline(always)]
+    fn known<W, const SMALL: bool>(self) -> Layout {
+        let layout = Layout { width: size_of::<W>(), ..self };
+        if SMALL { Layout { planes: 3, shift: 0, ..layout } } else { layout }
     }
 
     /// The gap after the last row lies in a block too.
-    fn blocks(self, rows: usize) -> usize {
-        rows / self.block_rows() + 1
+    pub fn bytes(self, rows: usize) -> usize {
+        (rows / self.block_rows() + 1) * self.block_bytes()
     }
 
+    #[inline(always)]
+    fn block_bytes(self) -> usize {
+        self.head_bytes + self.block_rows() * self.width
+    }
+
+    #[inline(always)]
     fn block_rows(self) -> usize {
         WORD << self.shift
     }
@@ -143,11 +171,11 @@ impl Layout {
 /// The least of some of a word's values. It reads them all, in vectors, rather than guess how many there are.
 #[inline(always)]
 fn least<W: Width>(values: &[W; WORD], range: Range<u32>) -> W {
-    let (start, end) = (W::from(range.start as u8), W::from(range.end as u8));
+    let from = &W::MASKS[WORD - range.start as usize..][..WORD];
+    let to = &W::MASKS[3 * WORD - range.end as usize..][..WORD];
     let mut least = W::MAX;
-    for (i, &value) in values.iter().enumerate() {
-        let i = W::from(i as u8);
-        least = least.min(if (i >= start) & (i < end) { value } else { W::MAX });
+    for i in 0..WORD {
+        least = least.min(values[i] | from[i] | to[i]);
     }
     least
 }
@@ -181,42 +209,39 @@ impl<W: Width> Edges<W> {
 
 pub(super) struct Held<W> {
     pub layout: Layout,
-    heads: Pages<u8>,
-    lcp: Pages<[W; WORD]>,
+    blocks: Pages<u8>,
     /// `ranks[stretch * symbols + code - 1]` counts a code before a stretch.
     ranks: Vec<usize>,
     /// The suffixes that begin with a code are rows `firsts[code]..firsts[code + 1]`.
     firsts: [usize; 257],
+    width: PhantomData<W>,
 }
 
 impl<W: Width> Held<W> {
     pub fn load(side: &Side, codes: usize, job: &Job) -> Result<Held<W>> {
         let (side, layout) = (side.bare(), Layout::new(codes, size_of::<W>()));
-        let (rows, words) = (side.table.rows as usize, 1 << layout.shift);
-        let mut heads = Pages::new(layout.blocks(rows) * layout.head_bytes)?;
-        let mut lcp = Pages::new(layout.blocks(rows) * words)?;
-
-        let at_once = job.block_len.div_ceil(layout.block_rows());
-        let task = 256 * at_once;
-        let tasks = heads.chunks_mut(task * layout.head_bytes).zip(lcp.chunks_mut(task * words)).enumerate();
-        job.each(tasks, |(number, (heads, lcp))| {
-            let (mut cursor, mut read) =
-                (Cursor::new(&side, (number * task * layout.block_rows()) as u64), Rows::default());
-            for (heads, lcp) in heads.chunks_mut(at_once * layout.head_bytes).zip(lcp.chunks_mut(at_once * words)) {
-                cursor.take((lcp.len() * WORD).min(rows - cursor.row as usize), &mut read)?;
+        let (rows, at_once) = (side.table.rows as usize, job.block_len.div_ceil(layout.block_rows()));
+        let (mut blocks, task) = (Pages::new(layout.bytes(rows))?, 256 * at_once);
+        job.each(blocks.chunks_mut(task * layout.block_bytes()).enumerate(), |(number, blocks)| {
+            let mut cursor = Cursor::new(&side, (number * task * layout.block_rows()) as u64);
+            let mut read = Rows::default();
+            for blocks in blocks.chunks_mut(at_once * layout.block_bytes()) {
+                let len = blocks.len() / layout.block_bytes() * layout.block_rows();
+                cursor.take(len.min(rows - cursor.row as usize), &mut read)?;
                 job.advance(read.len() as u64)?;
-                read.bwt.resize(lcp.len() * WORD, 0);
+                read.bwt.resize(len, 0);
+                read.lcp.resize(len, 0);
                 vectorised(
                     #[inline(always)]
                     || match layout.is_small() {
-                        true => fill(Layout { planes: 3, shift: 0, ..layout }, &read, heads, lcp),
-                        false => fill(layout, &read, heads, lcp),
+                        true => fill::<W>(layout.known::<W, true>(), &read, blocks),
+                        false => fill::<W>(layout.known::<W, false>(), &read, blocks),
                     },
                 );
             }
             Ok(())
         })?;
-        let mut held = Held { layout, heads, lcp, ranks: Vec::new(), firsts: [0; 257] };
+        let mut held = Held { layout, blocks, ranks: Vec::new(), firsts: [0; 257], width: PhantomData };
         held.look_outward(rows, job)?;
         Ok(held)
     }
@@ -225,7 +250,7 @@ impl<W: Width> Held<W> {
     fn look_outward(&mut self, rows: usize, job: &Job) -> Result<()> {
         let layout = self.layout;
         let mut running = vec![Edges { rank: 0, back: W::MAX, ahead: W::MAX }; layout.symbols];
-        for head in self.heads.chunks_exact_mut(layout.head_bytes).rev() {
+        for head in self.blocks.chunks_exact_mut(layout.block_bytes()).rev() {
             job.check()?;
             for (code, outside) in (1..).zip(&mut running) {
                 let inside = Edges::<W>::read(head, layout.edges_at::<W>(code));
@@ -234,10 +259,10 @@ impl<W: Width> Held<W> {
             }
         }
         let mut totals = vec![0; layout.symbols];
-        for stretch in self.heads.chunks_mut(STRETCH * layout.head_bytes) {
+        for stretch in self.blocks.chunks_mut(STRETCH * layout.block_bytes()) {
             job.check()?;
             self.ranks.extend(&totals);
-            for head in stretch.chunks_exact_mut(layout.head_bytes) {
+            for head in stretch.chunks_exact_mut(layout.block_bytes()) {
                 for (code, outside) in (1..).zip(&mut running) {
                     let inside = Edges::<W>::read(head, layout.edges_at::<W>(code));
                     Edges { ahead: inside.ahead, ..*outside }.write(head, layout.edges_at::<W>(code));
@@ -257,64 +282,89 @@ impl<W: Width> Held<W> {
     }
 
     pub fn bytes(&self) -> usize {
-        self.heads.len() + size_of_val(&self.lcp[..])
+        self.blocks.len()
     }
 
-    /// The place of a suffix with `code` put before it. `SMALL` promises [`Layout::is_small`].
+    /// Puts `code` before a lane's suffix, as far as its gap goes, and fetches what a step with `next` will read.
     #[inline(always)]
-    pub fn step<const SMALL: bool>(&self, from: Place, code: u8) -> Place {
-        let (layout, code) = (self.layout::<SMALL>(), usize::from(code));
-        let (block, words) = ((from.gap / WORD) >> layout.shift, 1 << layout.shift);
-        let (word, offset) = (from.gap / WORD % words, (from.gap % WORD) as u32);
-        let (head, lcp) = (&self.heads[block * layout.head_bytes..], &self.lcp[block * words..][..words]);
+    pub fn step<const SMALL: bool>(&self, front: &mut Front, lane: usize, code: u8, next: u8) {
+        let (layout, code, from) = (self.layout.known::<W, SMALL>(), usize::from(code), front.gaps[lane]);
+        let (block, word, offset) = (from / layout.block_rows(), from % layout.block_rows() / WORD, from % WORD);
+        let (head, lcp) =
+            self.blocks[block * layout.block_bytes()..][..layout.block_bytes()].split_at(layout.head_bytes);
+        let lcp: &[[W; WORD]] = bytemuck::cast_slice(lcp);
 
         let edges = Edges::<W>::read(head, layout.edges_at::<W>(code));
-        let (count, back) = layout.look_back(head, lcp, word, offset, code);
+        let (count, back) = layout.look_back(head, lcp, word, offset as u32, code);
         // The LCP at the gap is between the suffix's two neighbours, whose LCPs with it are known.
-        let (found, ahead) = layout.look_ahead(head, lcp, word, offset, 1, code);
-        let gap =
-            self.firsts[code] + self.ranks[block / STRETCH * layout.symbols + code - 1] + (edges.rank + count) as usize;
-        let extend = |lcp: u32, inside: W, found: bool, outside: W, is_edge: bool| {
-            let least = inside.min(std::hint::select_unpredictable(found, W::MAX, outside));
-            if is_edge { 0 } else { 1 + lcp.min(if least == W::MAX { u32::MAX } else { least.into() }) }
-        };
-        Place {
-            gap,
-            before: extend(from.before, back, count > 0, edges.back, gap == self.firsts[code]),
-            after: extend(from.after, ahead, found, edges.ahead, gap == self.firsts[code + 1]),
-        }
-    }
+        let (found, ahead) = layout.look_ahead(head, lcp, word, offset as u32, 1, code);
+        let rank = self.ranks[block / STRETCH * layout.symbols + code - 1] + (edges.rank + count) as usize;
+        let gap = self.firsts[code] + rank;
+        front.gaps[lane] = gap;
+        front.inside[lane] = [back.into(), ahead.into()];
+        front.outside[lane] = [edges.back.into(), edges.ahead.into()];
+        front.is_inside[lane] = [count, found.into()];
+        front.occurs[lane] = [rank > 0, gap < self.firsts[code + 1]].map(u32::from);
 
-    /// Fetches what a step from `gap` with `code` will read.
-    #[inline(always)]
-    pub fn prefetch<const SMALL: bool>(&self, gap: usize, code: u8) {
-        let layout = self.layout::<SMALL>();
-        let head = ((gap / WORD) >> layout.shift) * layout.head_bytes;
-        prefetch(&self.heads, head);
+        let head = gap / layout.block_rows() * layout.block_bytes();
+        let lcp = head + layout.head_bytes + gap % layout.block_rows() / WORD * WORD * layout.width;
+        prefetch(&self.blocks, head);
+        (0..layout.width).for_each(|line| prefetch(&self.blocks, lcp + 64 * line));
         if layout.head_bytes > 64 {
-            prefetch(&self.heads, head + layout.edges_at::<W>(1) - 1);
-            prefetch(&self.heads, head + layout.edges_at::<W>(usize::from(code) + 1) - 1);
-        }
-        for line in 0..size_of::<W>() {
-            prefetch(self.lcp.as_flattened(), gap / WORD * WORD + line * WORD / size_of::<W>());
+            prefetch(&self.blocks, head + layout.edges_at::<W>(1) - 1);
+            prefetch(&self.blocks, head + layout.edges_at::<W>(usize::from(next) + 1) - 1);
+            prefetch(&self.blocks, lcp + 64 * layout.width - 1);
         }
     }
+}
 
+/// The places of the suffixes that a thread is walking. Pairs are for the held suffix before and the one after.
+#[derive(Default)]
+pub(super) struct Front {
+    gaps: [usize; LANES],
+    lcps: [[u32; 2]; LANES],
+    /// What a step found: the least LCP on the way to the symbol's nearest occurrence, inside the block and outside,
+    inside: [[u32; 2]; LANES],
+    outside: [[u32; 2]; LANES],
+    /// and, unless 0, that this occurrence is inside, and that there is one at all.
+    is_inside: [[u32; 2]; LANES],
+    occurs: [[u32; 2]; LANES],
+}
+
+impl Front {
     #[inline(always)]
-    fn layout<const SMALL: bool>(&self) -> Layout {
-        if SMALL { Layout { planes: 3, shift: 0, ..self.layout } } else { self.layout }
+    pub fn get(&self, lane: usize) -> Place {
+        Place { gap: self.gaps[lane], before: self.lcps[lane][0], after: self.lcps[lane][1] }
+    }
+
+    pub fn set(&mut self, lane: usize, place: Place) {
+        (self.gaps[lane], self.lcps[lane]) = (place.gap, [place.before, place.after]);
+    }
+
+    /// Completes the steps of all lanes. Done for one lane at a time, these choices become mispredicted branches.
+    #[inline(always)]
+    pub fn extend_lcps<W: Width>(&mut self) {
+        let [inside, outside, is_inside, occurs] =
+            [&self.inside, &self.outside, &self.is_inside, &self.occurs].map(|pairs| pairs.as_flattened());
+        for (i, lcp) in self.lcps.as_flattened_mut().iter_mut().enumerate() {
+            let all_if = |condition: bool| u32::from(condition).wrapping_neg();
+            let least = inside[i].min(outside[i] | all_if(is_inside[i] != 0));
+            *lcp = (*lcp).min(least | all_if(least == W::MAX.into())).wrapping_add(1) & all_if(occurs[i] != 0);
+        }
     }
 }
 
 /// Fills blocks from their rows, and gives their edges the figures about the inside.
 #[inline(always)]
-fn fill<W: Width>(layout: Layout, rows: &Rows, heads: &mut [u8], lcp: &mut [[W; WORD]]) {
-    for (narrow, &value) in lcp.as_flattened_mut().iter_mut().zip(&rows.lcp) {
-        *narrow = W::narrow(value);
-    }
+fn fill<W: Width>(layout: Layout, rows: &Rows, blocks: &mut [u8]) {
     let words = 1 << layout.shift;
-    let blocks = rows.bwt.as_chunks::<WORD>().0.chunks_exact(words).zip(lcp.chunks_exact(words));
-    for (head, (bwt, lcp)) in heads.chunks_exact_mut(layout.head_bytes).zip(blocks) {
+    let rows = rows.bwt.as_chunks::<WORD>().0.chunks_exact(words).zip(rows.lcp.chunks_exact(layout.block_rows()));
+    for (block, (bwt, wide)) in blocks.chunks_exact_mut(layout.block_bytes()).zip(rows) {
+        let (head, lcp) = block.split_at_mut(layout.head_bytes);
+        let lcp: &mut [[W; WORD]] = bytemuck::cast_slice_mut(lcp);
+        for (narrow, &value) in lcp.as_flattened_mut().iter_mut().zip(wide) {
+            *narrow = W::narrow(value);
+        }
         for (planes, codes) in head.chunks_exact_mut(8 * layout.planes).zip(bwt) {
             for (bit, plane) in planes.as_chunks_mut().0.iter_mut().enumerate() {
                 let mut flags = *codes;

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::gaps::{Gaps, PLACE_BYTES};
-use super::held::{Held, Place, Width};
+use super::held::{Front, Held, LANES, Place, Width};
 use crate::combine::budget;
 use crate::combine::shard::Site;
 use crate::cpu::vectorised;
@@ -13,8 +13,6 @@ use crate::job::{Job, lock};
 use crate::store::proto::Shard;
 use crate::store::{RUN_BYTES, StringReader};
 
-/// Strings that a thread walks at once.
-const LANES: usize = 32;
 /// A lane reads a long string in pieces of this size, which is that of a block of the text.
 const WINDOW: u64 = if cfg!(test) { 512 } else { 32 << 10 };
 /// A thread's lanes, its reader and the run that it spills to.
@@ -44,6 +42,7 @@ pub(super) fn walk<W: Width>(
     let work = |worker: usize| {
         let (mut reader, mut recorder, mut waiting) = (site.strings(), gaps.recorder(worker), Vec::new());
         let mut lanes: Vec<Lane> = (0..most_lanes).map(|_| Lane::default()).collect();
+        let mut front = Front::default();
         loop {
             if recorder.room() < 2 * LANES {
                 site.job.advance(recorder.flush()?)?;
@@ -56,10 +55,12 @@ pub(super) fn walk<W: Width>(
                     }
                     let Some((span, gap)) = waiting.pop() else {
                         lanes.swap_remove(at);
+                        front.set(at, front.get(lanes.len()));
                         continue;
                     };
-                    (lane.unread, lane.place) = (span, Place { gap, before: 0, after: 0 });
-                    recorder.places.push(lane.place);
+                    lane.unread = span;
+                    front.set(at, Place { gap, before: 0, after: 0 });
+                    recorder.places.push(front.get(at));
                 }
                 lane.read(&mut reader)?;
             }
@@ -68,8 +69,8 @@ pub(super) fn walk<W: Width>(
             vectorised(
                 #[inline(always)]
                 || match held.layout.is_small() {
-                    true => advance::<W, true>(held, code, &mut lanes, steps, places),
-                    false => advance::<W, false>(held, code, &mut lanes, steps, places),
+                    true => advance::<W, true>(held, code, &mut lanes, &mut front, steps, places),
+                    false => advance::<W, false>(held, code, &mut lanes, &mut front, steps, places),
                 },
             );
         }
@@ -84,23 +85,24 @@ fn advance<W: Width, const SMALL: bool>(
     held: &Held<W>,
     code: &[u8; 256],
     lanes: &mut [Lane],
+    front: &mut Front,
     steps: usize,
     places: &mut Vec<Place>,
 ) {
     for _ in 0..steps {
-        for lane in &mut *lanes {
-            let Some(symbol) = lane.window.pop() else { continue };
-            lane.place = held.step::<SMALL>(lane.place, code[usize::from(symbol)]);
-            held.prefetch::<SMALL>(lane.place.gap, lane.window.last().map_or(0, |&next| code[usize::from(next)]));
-            places.push(lane.place);
+        for (at, lane) in (0..LANES).zip(&mut *lanes) {
+            let [this, next] = [lane.window.pop(), lane.window.last().copied()];
+            let [this, next] = [this, next].map(|symbol| code[usize::from(symbol.unwrap_or(0))]);
+            held.step::<SMALL>(front, at, this, next);
         }
+        front.extend_lcps::<W>();
+        places.extend((0..lanes.len().min(LANES)).map(|at| front.get(at)));
     }
 }
 
-/// A string being walked: the place of one of its suffixes, the symbols just before that, and the text before those.
+/// What is left of a string being walked: the symbols just before its suffix, and the text before those.
 #[derive(Default)]
 struct Lane {
-    place: Place,
     window: Vec<u8>,
     unread: Range<u64>,
 }
