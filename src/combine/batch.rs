@@ -8,8 +8,9 @@ use std::time::Duration;
 use prost::Message as _;
 
 use super::budget::{self, WRITER_BYTES};
-use super::pages::{Pages, prefetch};
+use super::pages::Pages;
 use super::shard::Site;
+use crate::cpu::prefetch;
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::store::proto::{Rows, Sample, Shard, Span, Table};
@@ -20,7 +21,7 @@ pub(super) const MOST_ROWS: u64 = i32::MAX as u64;
 /// The PLCP is kept for one position in so many.
 const SPARSE: usize = 32;
 /// The string is kept for one position in so many.
-const COARSE: usize = 256;
+const COARSE: usize = 2048;
 /// Zeros after the text, for comparisons that read whole words.
 const PADDING: usize = 8;
 

@@ -35,19 +35,3 @@ impl<T: Pod> DerefMut for Pages<T> {
         bytemuck::cast_slice_mut(&mut self.0)
     }
 }
-
-/// Asks for `array[at]` to be brought into the cache. `at` may be out of bounds.
-#[inline(always)]
-pub(super) fn prefetch<T>(array: &[T], at: usize) {
-    let _address = array.as_ptr().wrapping_add(at);
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch changes nothing that the program can see, and never faults.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch(_address.cast(), std::arch::x86_64::_MM_HINT_T0);
-    }
-    #[cfg(target_arch = "aarch64")]
-    // SAFETY: as above.
-    unsafe {
-        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) _address, options(nostack, readonly, preserves_flags));
-    }
-}

@@ -10,11 +10,11 @@ use crate::error::{Error, Result};
 use crate::store::proto::Shard;
 
 /// What a row costs in each kind of work, roughly in nanoseconds of one core.
-const PAPER_COST: u64 = 130;
-const BATCH_COST: u64 = 70;
-pub(super) const HOLD_COST: u64 = 5;
-pub(super) const WALK_COST: u64 = 25;
-pub(super) const WEAVE_COST: u64 = 12;
+const PAPER_COST: u64 = 225;
+const BATCH_COST: u64 = 130;
+pub(super) const HOLD_COST: u64 = 10;
+pub(super) const WALK_COST: u64 = 90;
+pub(super) const WEAVE_COST: u64 = 22;
 /// The paper's algorithm has that cost for strings of so many bits: 150 bases.
 const READ_BITS: u64 = 300;
 

@@ -81,9 +81,9 @@ fn counted(count: u32, one: &str, many: &str) -> String {
 /// Lends `read` the limits on input that the budget sets.
 pub(crate) fn with_room<R>(job: &Job, read: impl FnOnce(&Room) -> R) -> R {
     let memory_for = |len: u64| budget::memory_for(len, job);
-    // The longest string is an eighth of the memory, and is held up to four times while it is read.
+    // The longest string is an eighth of the memory, and is held up to five times while it is read.
     let longest = budget::longest(job);
-    read(&Room { longest, memory_for: &memory_for, decoder_bytes: (job.spare / 2).max(9 << 20) as u64 })
+    read(&Room { longest, memory_for: &memory_for, decoder_bytes: (job.spare / 8 * 3).max(9 << 20) as u64 })
 }
 
 /// Sorts the whole collection of `state.manifest`, which the draft holds, carrying on from `state`. Returns that

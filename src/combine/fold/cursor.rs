@@ -4,7 +4,7 @@ use prost::Message as _;
 
 use crate::combine::shard::Site;
 use crate::error::{Error, Result};
-use crate::store::proto::{Rows, Sample, Shard, Table};
+use crate::store::proto::{Rows, Shard, Table};
 use crate::store::{Db, Snapshot, TableReader};
 
 /// A sorted shard.
@@ -82,16 +82,10 @@ impl<'a> Cursor<'a> {
             if self.row == self.start + self.block.len() as u64 {
                 self.load()?;
             }
-            let (from, block) = ((self.row - self.start) as usize, &self.block);
-            let range = from..block.len().min(from + len - out.len());
-            let rows = self.row..self.row + range.len() as u64;
-            out.bwt.extend_from_slice(&block.bwt[range.clone()]);
-            out.lcp.extend_from_slice(&block.lcp[range.clone()]);
-            out.da.extend(block.da.get(range.clone()).unwrap_or_default().iter().map(|&da| self.side.number(da)));
-            out.sa.extend_from_slice(block.sa.get(range).unwrap_or_default());
-            let samples = block.samples.iter().filter(|sample| rows.contains(&sample.row));
-            out.samples.extend(samples.map(|&sample| Sample { string: self.side.number(sample.string), ..sample }));
-            self.row = rows.end;
+            let from = (self.row - self.start) as usize;
+            let range = from..self.block.len().min(from + len - out.len());
+            self.row += range.len() as u64;
+            out.extend(&self.block, range, self.start);
         }
         Ok(())
     }
@@ -104,6 +98,9 @@ impl<'a> Cursor<'a> {
         let block = self.row / u64::from(table.block_len);
         self.reader.all(block, &mut self.block)?;
         self.start = table.rows_of(block).start;
+        let Rows { da, samples, .. } = &mut self.block;
+        let strings = da.iter_mut().chain(samples.iter_mut().map(|sample| &mut sample.string));
+        strings.for_each(|string| *string = self.side.number(*string));
         if let Some(recode) = &self.side.recode {
             self.block.bwt.iter_mut().for_each(|code| *code = recode[usize::from(*code)]);
         }

@@ -7,6 +7,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::held::Place;
+use crate::cpu::prefetch;
 use crate::error::{Error, Result};
 use crate::job::{Job, lock};
 use crate::store::{Db, Effort, Family, Key, Run};
@@ -65,7 +66,7 @@ impl<'a> Gaps<'a> {
         let counter_bytes = (held + 1) * size_of::<Counter>() as u64;
         let counted = counter_bytes <= (room as u64).min(walked * PACKED_BYTES);
         // Small buckets stay in the cache, but small parcels are slow to fetch from the store.
-        let parcel_len = if counted || walked * PACKED_BYTES <= room as u64 { 256 } else { 4096 };
+        let parcel_len = if counted || walked * PACKED_BYTES <= room as u64 { 512 } else { 4096 };
         let wanted = (buffer / parcel_len).max(16 * job.threads) as u64;
         let shift = (held / wanted).max(1).ilog2().min(31);
         let bucket = |_| {
@@ -89,6 +90,10 @@ impl<'a> Gaps<'a> {
         Recorder { gaps: self, places, sorted: Vec::new(), parcel: Vec::new(), run, worker, spills: 0 }
     }
 
+    pub fn tray(&self) -> Tray {
+        Tray { gaps: vec![Gap::default(); 1 << self.shift], occupied: vec![0; (1usize << self.shift).div_ceil(64)] }
+    }
+
     /// The memory that it takes.
     pub fn bytes(&self) -> usize {
         self.bytes.load(Relaxed)
@@ -108,10 +113,10 @@ impl<'a> Gaps<'a> {
         mut each: impl FnMut(u64, Gap) -> Result<()>,
     ) -> Result<()> {
         let bucket = std::mem::take(&mut *lock(&self.buckets[number]));
-        tray.gaps.resize(1 << self.shift, Gap::default());
-        tray.occupied.resize(tray.gaps.len().div_ceil(64), 0);
         for (offset, counter) in bucket.counters.iter().enumerate().filter(|(_, counter)| counter.count > 0) {
-            tray.add(
+            add(
+                &mut tray.gaps,
+                &mut tray.occupied,
                 offset,
                 Gap { count: counter.count.into(), before: counter.before.into(), after: counter.after.into() },
             );
@@ -138,37 +143,36 @@ impl<'a> Gaps<'a> {
 }
 
 /// Where a thread adds up the gaps of one bucket.
-#[derive(Default)]
 pub(super) struct Tray {
     gaps: Vec<Gap>,
     occupied: Vec<u64>,
 }
 
 impl Tray {
-    #[inline]
-    fn add(&mut self, offset: usize, more: Gap) {
-        let gap = &mut self.gaps[offset];
-        *gap = Gap {
-            count: gap.count + more.count,
-            before: gap.before.max(more.before),
-            after: gap.after.max(more.after),
-        };
-        self.occupied[offset / 64] |= 1 << (offset % 64);
-    }
-
     fn unpack(&mut self, parcel: &[u8], shift: u32) -> Result<()> {
         let Some((&lcp_bits @ ..=32, body)) = parcel.split_first() else {
             return Err(Error::Damaged("a spilled block is garbled".into()));
         };
         let (lcp_bits, low) = (u32::from(lcp_bits), |bits: u32| (1u64 << bits) - 1);
-        for bytes in body.windows(16).step_by(packed_bytes(shift, lcp_bits)) {
+        let (each, gaps) = (packed_bytes(shift, lcp_bits), &mut self.gaps[..]);
+        for (number, bytes) in body.windows(16).step_by(each).enumerate() {
+            if let Some(&soon) = body.get((number + 16) * each..).and_then(<[u8]>::first_chunk) {
+                prefetch(gaps, (u64::from_le_bytes(soon) & low(shift)) as usize);
+            }
             let packed = u128::from_le(bytemuck::pod_read_unaligned(bytes));
             let lcps = (packed >> (shift % 64)) as u64;
             let [before, after] = [lcps, lcps >> lcp_bits].map(|lcp| (lcp & low(lcp_bits)) as u32);
-            self.add((packed as u64 & low(shift)) as usize, Gap { count: 1, before, after });
+            add(gaps, &mut self.occupied, (packed as u64 & low(shift)) as usize, Gap { count: 1, before, after });
         }
         Ok(())
     }
+}
+
+#[inline(always)]
+fn add(gaps: &mut [Gap], occupied: &mut [u64], offset: usize, more: Gap) {
+    let Gap { count, before, after } = gaps[offset];
+    gaps[offset] = Gap { count: count + more.count, before: before.max(more.before), after: after.max(more.after) };
+    occupied[offset / 64] |= 1 << (offset % 64);
 }
 
 fn packed_bytes(shift: u32, lcp_bits: u32) -> usize {
@@ -239,9 +243,11 @@ impl Recorder<'_> {
         next.iter_mut().fold(0, |start, next| start + std::mem::replace(next, start));
         self.sorted.reserve_exact(self.gaps.buffer - self.sorted.len());
         self.sorted.resize(self.places.len(), Entry::default());
+        let sorted = &mut self.sorted[..];
         for Place { gap, before, after } in self.places.drain(..) {
             let at = &mut next[gap >> shift];
-            self.sorted[*at] = Entry { offset: (gap % (1 << shift)) as u32, before, after };
+            prefetch(sorted, *at + 6);
+            sorted[*at] = Entry { offset: (gap % (1 << shift)) as u32, before, after };
             *at += 1;
         }
         next

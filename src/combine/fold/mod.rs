@@ -7,15 +7,17 @@
 //!    side. Those belong to the first and the last of them, so their order need not be known.
 //! 4. [`weave`] interleaves the two tables. All other LCPs are between old neighbours, and stay.
 
+mod block;
 mod cursor;
 mod gaps;
 mod held;
 mod walk;
 mod weave;
 
+use self::block::{Layout, Width};
 use self::cursor::{Cursor, Side};
 use self::gaps::Gaps;
-use self::held::{Held, Layout, Width};
+use self::held::Held;
 use super::budget;
 use super::plan::{HOLD_COST, WALK_COST, WEAVE_COST};
 use super::shard::Site;

@@ -3,8 +3,9 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
+use super::block::Width;
 use super::gaps::{Gaps, PLACE_BYTES};
-use super::held::{Front, Held, LANES, Place, Width};
+use super::held::{Front, Held, LANES, Place};
 use crate::combine::budget;
 use crate::combine::shard::Site;
 use crate::cpu::vectorised;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::cursor::{Cursor, Side};
-use super::gaps::{Gap, Gaps, Tray};
+use super::gaps::{Gap, Gaps};
 use crate::combine::budget::{self, WRITER_BYTES};
 use crate::combine::shard::Site;
 use crate::cpu::vectorised;
@@ -14,6 +14,8 @@ use crate::store::proto::{Rows, Sample, Span, Table};
 
 const HELD: usize = 0;
 const WALKED: usize = 1;
+/// Stands for the LCP that a row has, if its neighbour stays. No string is that long.
+const KEEP: u32 = u32::MAX;
 /// Rows that are copied at once, whatever a strand's length: the next strand overwrites the excess.
 const STRIDE: usize = 16;
 
@@ -37,7 +39,7 @@ pub(super) fn weave(site: &Site, sides: &[Side; 2], gaps: &Gaps, table: &Table) 
     }
 
     job.each_on(workers, tasks, |(buckets, walked)| {
-        let (mut next, end, mut lcp) = (first_held(buckets.start), first_held(buckets.end), None);
+        let (mut next, end, mut lcp) = (first_held(buckets.start), first_held(buckets.end), KEEP);
         let mut loom = Loom {
             cursors: [Cursor::new(&sides[HELD], next), Cursor::new(&sides[WALKED], walked)],
             writer: SpanWriter::new(site.db, table, next + walked),
@@ -47,12 +49,12 @@ pub(super) fn weave(site: &Site, sides: &[Side; 2], gaps: &Gaps, table: &Table) 
             out: Rows::default(),
             job,
         };
-        let mut tray = Tray::default();
+        let mut tray = gaps.tray();
         for bucket in buckets {
             gaps.drain(bucket, &mut tray, job, |at, gap| {
                 loom.add(HELD, at - next, lcp)?;
-                (next, lcp) = (at, Some(gap.after));
-                loom.add(WALKED, gap.count, Some(gap.before))
+                (next, lcp) = (at, gap.after);
+                loom.add(WALKED, gap.count, gap.before)
             })?;
         }
         loom.add(HELD, end - next, lcp)?;
@@ -66,8 +68,8 @@ pub(super) fn weave(site: &Site, sides: &[Side; 2], gaps: &Gaps, table: &Table) 
 struct Strand {
     side: u32,
     len: u32,
-    /// The LCP of the first, if that has a new neighbour.
-    lcp: Option<u32>,
+    /// The LCP of the first, or [`KEEP`].
+    lcp: u32,
 }
 
 /// Gathers the strands of a block of rows, and then copies one array after another.
@@ -84,11 +86,11 @@ struct Loom<'a> {
 
 impl Loom<'_> {
     #[inline(always)]
-    fn add(&mut self, side: usize, mut len: u64, mut lcp: Option<u32>) -> Result<()> {
+    fn add(&mut self, side: usize, mut len: u64, mut lcp: u32) -> Result<()> {
         while len > 0 {
             let now = len.min(self.room as u64);
-            self.strands.push(Strand { side: side as u32, len: now as u32, lcp: lcp.take() });
-            (len, self.room) = (len - now, self.room - now as usize);
+            self.strands.push(Strand { side: side as u32, len: now as u32, lcp });
+            (len, lcp, self.room) = (len - now, KEEP, self.room - now as usize);
             if self.room == 0 {
                 self.flush()?;
             }
@@ -104,10 +106,10 @@ impl Loom<'_> {
         cursors[WALKED].take(walked, &mut from[WALKED])?;
 
         let [a, b] = from;
-        copy(strands, [&mut a.bwt, &mut b.bwt], &mut out.bwt, |_, _| {});
-        copy(strands, [&mut a.lcp, &mut b.lcp], &mut out.lcp, |first, strand| *first = strand.lcp.unwrap_or(*first));
-        copy(strands, [&mut a.da, &mut b.da], &mut out.da, |_, _| {});
-        copy(strands, [&mut a.sa, &mut b.sa], &mut out.sa, |_, _| {});
+        copy(strands, [&mut a.bwt, &mut b.bwt], &mut out.bwt, |first, _| first);
+        copy(strands, [&mut a.lcp, &mut b.lcp], &mut out.lcp, |first, lcp| if lcp == KEEP { first } else { lcp });
+        copy(strands, [&mut a.da, &mut b.da], &mut out.da, |first, _| first);
+        copy(strands, [&mut a.sa, &mut b.sa], &mut out.sa, |first, _| first);
         move_samples(strands, [&a.samples, &b.samples], starts, &mut out.samples);
         self.writer.push(out)?;
         strands.clear();
@@ -116,13 +118,8 @@ impl Loom<'_> {
     }
 }
 
-/// Replaces `out` with one array of the strands. `mend` may change the first value of each.
-fn copy<T: Copy + Default>(
-    strands: &[Strand],
-    [a, b]: [&mut Vec<T>; 2],
-    out: &mut Vec<T>,
-    mend: impl Fn(&mut T, &Strand),
-) {
+/// Replaces `out` with one array of the strands. `mend` gives the first value of each, from it and the LCP.
+fn copy<T: Copy + Default>(strands: &[Strand], [a, b]: [&mut Vec<T>; 2], out: &mut Vec<T>, mend: impl Fn(T, u32) -> T) {
     let len = a.len() + b.len();
     if len > 0 {
         for (len, array) in [(a.len(), &mut *a), (b.len(), &mut *b), (len, &mut *out)] {
@@ -130,23 +127,23 @@ fn copy<T: Copy + Default>(
         }
         vectorised(
             #[inline(always)]
-            || {
-                let (mut from, mut to) = ([&a[..], &b[..]], &mut out[..]);
-                for strand in strands {
-                    let (from, len) = (&mut from[strand.side as usize % 2], strand.len as usize);
-                    to[..STRIDE].copy_from_slice(&from[..STRIDE]);
-                    if len > STRIDE {
-                        to[..len].copy_from_slice(&from[..len]);
-                    }
-                    let mut first = from[0];
-                    mend(&mut first, strand);
-                    to[0] = first;
-                    (*from, to) = (&from[len..], &mut to[len..]);
-                }
-            },
+            || copy_padded(strands, [a, b], out, mend),
         );
     }
     out.truncate(len);
+}
+
+#[inline(always)]
+fn copy_padded<T: Copy>(strands: &[Strand], mut from: [&[T]; 2], mut to: &mut [T], mend: impl Fn(T, u32) -> T) {
+    for strand in strands {
+        let (from, len) = (&mut from[strand.side as usize % 2], strand.len as usize);
+        to[..STRIDE].copy_from_slice(&from[..STRIDE]);
+        if len > STRIDE {
+            to[..len].copy_from_slice(&from[..len]);
+        }
+        to[0] = mend(from[0], strand.lcp);
+        (*from, to) = (&from[len..], &mut to[len..]);
+    }
 }
 
 /// Gives the samples their new rows. `next` is the first row of each side.
