@@ -128,7 +128,11 @@ fn merges_give_what_one_build_would() {
             testing::build(store, batch, &options, &tight(&mut rng, batch)).unwrap();
         }
         let (strings, store) = (batches.concat(), folder.path().join("idx"));
-        routes.insert(kind(crate::merge(&store, &stores, false, &tight(&mut rng, &strings)).unwrap().route));
+        let mut resources = tight(&mut rng, &strings);
+        if seed % 4 == 1 {
+            resources.tweaks.spare = Some(strings.concat().len());
+        }
+        routes.insert(kind(crate::merge(&store, &stores, false, &resources).unwrap().route));
         testing::assert_holds(&store, &strings);
 
         let listed = Snapshot::open(&store).unwrap().batches;
