@@ -5,10 +5,8 @@ use std::ops::RangeBounds;
 use super::cache::Cache;
 use super::{Index, Scan, example};
 use crate::error::{Error, Result};
-use crate::store::TableReader;
-
-/// One of [`TableReader`]'s calls.
-type Decode<'a, T> = fn(&mut TableReader<'a>, u64, &mut Vec<T>) -> Result<()>;
+use crate::store::encoding::{Int, decode_ints, int_at};
+use crate::store::{Family, damaged};
 
 impl Index {
     /// The symbol before the suffix at `position`, or `None`, the terminator, if that suffix is a whole string.
@@ -21,19 +19,19 @@ impl Index {
     /// How many symbols the suffix at `position` shares with the one before it; 0 at position 0.
     #[doc = example!("assert_eq!(index.lcp(11)?, 4);")]
     pub fn lcp(&self, position: u64) -> Result<u32> {
-        self.value(&self.lcp, TableReader::lcp, position)
+        self.value(&self.lcp, Family::Lcp, position)
     }
 
     /// The number of the string whose suffix is at `position`. The store must have been built with DA.
     #[doc = example!("assert_eq!(index.da(11)?, 1);")]
     pub fn da(&self, position: u64) -> Result<u64> {
-        self.value(&self.da, self.da_decoder()?, position)
+        self.value(&self.da, Family::Da, position)
     }
 
     /// The offset in its string of the suffix at `position`. The store must have been built with SA.
     #[doc = example!("assert_eq!(index.sa(10)?, 3);")]
     pub fn sa(&self, position: u64) -> Result<u32> {
-        self.value(&self.sa, self.sa_decoder()?, position)
+        self.value(&self.sa, Family::Sa, position)
     }
 
     /// Streams [`Index::bwt`] over a range.
@@ -48,19 +46,19 @@ impl Index {
     /// Streams [`Index::lcp`] over a range.
     #[doc = example!("assert_eq!(index.scan_lcp(10..)?.collect::<Result<Vec<_>, _>>()?, [0, 4, 1]);")]
     pub fn scan_lcp(&self, range: impl RangeBounds<u64>) -> Result<Scan<'_, u32>> {
-        self.scan(TableReader::lcp, range)
+        self.scan(Family::Lcp, range)
     }
 
     /// Streams [`Index::da`] over a range.
     #[doc = example!("assert_eq!(index.scan_da(..3)?.collect::<Result<Vec<_>, _>>()?, [0, 1, 0]);")]
     pub fn scan_da(&self, range: impl RangeBounds<u64>) -> Result<Scan<'_, u64>> {
-        self.scan(self.da_decoder()?, range)
+        self.scan(Family::Da, range)
     }
 
     /// Streams [`Index::sa`] over a range.
     #[doc = example!("assert_eq!(index.scan_sa(..3)?.collect::<Result<Vec<_>, _>>()?, [7, 4, 6]);")]
     pub fn scan_sa(&self, range: impl RangeBounds<u64>) -> Result<Scan<'_, u32>> {
-        self.scan(self.sa_decoder()?, range)
+        self.scan(Family::Sa, range)
     }
 
     /// Streams the BWT as one byte a position, if `terminator` can be told from every symbol.
@@ -96,21 +94,29 @@ impl Index {
         self.alphabet().get(usize::from(code).checked_sub(1)?).copied()
     }
 
-    fn da_decoder(&self) -> Result<Decode<'_, u64>> {
-        if self.store.table.da { Ok(TableReader::da) } else { Err(Error::NotBuilt("da")) }
+    fn require(&self, array: Family) -> Result<()> {
+        if self.store.table.families().any(|family| family == array) {
+            Ok(())
+        } else {
+            Err(Error::NotBuilt(array.name()))
+        }
     }
 
-    fn sa_decoder(&self) -> Result<Decode<'_, u32>> {
-        if self.store.table.sa { Ok(TableReader::sa) } else { Err(Error::NotBuilt("sa")) }
-    }
-
-    fn value<'a, T: Copy>(&'a self, cache: &Cache<Vec<T>>, decode: Decode<'a, T>, position: u64) -> Result<T> {
+    /// The cache holds blocks decompressed but still encoded: they are smaller, and one value is quick to pick out.
+    fn value<T: Int>(&self, cache: &Cache<Vec<u8>>, array: Family, position: u64) -> Result<T> {
+        self.require(array)?;
         let (block, at) = self.split(self.rows(position..=position)?.start);
-        cache.with(block, |values| decode(&mut self.store.rows(), block, values), |values| values[at])
+        let (table, rows) = (&self.store.table, self.store.table.rows_of(block));
+        let load = |raw: &mut Vec<u8>| self.store.db.read(array, table.key(block), raw);
+        let value = cache.with(block, load, |raw| int_at(raw, (rows.end - rows.start) as usize, at))?;
+        value.ok_or_else(|| damaged(array, table.key(block), "is garbled"))
     }
 
-    fn scan<'a, T: 'a>(&'a self, decode: Decode<'a, T>, range: impl RangeBounds<u64>) -> Result<Scan<'a, T>> {
+    fn scan<T: Int>(&self, array: Family, range: impl RangeBounds<u64>) -> Result<Scan<'_, T>> {
+        self.require(array)?;
         let mut reader = self.store.rows();
-        Ok(Scan::new(&self.store.table, self.rows(range)?, move |block, values| decode(&mut reader, block, values)))
+        Ok(Scan::new(&self.store.table, self.rows(range)?, move |block, values| {
+            reader.decode(array, block, |raw, len| decode_ints(raw, len, values))
+        }))
     }
 }

@@ -29,6 +29,10 @@ impl<T: Default> Cache<T> {
         Cache { len: len as usize, slots: OnceLock::new() }
     }
 
+    pub fn capacity(&self) -> usize {
+        self.len
+    }
+
     /// Lends a block to `read`, after `load` has put it in place of another if need be. Neither may use this cache.
     #[inline(always)]
     pub fn with<R>(

@@ -3,6 +3,7 @@
 mod arrays;
 mod cache;
 mod locate;
+mod pages;
 mod planes;
 mod rank;
 mod scan;
@@ -14,11 +15,13 @@ mod tests;
 use std::fmt;
 use std::ops::{Bound, Range, RangeBounds};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use crate::error::{Error, Result};
 use crate::store::{Alphabet, RANK_GROUP, Snapshot};
 use cache::Cache;
 pub use locate::{Place, Places};
+use pages::Pages;
 use planes::{LONGEST_BLOCK, Planes, Shape};
 pub use scan::Scan;
 
@@ -68,12 +71,13 @@ pub struct Index {
     starts: Vec<u64>,
     shape: Shape,
     bwt: Cache<Planes>,
+    pages: Mutex<Pages>,
     /// A bit for each row that is sampled.
     marks: Cache<Vec<u64>>,
     ranks: Cache<Vec<u64>>,
-    lcp: Cache<Vec<u32>>,
-    da: Cache<Vec<u64>>,
-    sa: Cache<Vec<u32>>,
+    lcp: Cache<Vec<u8>>,
+    da: Cache<Vec<u8>>,
+    sa: Cache<Vec<u8>>,
 }
 
 impl Index {
@@ -108,9 +112,11 @@ impl Index {
         let (small, large) = (bytes / 16, bytes / 4 * 3);
         let for_marks = if table.sampled { large / 5 } else { 0 };
         let code = Alphabet::new(&table.alphabet).code;
+        let bwt = Cache::new(blocks, shape.bytes(), large - for_marks);
         Ok(Index {
             pattern_code: search::folded_bytes(&store).map(|byte| code[usize::from(byte)]),
-            bwt: Cache::new(blocks, shape.bytes(), large - for_marks),
+            pages: Mutex::new(Pages::new(shape.bytes(), bwt.capacity())),
+            bwt,
             marks: Cache::new(blocks, block_len / 8, for_marks),
             ranks: Cache::new(blocks.div_ceil(RANK_GROUP as u64), 8 * RANK_GROUP * table.codes(), small),
             lcp: Cache::new(blocks, 4 * block_len, small),

@@ -4,6 +4,7 @@ use super::planes::Planes;
 use super::{Index, example};
 use crate::cpu::vectorised;
 use crate::error::{Error, Result};
+use crate::job::lock;
 use crate::store::RANK_GROUP;
 
 impl Index {
@@ -115,6 +116,7 @@ impl Index {
     fn load_planes(&self, block: u64, planes: &mut Planes) -> Result<()> {
         let mut bwt = Vec::new();
         self.store.rows().bwt(block, &mut bwt)?;
+        planes.reserve(|| lock(&self.pages).take());
         self.with_ranks(block / RANK_GROUP as u64, |ranks| {
             let before = ranks[block as usize % RANK_GROUP..].iter().step_by(RANK_GROUP);
             planes.fill(self.shape, before.copied(), &bwt);

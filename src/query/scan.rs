@@ -29,7 +29,8 @@ impl<'a, T> Scan<'a, T> {
         Scan { table, load: Box::new(load), rest: rows, values: Vec::new(), at: 0 }
     }
 
-    /// The next few thousand values at once, or `None` at the end. Scans of one range give slices of equal lengths.
+    /// The next few thousand values at once, or `None` at the end. Scans of one range give slices of equal lengths,
+    /// which makes this the fast way to read arrays side by side.
     #[doc = super::example!(
         "let (mut scan, mut sum) = (index.scan_lcp(..)?, 0);",
         "while let Some(values) = scan.next_slice()? {",
@@ -68,15 +69,16 @@ impl<T: Copy> Iterator for Scan<'_, T> {
 
     #[inline]
     fn next(&mut self) -> Option<Result<T>> {
-        if self.at == self.values.len() {
+        if self.at >= self.values.len() {
             match self.refill() {
                 Ok(true) => {}
                 Ok(false) => return None,
                 Err(error) => return Some(Err(error)),
             }
         }
+        let value = *self.values.get(self.at)?;
         self.at += 1;
-        Some(Ok(self.values[self.at - 1]))
+        Some(Ok(value))
     }
 }
 

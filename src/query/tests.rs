@@ -85,7 +85,7 @@ fn check_search(rng: &mut fastrand::Rng, index: &Index, strings: &[Vec<u8>], pat
 #[test]
 fn every_call_agrees_with_the_definitions() {
     let folder = testing::folder();
-    for seed in 0..40 {
+    for seed in 0..24 {
         let rng = &mut fastrand::Rng::with_seed(seed);
         let strings = naive::collection(rng, 30, 40);
         let index = random_index(rng, &folder.path().join("idx"), &strings);

@@ -59,8 +59,7 @@ pub(crate) fn encode_ints<T: Int>(values: &[T], delta: bool, raw: &mut Vec<u8>) 
 /// Replaces `values` with `len` integers. It spoils `raw`.
 pub(crate) fn decode_ints<T: Int>(raw: &mut [u8], len: usize, values: &mut Vec<T>) -> Option<()> {
     let (&mut header, body) = raw.split_first_mut()?;
-    let planes = usize::from(header & !DELTA);
-    if planes > size_of::<T>() || Some(body.len()) != planes.checked_mul(len) {
+    if !holds::<T>(header, body, len) {
         return None;
     }
     values.clear();
@@ -79,6 +78,22 @@ pub(crate) fn decode_ints<T: Int>(raw: &mut [u8], len: usize, values: &mut Vec<T
         },
     );
     Some(())
+}
+
+/// Entry `at` of what [`decode_ints`] would give, for a fraction of the work.
+pub(crate) fn int_at<T: Int>(raw: &[u8], len: usize, at: usize) -> Option<T> {
+    let (&header, body) = raw.split_first()?;
+    let from = if header & DELTA != 0 { 0 } else { at };
+    let byte = |bytes: &[u8]| bytes[from..=at].iter().fold(0u8, |sum, &byte| sum.wrapping_add(byte));
+    (at < len && holds::<T>(header, body, len)).then(|| {
+        let planes = body.chunks_exact(len).enumerate();
+        planes.fold(T::default(), |value, (plane, bytes)| value | T::from_byte(byte(bytes), plane))
+    })
+}
+
+fn holds<T>(header: u8, body: &[u8], len: usize) -> bool {
+    let planes = usize::from(header & !DELTA);
+    planes <= size_of::<T>() && Some(body.len()) == planes.checked_mul(len)
 }
 
 #[inline(always)]
@@ -193,6 +208,8 @@ mod tests {
                 let shift = rng.u32(0..=64);
                 let values: Vec<u64> = (0..len).map(|_| rng.u64(..).checked_shr(shift).unwrap_or(0)).collect();
                 encode_ints(&values, rng.bool(), &mut raw);
+                let at = len * 2 / 3;
+                assert_eq!(int_at(&raw, len, at), values.get(at).copied());
                 assert_eq!(decode_ints(&mut raw, len, &mut ints), Some(()));
                 assert_eq!(ints, values);
 
