@@ -15,6 +15,8 @@ mod output;
 mod query;
 #[cfg(test)]
 mod recovery_tests;
+#[cfg(feature = "serve")]
+mod serve;
 mod store;
 #[cfg(test)]
 mod testing;

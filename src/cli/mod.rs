@@ -15,6 +15,8 @@ mod pack;
 mod progress;
 mod range;
 mod search;
+#[cfg(feature = "serve")]
+mod serve;
 mod text;
 mod trace;
 mod unpack;
@@ -51,6 +53,8 @@ enum Command {
     Verify(verify::Args),
     Pack(pack::Args),
     Unpack(unpack::Args),
+    #[cfg(feature = "serve")]
+    Serve(serve::Args),
     Trace(trace::Args),
 }
 
@@ -70,6 +74,8 @@ pub fn main() -> ExitCode {
         Command::Verify(args) => verify::run(args),
         Command::Pack(args) => pack::run(args),
         Command::Unpack(args) => unpack::run(args),
+        #[cfg(feature = "serve")]
+        Command::Serve(args) => serve::run(args),
         Command::Trace(args) => trace::run(args),
     };
     match result {

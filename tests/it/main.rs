@@ -6,4 +6,6 @@ mod crash;
 mod export;
 mod input;
 mod query;
+#[cfg(feature = "serve")]
+mod serve;
 mod support;

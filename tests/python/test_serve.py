@@ -1,0 +1,196 @@
+"""`bwtdb serve`, called by a grpcio client that is generated from the schema."""
+
+import importlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from types import SimpleNamespace
+
+import grpc
+import naive
+import pytest
+from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
+
+ROOT = Path(__file__).parents[2]
+STRINGS = naive.reads(500, 80)
+Code = grpc.StatusCode
+# Without probing, a client that does not read lets the server send only a small window.
+OPTIONS = [("grpc.default_authority", "localhost"), ("grpc.http2.bdp_probe", 0), ("grpc.enable_http_proxy", 0)]
+
+
+@pytest.fixture(scope="session")
+def generated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("generated")
+    outputs = [f"--python_out={folder}", f"--grpc_python_out={folder}"]
+    subprocess.run(
+        [sys.executable, "-m", "grpc_tools.protoc", "-Iproto", *outputs, "service.proto"], cwd=ROOT, check=True
+    )
+    sys.path.insert(0, str(folder))
+    return folder
+
+
+@pytest.fixture
+def pb(generated):
+    return importlib.import_module("service_pb2")
+
+
+@pytest.fixture
+def serve(program, bwtdb, generated, tmp_path):
+    """Builds a store and serves it until the end of the test."""
+    with ExitStack() as stack:
+
+        def start(strings=STRINGS, build=(), flags=(), listen="127.0.0.1:0"):
+            bwtdb("build", "-o", "idx", *build, "-", stdin=naive.fasta(strings))
+            command = [program, "serve", "idx", "--listen", listen, *flags]
+            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True))
+            stack.callback(process.kill)
+            line = process.stderr.readline().strip()
+            assert line.startswith("listening on ")
+            address = line.removeprefix("listening on ")
+            channel = stack.enter_context(grpc.insecure_channel(address, OPTIONS))
+            index = importlib.import_module("service_pb2_grpc").IndexStub(channel)
+            return SimpleNamespace(process=process, address=address, channel=channel, index=index)
+
+        yield start
+
+
+def failure(call, request):
+    with pytest.raises(grpc.RpcError) as caught:
+        list(call(request, timeout=60))
+    return caught.value.code(), caught.value.details()
+
+
+def stalled(server, pb):
+    """A call with hundreds of megabytes to send, of which the client reads one message."""
+    call = server.index.Extract(pb.ExtractRequest(numbers=[0] * 500_000))
+    next(call)
+    return call
+
+
+@pytest.mark.parametrize("unix", [False, True])
+def test_the_example_client(serve, generated, tmp_path, unix):
+    server = serve([b"GATTACA", b"TACA"], listen=f"unix:{tmp_path}/s" if unix else "localhost:0")
+    command = [sys.executable, ROOT / "examples/client.py", server.address, "aca"]
+    printed = subprocess.check_output(command, env={**os.environ, "PYTHONPATH": str(generated)}, text=True)
+    assert printed.splitlines() == [
+        "strings 2 symbols 13",
+        "bwt b'AACCTTGAA$' lcp [0, 0, 0, 1, 1, 3, 1, 0, 2, 0]",
+        "count 2",
+        "in string 0 b'r0 x' at 4",
+        "in string 1 b'r1 x' at 1",
+        "string 0 b'GATTACA'",
+    ]
+
+
+def test_info_and_ranges_are_as_defined(serve, pb):
+    index, arrays = serve(build=["--da", "--sa"]).index, naive.arrays(STRINGS)
+    info = index.Info(pb.InfoRequest())
+    assert (info.strings, info.symbols, info.max_lcp) == (len(STRINGS), len(arrays["bwt"]), max(arrays["lcp"]))
+    assert list(info.composition) == [arrays["bwt"].count(symbol) for symbol in info.alphabet]
+    for start, end in [(0, None), (8191, 16385), (5, 5)]:
+        chunks = list(index.Get(pb.GetRequest(start=start, end=end, arrays=info.arrays)))
+        assert [chunk.start for chunk in chunks] == [start, *(c.start + len(c.sa) for c in chunks)][:-1]
+        for name, values in arrays.items():
+            assert [value for chunk in chunks for value in getattr(chunk, name)] == values[start:end]
+    chunk = next(index.Get(pb.GetRequest(arrays=[pb.ARRAY_BWT], terminator=0)))
+    assert (chunk.bwt.replace(b"\0", b"$"), b"$" in chunk.bwt) == (bytes(arrays["bwt"][: len(chunk.bwt)]), False)
+    assert not chunk.lcp
+
+
+def test_patterns_are_counted_and_located(serve, pb):
+    index = serve().index
+    patterns = [b"A", b"ACG", b"X", b"\xff", max(STRINGS, key=len)]
+    expected = [naive.places(STRINGS, pattern) for pattern in patterns]
+    assert list(index.Count(pb.CountRequest(patterns=patterns)).counts) == [len(places) for places in expected]
+    for pattern, places in zip(patterns, expected):
+        batches = index.Locate(pb.LocateRequest(pattern=pattern, names=True))
+        found = [(place.number, place.offset, place.name) for batch in batches for place in batch.places]
+        assert found == [(number, offset, b"r%d x" % number) for number, offset in places]
+    assert sum(len(batch.places) for batch in index.Locate(pb.LocateRequest(pattern=b"A", limit=7))) == 7
+
+
+def test_strings_are_extracted_in_pieces(serve, pb):
+    strings = [b"ACGT", b"", b"".join(naive.reads(4000, 80))[: 2 * 65536], b"T"]
+    index = serve(strings).index
+    for numbers in [[], [3, 2, 1, 3]]:
+        found, sequence = [], b""
+        for piece in (piece for batch in index.Extract(pb.ExtractRequest(numbers=numbers)) for piece in batch.pieces):
+            assert (piece.offset, piece.name) == (len(sequence), b"" if sequence else b"r%d x" % piece.number)
+            sequence += piece.sequence
+            if piece.last:
+                found.append(sequence)
+                sequence = b""
+        assert found == ([strings[number] for number in numbers] or strings)
+
+
+def test_bad_requests_say_what_is_valid(serve, pb):
+    index = serve([b"ACGT"]).index
+    for call, request, code, words in [
+        (index.Get, pb.GetRequest(start=3, end=2), Code.OUT_OF_RANGE, "reversed"),
+        (index.Get, pb.GetRequest(end=2**64 - 1), Code.OUT_OF_RANGE, "0..5"),
+        (index.Get, pb.GetRequest(arrays=[pb.ARRAY_DA]), Code.FAILED_PRECONDITION, "--da"),
+        (index.Get, pb.GetRequest(arrays=[99]), Code.INVALID_ARGUMENT, "ARRAY_BWT"),
+        (index.Get, pb.GetRequest(terminator=ord("A")), Code.INVALID_ARGUMENT, "also a symbol"),
+        (index.Get, pb.GetRequest(terminator=256), Code.INVALID_ARGUMENT, "0 to 255"),
+        (index.Extract, pb.ExtractRequest(numbers=[0, 1]), Code.OUT_OF_RANGE, "0..1"),
+        (index.Count, pb.CountRequest(patterns=[b"A"] * 10_001), Code.INVALID_ARGUMENT, "10000"),
+        (index.Count, pb.CountRequest(patterns=[b"A" * 2**20]), Code.OUT_OF_RANGE, "1048576"),
+    ]:
+        found, details = failure(call, request)
+        assert (found, words in details) == (code, True), details
+    assert index.Info(pb.InfoRequest()).symbols == 5
+
+
+def test_reflection_gives_the_schema(serve):
+    schema = ProtoReflectionDescriptorDatabase(serve().channel)
+    assert "bwtdb.v1.Index" in schema.get_services()
+    methods = schema.FindFileContainingSymbol("bwtdb.v1.Index").service[0].method
+    assert [method.name for method in methods] == ["Info", "Get", "Count", "Locate", "Extract"]
+
+
+def test_slow_clients_are_waited_for_and_count_against_the_limit(serve, pb):
+    server = serve([b"ACGT" * 250], flags=["--max-calls", "2"])
+    first = stalled(server, pb)
+    # The one call left is free again as soon as its answer has come.
+    for _ in range(200):
+        assert server.index.Count(pb.CountRequest(patterns=[b"A"])).counts == [250]
+    second = stalled(server, pb)
+    # A server that did not wait would finish these calls meanwhile, and have room.
+    time.sleep(1)
+    assert failure(server.index.Info, pb.InfoRequest())[0] == Code.RESOURCE_EXHAUSTED
+    assert next(second).pieces[0].sequence == b"ACGT" * 250
+
+    first.cancel()
+    for _ in range(600):
+        if server.index.Info.future(pb.InfoRequest()).code() == Code.OK:
+            break
+        time.sleep(0.05)
+    assert server.index.Info(pb.InfoRequest()).strings == 1
+
+
+def test_a_call_sees_one_index_and_the_next_call_the_new_one(serve, bwtdb, pb, tmp_path):
+    server = serve([b"ACGT" * 250])
+    running = server.index.Extract(pb.ExtractRequest(numbers=[0] * 20_000))
+    pieces = list(next(running).pieces)
+    bwtdb("build", "--force", "-o", "idx", "-", stdin=b">new\nTT\n>newer\nG\n")
+    assert server.index.Info(pb.InfoRequest()).strings == 2
+    pieces += [piece for batch in running for piece in batch.pieces]
+    assert (len(pieces), {piece.sequence for piece in pieces}) == (20_000, {b"ACGT" * 250})
+
+    shutil.rmtree(tmp_path / "idx")
+    assert failure(server.index.Info, pb.InfoRequest()) == (Code.UNAVAILABLE, "idx is not a bwtdb store")
+
+
+def test_a_signal_stops_the_server_in_spite_of_a_slow_client(serve, pb):
+    server = serve([b"ACGT" * 250])
+    call = stalled(server, pb)
+    server.process.send_signal(signal.SIGTERM)
+    assert (server.process.wait(60), server.process.stderr.read()) == (0, "")
+    # The cut must not pass for the end of the answer.
+    with pytest.raises(grpc.RpcError):
+        list(call)
