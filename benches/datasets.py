@@ -1,0 +1,159 @@
+"""The data sets and their right answers. Those in datasets.tsv come from Debian 12 packages, and libsais."""
+
+import csv
+import gzip
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import BinaryIO
+
+from measure import BenchError, need, say
+
+# The SHA-256 of the BWT and of the LCP array, as `bwtdb export` writes them by default.
+Digests = tuple[str, str]
+
+# A package, and a file below its usr/share/doc.
+PACKAGED = {
+    "illumina": ("trim-galore", "trim-galore/examples/illumina_100K.fastq.gz"),
+    "trimmed": ("trim-galore", "trim-galore/examples/illumina_10K_trimmed.fq.gz"),
+    "smallrna": ("trim-galore", "trim-galore/examples/smallRNA_100K.fastq.gz"),
+    "srr059298": ("gasic-examples", "gasic/examples/reads/SRR059298_subset.fastq.gz"),
+    "amplicons": ("vsearch-examples", "vsearch-examples/BioMarKs50k.fsa.gz"),
+    "proteins": ("mmseqs2-examples", "mmseqs2/example-data/DB.fasta.gz"),
+    "nanopore": ("python3-nanoget-examples", "python3-nanoget/examples/nanotest/reads.fastq.gz"),
+}
+# Which of ragout's reference genomes, and at what coverage.
+SIMULATED = {"ecoli30": ("E.Coli", "MG1655-K12", 30), "mix3": ("*", "*", 3), "mix30": ("*", "*", 30)}
+# One read over and over, so that every suffix ties with a great many others to its end.
+UNIFORM = {
+    "polyg": b"G" * 150,
+    "adapter": b"AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTGAAAAAAAAAA".ljust(150, b"G"),
+}
+COPIES = 400_000
+FASTA = {"amplicons", "proteins", "saureus"}
+
+with Path(__file__).with_suffix(".tsv").open() as _table:
+    RECORDED = {row["name"]: row for row in csv.DictReader(_table, delimiter="\t")}
+NAMES = [*RECORDED, *UNIFORM]
+
+
+@dataclass(frozen=True)
+class DataSet:
+    path: Path
+    strings: int
+    digests: Digests
+
+    def records(self) -> Iterator[bytes]:
+        with self.path.open("rb") as file:
+            if self.path.suffix == ".fq":
+                yield from map(b"".join, zip(file, file, file, file, strict=True))
+            else:
+                yield from (b">" + record + b"\n" for record in file.read()[1:].rstrip().split(b"\n>"))
+
+    def split(self, percent: int, old: Path, new: Path) -> None:
+        """Cuts the set in two, so that `new` has `percent` strings for every 100 in `old`."""
+        records = self.records()
+        with old.open("wb") as first, new.open("wb") as second:
+            first.writelines(islice(records, self.strings * 100 // (100 + percent)))
+            second.writelines(records)
+
+    def warm(self) -> None:
+        """Brings the file into the page cache, so that the first tool to run pays no more than the others."""
+        with self.path.open("rb") as file:
+            while file.read(1 << 20):
+                pass
+
+
+def symbols(name: str) -> int:
+    return COPIES * (len(UNIFORM[name]) + 1) if name in UNIFORM else int(RECORDED[name]["symbols"])
+
+
+def is_short_reads(name: str) -> bool:
+    return name in UNIFORM or int(RECORDED[name]["longest"]) < 255
+
+
+def get(name: str, folder: Path) -> DataSet:
+    """Finds a data set in the folder, making it first if it is not there."""
+    path = folder / f"{name}.{'fa' if name in FASTA else 'fq'}"
+    if not path.exists():
+        say(f"making {path}")
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder) as work:
+            with Path(work, name).open("wb") as out:
+                _make(name, folder / "debs", Path(work), out)
+            Path(work, name).rename(path)
+    if name in UNIFORM:
+        return DataSet(path, COPIES, _uniform_digests(UNIFORM[name]))
+    row = RECORDED[name]
+    return DataSet(path, int(row["strings"]), (row["bwt_sha256"], row["lcp_sha256"]))
+
+
+def _uniform_digests(read: bytes) -> Digests:
+    """From the definitions: each suffix of the read fills COPIES rows."""
+    bwt, lcp, previous = hashlib.sha256(), hashlib.sha256(), b""
+    for suffix in sorted(read[start:] for start in range(len(read) + 1)):
+        bwt.update(bytes([(b"$" + read)[len(read) - len(suffix)]]) * COPIES)
+        lcp.update(len(os.path.commonprefix([previous, suffix])).to_bytes(4, "little"))
+        lcp.update(len(suffix).to_bytes(4, "little") * (COPIES - 1))
+        previous = suffix
+    return bwt.hexdigest(), lcp.hexdigest()
+
+
+def _make(name: str, debs: Path, work: Path, out: BinaryIO) -> None:
+    if name in UNIFORM:
+        read = UNIFORM[name]
+        out.writelines(b"@%d\n%s\n+\n%s\n" % (number, read, b"I" * len(read)) for number in range(COPIES))
+    elif name in SIMULATED:
+        species, strain, coverage = SIMULATED[name]
+        (work / "genomes.fa").write_bytes(_genomes(debs, species, strain))
+        out.writelines(_simulate(work / "genomes.fa", coverage))
+    elif name == "saureus":
+        out.write(_genomes(debs, "S.Aureus", "*"))
+    elif name == "pacbio":
+        with tarfile.open(_docs(debs, "wtdbg2-examples") / "wtdbg2-examples/selfSampleData.tar.gz", "r|gz") as tar:
+            for member in tar:
+                if member.name.endswith("pacbio_filtered.fastq") and (reads := tar.extractfile(member)):
+                    shutil.copyfileobj(reads, out)
+    else:
+        package, file = PACKAGED[name]
+        out.write(gzip.decompress((_docs(debs, package) / file).read_bytes()))
+
+
+def _docs(debs: Path, package: str) -> Path:
+    """The documentation folder of a package, which is unpacked and not installed."""
+    if not (debs / package).exists():
+        if not shutil.which("apt-get"):
+            raise BenchError(f"apt-get is missing: unpack Debian 12's {package} into {debs / package}")
+        debs.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=debs) as work:
+            download = ["apt-get", "download", package]
+            if subprocess.run(download, cwd=work, stdout=sys.stderr, check=False).returncode:
+                raise BenchError(f"cannot download {package}: run `apt-get update`, and try again")
+            subprocess.run(["dpkg-deb", "--extract", *Path(work).glob("*.deb"), "files"], cwd=work, check=True)
+            Path(work, "files").rename(debs / package)
+    return debs / package / "usr/share/doc"
+
+
+def _genomes(debs: Path, species: str, strain: str) -> bytes:
+    files = _docs(debs, "ragout-examples").glob(f"ragout/examples/{species}/references/{strain}.fasta.gz")
+    lines = (line for file in sorted(files) for line in gzip.decompress(file.read_bytes()).split(b"\n"))
+    return b"".join(line + b"\n" for line in lines if line.strip())
+
+
+def _simulate(genomes: Path, coverage: int) -> Iterator[bytes]:
+    """The FASTQ lines of 150 bp HiSeq reads. ART makes no N, so every 500th read is given one."""
+    art = need("art_illumina", "art-nextgen-simulation-tools")
+    options = f"--quiet --noALN --seqSys HS25 --len 150 --fcov {coverage} --rndSeed 1 --out reads".split()
+    subprocess.run([art, *options, "--in", genomes.name], cwd=genomes.parent, capture_output=True, check=True)
+    with genomes.with_name("reads.fq").open("rb") as reads:
+        for number, line in enumerate(reads):
+            group, place = divmod(number, 4 * 500)
+            yield line[: group % 150] + b"N" + line[group % 150 + 1 :] if place == 1 else line
