@@ -1,4 +1,6 @@
-//! Chooses the instruction set of the hot loops at run time.
+//! Getting the most from the processor: the instruction set of the hot loops, chosen at run time, and its caches.
+
+pub(crate) const CACHE_LINE: usize = 64;
 
 /// Runs `kernel` compiled for the widest vectors that this processor has.
 ///
@@ -41,29 +43,44 @@ pub(crate) fn prefetch<T>(array: &[T], at: usize) {
     let _ = address;
 }
 
-/// Runs `check` on this thread with the portable kernels, and again with the best ones.
-#[cfg(test)]
-pub(crate) fn with_each_instruction_set(mut check: impl FnMut()) {
-    for portable in [true, false] {
-        PORTABLE.set(portable);
-        check();
+/// For memory that is read at random, where huge pages spare most misses of the TLB. A refusal is harmless.
+pub(crate) fn ask_for_huge_pages(bytes: &mut [u8]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let unaligned = bytes.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
+    let _aligned = bytes.get_mut(unaligned..).unwrap_or_default();
+    #[cfg(target_os = "linux")]
+    // SAFETY: the range is memory that we hold, and this advice changes none of its content.
+    unsafe {
+        libc::madvise(_aligned.as_mut_ptr().cast(), _aligned.len() / HUGE_PAGE * HUGE_PAGE, libc::MADV_HUGEPAGE);
     }
 }
 
+/// Runs `check` on this thread with each instruction set that the processor has, the portable one included.
 #[cfg(test)]
-thread_local!(static PORTABLE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
+pub(crate) fn with_each_instruction_set(mut check: impl FnMut()) {
+    #[cfg(target_arch = "x86_64")]
+    for widest in [x86::Level::Portable, x86::Level::Avx2, x86::Level::Avx512] {
+        x86::WIDEST.set(widest);
+        check();
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    check();
+}
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
     use std::is_x86_feature_detected as has;
     use std::sync::LazyLock;
 
-    #[derive(Clone, Copy)]
+    #[derive(Clone, Copy, PartialEq, PartialOrd)]
     pub enum Level {
         Portable,
         Avx2,
         Avx512,
     }
+
+    #[cfg(test)]
+    thread_local!(pub static WIDEST: std::cell::Cell<Level> = const { std::cell::Cell::new(Level::Avx512) });
 
     #[inline]
     pub fn level() -> Level {
@@ -77,8 +94,8 @@ mod x86 {
             }
         });
         #[cfg(test)]
-        if super::PORTABLE.get() {
-            return Level::Portable;
+        if WIDEST.get() < *LEVEL {
+            return WIDEST.get();
         }
         *LEVEL
     }

@@ -7,12 +7,13 @@ use indicatif::HumanBytes;
 use xxhash_rust::xxh3::Xxh3Default;
 
 use crate::build::ingest;
-use crate::combine::route::{self, Route};
+use crate::combine::route;
 use crate::error::{Error, Result};
 use crate::input::InputFormat;
 use crate::job::{Event, Job, Resources};
 use crate::store::proto::{Checkpoint, Manifest, Options, Part};
 use crate::store::{Draft, Existing, StringWriter, WRITTEN_BY};
+use crate::summary::Summary;
 
 /// What [`build`] makes of its input. Start from `BuildOptions::default()` and set what you need.
 #[derive(Clone, Debug, Default)]
@@ -40,30 +41,6 @@ pub struct BuildOptions {
     pub keep_intermediates: bool,
     /// Build only part `.0`, from 1, of `.1`, to be joined with the others.
     pub part: Option<(u32, u32)>,
-}
-
-/// What a call that writes a store has made.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Summary {
-    /// Strings in the index.
-    pub strings: u64,
-    /// Symbols in the index, terminators included.
-    pub symbols: u64,
-    /// How they were sorted.
-    pub route: Route,
-    /// The size of the store.
-    pub store_bytes: u64,
-}
-
-impl Summary {
-    /// Commits a draft.
-    pub(crate) fn commit(draft: Draft, manifest: &Manifest, route: Route, job: &Job) -> Result<Summary> {
-        job.phase("writing to the disk", 0, 1.0);
-        let store_bytes = draft.commit(manifest, job)?;
-        let (strings, length) = manifest.collection.as_ref().map_or((0, 0), |all| (all.strings, all.length));
-        Ok(Summary { strings, symbols: strings + length, route, store_bytes })
-    }
 }
 
 /// Builds the index of the strings in `inputs`, where `-` is standard input, into the folder `store`.

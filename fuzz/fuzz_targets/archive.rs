@@ -9,12 +9,15 @@ mod cpu;
 mod error;
 #[path = "../../src/job.rs"]
 mod job;
+#[path = "../../src/planes.rs"]
+mod planes;
 
 /// As much of the store as needs no database.
 #[path = "../../src/store"]
 mod store {
     mod alphabet;
     pub mod encoding;
+    pub mod frame;
     pub mod proto {
         include!(concat!(env!("OUT_DIR"), "/bwtdb.store.rs"));
     }
@@ -39,7 +42,6 @@ mod archive {
     mod records;
     mod runs;
     mod sections;
-    mod squash;
     mod proto {
         include!(concat!(env!("OUT_DIR"), "/bwtdb.archive.rs"));
     }

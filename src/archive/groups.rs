@@ -5,9 +5,9 @@ use std::io::Read;
 use super::contents::Form;
 use super::runs;
 use super::sections::{Kind, Section, SectionReader};
-use super::squash::{QUICK, compress, decompress};
 use crate::error::Result;
 use crate::store::encoding::{Int, decode_bwt, decode_ints, encode_bwt, encode_ints};
+use crate::store::frame::{Effort, compress, decompress};
 use crate::store::proto::{Rows, Sample, Table};
 
 /// With any one block more, a group that has fewer than half of this many samples stays within it.
@@ -48,7 +48,7 @@ impl Groups<'_> {
                 Kind::Sa => encode_ints(&rows.sa, false, &mut raw),
                 _ => encode_samples(&rows.samples, first, &mut raw),
             }
-            compress(&raw, QUICK)
+            compress(&raw, Effort::Full, |frame| Ok(frame.to_vec()))
         };
         self.kinds().map(|kind| Ok(Section::new(kind, first, rows.bwt.len(), section(kind)?))).collect()
     }
@@ -80,7 +80,8 @@ impl Groups<'_> {
         if (section.kind, self.form) == (Kind::Bwt, Form::Bwt) {
             return runs::decode(&section.payload, codes, len).map(|bwt| rows.bwt = bwt);
         }
-        let raw = &mut decompress(&section.payload)?;
+        let raw = &mut Vec::new();
+        decompress(&section.payload, raw)?;
         match section.kind {
             Kind::Bwt => decode_bwt(raw, codes, len, &mut rows.bwt),
             Kind::Lcp => decode_ints(raw, len, &mut rows.lcp),

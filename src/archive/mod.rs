@@ -14,7 +14,6 @@ pub(crate) mod reader;
 mod records;
 mod runs;
 mod sections;
-mod squash;
 #[cfg(test)]
 mod tests;
 pub(crate) mod unpack;

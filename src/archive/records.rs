@@ -4,9 +4,9 @@ use std::io::{Read, Write};
 
 use super::contents::Form;
 use super::sections::{Kind, Section, SectionReader, SectionWriter};
-use super::squash::{QUICK, THOROUGH, compress, decompress};
 use crate::error::{Error, Result};
 use crate::job::Job;
+use crate::store::frame::{Effort, compress, decompress};
 
 const SECTION_BYTES: usize = 1 << 20;
 
@@ -46,8 +46,10 @@ impl<'a, W: Write> LineWriter<'a, W> {
     }
 
     pub fn flush(&mut self) -> Result<()> {
-        let level = if self.form == Form::All { QUICK } else { THOROUGH };
-        let squash = |section: Section| Ok(Section { payload: compress(&section.payload, level)?, ..section });
+        let effort = if self.form == Form::All { Effort::Full } else { Effort::Thorough };
+        let squash = |section: Section| {
+            compress(&section.payload, effort, |frame| Ok(Section { payload: frame.into(), ..section }))
+        };
         self.job.each(self.pending.drain(..), squash)?.iter().try_for_each(|section| self.sections.put(section))
     }
 }
@@ -78,7 +80,8 @@ impl<'a, R: Read> LineReader<'a, R> {
                 return Ok(());
             }
             let section = self.sections.next(kind(self.form))?;
-            (self.text, self.at) = (decompress(&section.payload).ok_or_else(|| section.garbled())?, 0);
+            self.at = 0;
+            decompress(&section.payload, &mut self.text).ok_or_else(|| section.garbled())?;
         }
     }
 

@@ -7,13 +7,13 @@ use super::contents::{Contents, Form};
 use super::findings::Findings;
 use super::invert::Inverter;
 use super::reader::{Archive, THREAD_BYTES};
-use crate::combine::route::{self, Route};
-use crate::create::Summary;
+use crate::combine::route;
 use crate::error::{Error, Result};
 use crate::input::MAX_NAME;
 use crate::job::{Job, Resources};
 use crate::store::proto::{Checkpoint, Collection, Manifest, Table};
 use crate::store::{Draft, Existing, RUN_BYTES, SpanWriter, StringWriter};
+use crate::summary::{Route, Summary};
 
 /// How [`unpack`] goes about it. Start from `UnpackOptions::default()` and set what you need.
 #[derive(Clone, Debug, Default)]

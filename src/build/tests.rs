@@ -1,9 +1,10 @@
 //! The builder against the definitions.
 
 use super::trace::{Pass, Trace, trace};
+use crate::BuildOptions;
 use crate::store::{Family, Snapshot};
+use crate::summary::Route;
 use crate::testing::{self, naive};
-use crate::{BuildOptions, Route};
 
 fn random_options(rng: &mut fastrand::Rng) -> BuildOptions {
     BuildOptions {

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use super::work::Work;
-use crate::InputFormat;
+use crate::{AppendOptions, InputFormat};
 
 /// Add strings to an index, with the options that it was built with
 #[derive(clap::Args)]
@@ -20,6 +20,6 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     args.work.write_store("the index is as it was; run the same command again", |resources| {
-        crate::append(&args.store, &args.inputs, args.input_format, resources)
+        crate::append(&args.store, &args.inputs, &AppendOptions { input_format: args.input_format }, resources)
     })
 }

@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
 use super::work::Work;
+use crate::JoinOptions;
 
 /// Put together the parts that `build --part` made
 #[derive(clap::Args)]
@@ -20,6 +21,6 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     args.work.write_store("nothing was changed; run the same command again", |resources| {
-        crate::join(&args.output, &args.parts, args.force, resources)
+        crate::join(&args.output, &args.parts, &JoinOptions { force: args.force }, resources)
     })
 }

@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
 use super::work::Work;
+use crate::MergeOptions;
 
 /// Unite indexes into a new one
 #[derive(clap::Args)]
@@ -20,5 +21,5 @@ pub(super) struct Args {
 
 pub(super) fn run(Args { output, stores, force, work }: Args) -> anyhow::Result<()> {
     let then = "nothing was changed; run the same command again";
-    work.write_store(then, |resources| crate::merge(&output, &stores, force, resources))
+    work.write_store(then, |resources| crate::merge(&output, &stores, &MergeOptions { force }, resources))
 }

@@ -10,6 +10,7 @@ mod get;
 mod info;
 mod join;
 mod locate;
+mod manual;
 mod merge;
 mod pack;
 mod progress;
@@ -56,6 +57,8 @@ enum Command {
     #[cfg(feature = "serve")]
     Serve(serve::Args),
     Trace(trace::Args),
+    Completions(manual::Completions),
+    Man(manual::Man),
 }
 
 /// Runs the program. The exit code is 0 on success, 2 on wrong usage and 1 on any other failure.
@@ -77,6 +80,8 @@ pub fn main() -> ExitCode {
         #[cfg(feature = "serve")]
         Command::Serve(args) => serve::run(args),
         Command::Trace(args) => trace::run(args),
+        Command::Completions(args) => manual::completions(args),
+        Command::Man(_) => manual::man(),
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,

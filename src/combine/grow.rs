@@ -4,23 +4,31 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use super::assemble::assemble;
-use super::route::{self, Route};
+use super::route;
 use super::shard::{Site, Source};
 use crate::build::ingest;
-use crate::create::Summary;
 use crate::error::{Error, Result};
 use crate::input::InputFormat;
 use crate::job::{Event, Job, Resources};
 use crate::store::proto::{Batch, Collection, Manifest, Options, Shard};
 use crate::store::{Draft, Existing, Snapshot, StringWriter};
+use crate::summary::{Route, Summary};
 
 /// Finished indexes are sorted again only if folding would cost so many times as much.
 const PATIENCE: f64 = 1.15;
 
+/// How [`append`] goes about it. Start from `AppendOptions::default()` and set what you need.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct AppendOptions {
+    /// The format of every input, instead of what its content says.
+    pub input_format: Option<InputFormat>,
+}
+
 /// Adds the strings in `inputs`, where `-` is standard input, to the index `store`.
 ///
 /// The result is what one [`build`](crate::build) of all the strings gives, with the options that the store was built
-/// with. `format` overrides what the inputs' content says. If the call fails, the store stays as it was.
+/// with. If the call fails, the store stays as it was.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -29,17 +37,17 @@ const PATIENCE: f64 = 1.15;
 /// # std::fs::write(path("tuesday.fa"), ">b\nTACA\n")?;
 /// let resources = bwtdb::Resources::default();
 /// bwtdb::build(path("idx"), [path("monday.fa")], &Default::default(), &resources)?;
-/// let summary = bwtdb::append(path("idx"), [path("tuesday.fa")], None, &resources)?;
+/// let summary = bwtdb::append(path("idx"), [path("tuesday.fa")], &Default::default(), &resources)?;
 /// assert_eq!((summary.strings, summary.symbols), (2, 13));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn append(
     store: impl AsRef<Path>,
     inputs: impl IntoIterator<Item = impl AsRef<Path>>,
-    format: Option<InputFormat>,
+    options: &AppendOptions,
     resources: &Resources,
 ) -> Result<Summary> {
-    let store = store.as_ref();
+    let (store, format) = (store.as_ref(), options.input_format);
     let inputs: Vec<PathBuf> = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
     ingest::check(&inputs)?;
     Job::run(resources, |job| {
@@ -59,7 +67,15 @@ pub fn append(
     })
 }
 
-/// Unites the indexes `stores` into the index `store`. With `force`, an existing index there is replaced.
+/// How [`merge`] goes about it. Start from `MergeOptions::default()` and set what you need.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct MergeOptions {
+    /// Replace a finished index, once the new one is complete.
+    pub force: bool,
+}
+
+/// Unites the indexes `stores` into the index `store`.
 ///
 /// The result is what one [`build`](crate::build) of all their strings, in the order given, gives. They must have been
 /// built with the same options, and are left as they are.
@@ -72,14 +88,14 @@ pub fn append(
 /// let resources = bwtdb::Resources::default();
 /// bwtdb::build(path("a"), [path("a.fa")], &Default::default(), &resources)?;
 /// bwtdb::build(path("b"), [path("b.fa")], &Default::default(), &resources)?;
-/// let summary = bwtdb::merge(path("both"), [path("a"), path("b")], false, &resources)?;
+/// let summary = bwtdb::merge(path("both"), [path("a"), path("b")], &Default::default(), &resources)?;
 /// assert_eq!((summary.strings, summary.symbols), (2, 13));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn merge(
     store: impl AsRef<Path>,
     stores: impl IntoIterator<Item = impl AsRef<Path>>,
-    force: bool,
+    options: &MergeOptions,
     resources: &Resources,
 ) -> Result<Summary> {
     let (store, mut whole) = (store.as_ref(), Whole::default());
@@ -97,7 +113,7 @@ pub fn merge(
             let reason = format!("copying a string of {longest} symbols");
             return Err(Error::Memory { reason, needed: job.memory_for(3 * longest) });
         }
-        let draft = Draft::begin(store, Existing::replace_if(force), job)?;
+        let draft = Draft::begin(store, Existing::replace_if(options.force), job)?;
         whole.warn_of_repeats(0, job);
         let collection = whole.copy_strings(&draft, job)?;
         whole.commit(draft, collection, job)

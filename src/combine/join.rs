@@ -5,15 +5,22 @@
 
 use std::path::{Path, PathBuf};
 
-use super::route::Route;
-use crate::create::Summary;
 use crate::error::{Error, Result};
 use crate::job::{Job, Resources};
 use crate::store::proto::{Manifest, Part, Table};
 use crate::store::{Db, Draft, Existing, Snapshot, StringWriter};
+use crate::summary::{Route, Summary};
+
+/// How [`join`] goes about it. Start from `JoinOptions::default()` and set what you need.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct JoinOptions {
+    /// Replace a finished index, once the new one is complete.
+    pub force: bool,
+}
 
 /// Joins the parts that [`build`](crate::build) made with [`BuildOptions::part`](crate::BuildOptions::part), given in
-/// any order, into the index `store`. With `force`, an existing index there is replaced.
+/// any order, into the index `store`.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -24,20 +31,20 @@ use crate::store::{Db, Draft, Existing, Snapshot, StringWriter};
 ///     options.part = Some((number, 2));
 ///     bwtdb::build(path(part), [path("reads.txt")], &options, &resources)?;
 /// }
-/// let summary = bwtdb::join(path("idx"), [path("first"), path("second")], false, &resources)?;
+/// let summary = bwtdb::join(path("idx"), [path("first"), path("second")], &Default::default(), &resources)?;
 /// assert_eq!(summary.symbols, 13);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn join(
     store: impl AsRef<Path>,
     parts: impl IntoIterator<Item = impl AsRef<Path>>,
-    force: bool,
+    options: &JoinOptions,
     resources: &Resources,
 ) -> Result<Summary> {
     let store = store.as_ref();
     let parts = survey(parts.into_iter().map(|path| path.as_ref().to_owned()))?;
     Job::run(resources, |job| {
-        let draft = Draft::begin(store, Existing::replace_if(force), job)?;
+        let draft = Draft::begin(store, Existing::replace_if(options.force), job)?;
         let first = parts[0].open()?;
         job.phase("copying the parts", first.table.blocks(), 0.7);
         // The strings are one more task beside the parts' rows.
@@ -161,7 +168,7 @@ mod tests {
             }
             rng.shuffle(&mut parts);
             let store = folder.path().join("idx");
-            join(&store, &parts, false, &Resources::default()).unwrap();
+            join(&store, &parts, &JoinOptions::default(), &Resources::default()).unwrap();
             testing::assert_holds(&store, &strings);
         }
     }
@@ -191,7 +198,7 @@ mod tests {
             (&["one", "whole"], "whole is a whole index"),
         ] {
             let parts = names.iter().map(|name| folder.path().join(name));
-            let message = join(&store, parts, false, &Resources::default()).unwrap_err().to_string();
+            let message = join(&store, parts, &JoinOptions::default(), &Resources::default()).unwrap_err().to_string();
             assert!(message.contains(expected), "{message}");
             assert!(!store.exists());
         }

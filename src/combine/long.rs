@@ -1,13 +1,13 @@
 //! The build of a collection with strings that are too long for the paper's algorithm.
 
 use super::assemble::assemble;
-use super::route::Route;
 use super::shard::Site;
 use crate::build::LONGEST;
 use crate::error::{Error, Result};
 use crate::job::Event;
 use crate::store::Draft;
 use crate::store::proto::{Checkpoint, Shard, Table};
+use crate::summary::Route;
 
 /// Sorts all strings of the site, carrying on from `state`.
 pub(super) fn sort(site: &Site, draft: &Draft, mut state: Checkpoint) -> Result<(Option<Table>, Route)> {

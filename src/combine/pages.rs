@@ -6,17 +6,17 @@ use std::ops::{Deref, DerefMut};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
+use crate::cpu::ask_for_huge_pages;
 use crate::error::{Error, Result};
 
-/// A zeroed array on pages of its own: huge ones where the system has them, which spares most misses of the TLB.
+/// A zeroed array on pages of its own, huge ones where the system has them.
 pub(super) struct Pages<T>(MmapMut, PhantomData<T>);
 
 impl<T: Pod> Pages<T> {
     pub fn new(len: usize) -> Result<Pages<T>> {
         let map = MmapMut::map_anon(len * size_of::<T>());
-        let map = map.map_err(|cause| Error::io("cannot get the memory that --memory allows", cause))?;
-        #[cfg(target_os = "linux")]
-        let _ = map.advise(memmap2::Advice::HugePage);
+        let mut map = map.map_err(|cause| Error::io("cannot get the memory that --memory allows", cause))?;
+        ask_for_huge_pages(&mut map);
         Ok(Pages(map, PhantomData))
     }
 }

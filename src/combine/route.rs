@@ -8,75 +8,7 @@ use crate::input::Room;
 use crate::job::Job;
 use crate::store::Draft;
 use crate::store::proto::{Checkpoint, Manifest, Part};
-
-/// How the suffixes were sorted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Route {
-    /// By the paper's algorithm.
-    #[non_exhaustive]
-    Paper {
-        /// Symbols a pass.
-        step: u32,
-        /// Passes of Merge-suffixes.
-        passes: u32,
-    },
-    /// By the parts of one build, which were then put together.
-    #[non_exhaustive]
-    Joined {
-        /// How many.
-        parts: u32,
-    },
-    /// In batches that fit the memory, which were folded together: the route of long strings.
-    #[non_exhaustive]
-    Long {
-        /// How many.
-        batches: u32,
-    },
-    /// The short strings by the paper's algorithm, and the long ones in batches that were folded in.
-    #[non_exhaustive]
-    Mixed {
-        /// How many.
-        batches: u32,
-    },
-    /// Finished indexes were folded together, with any new strings.
-    #[non_exhaustive]
-    Folded {
-        /// How often two tables were made one.
-        folds: u32,
-        /// Suffixes that were sorted again, because their index was too large for the memory.
-        sorted_again: u64,
-    },
-    /// All strings were sorted afresh, as that cost less than folding the finished indexes.
-    Rebuilt,
-    /// Not at all: they came sorted, from one store or from an archive that keeps every array.
-    Copied,
-}
-
-impl std::fmt::Display for Route {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Route::Paper { step, passes } => write!(f, "the paper's algorithm, {passes} passes of {step} symbols"),
-            Route::Joined { parts } => write!(f, "{parts} parts joined"),
-            Route::Long { batches } => write!(f, "long sequences, sorted in {}", counted(*batches, "batch", "batches")),
-            Route::Mixed { batches } => write!(
-                f,
-                "the paper's algorithm for short strings, and long sequences in {}",
-                counted(*batches, "batch", "batches")
-            ),
-            Route::Folded { folds, sorted_again } => {
-                let again = if *sorted_again == 0 { "no".into() } else { sorted_again.to_string() };
-                write!(f, "merged in {}, with {again} old suffixes sorted again", counted(*folds, "fold", "folds"))
-            }
-            Route::Rebuilt => f.write_str("all strings sorted afresh, which cost less than merging"),
-            Route::Copied => f.write_str("copied, with nothing to sort"),
-        }
-    }
-}
-
-fn counted(count: u32, one: &str, many: &str) -> String {
-    format!("{count} {}", if count == 1 { one } else { many })
-}
+use crate::summary::Route;
 
 /// Lends `read` the limits on input that the budget sets.
 pub(crate) fn with_room<R>(job: &Job, read: impl FnOnce(&Room) -> R) -> R {

@@ -8,8 +8,9 @@ use std::sync::{Arc, Mutex};
 use fastrand::Rng;
 
 use crate::store::{Family, Snapshot};
+use crate::summary::Route;
 use crate::testing::{self, naive};
-use crate::{BuildOptions, Error, Event, InputFormat, Resources, Result, Route, Summary};
+use crate::{AppendOptions, BuildOptions, Error, Event, InputFormat, Resources, Result, Summary};
 
 fn options(rng: &mut Rng) -> BuildOptions {
     let order = [&b""[..], b"", b"ACGTN", b"TG"][rng.usize(..4)].to_vec();
@@ -51,7 +52,8 @@ fn mixed(rng: &mut Rng) -> Vec<Vec<u8>> {
 }
 
 fn append(store: &Path, strings: &[Vec<u8>], resources: &Resources) -> Result<Summary> {
-    crate::append(store, [testing::lines_file(store, strings)], Some(InputFormat::Lines), resources)
+    let options = AppendOptions { input_format: Some(InputFormat::Lines) };
+    crate::append(store, [testing::lines_file(store, strings)], &options, resources)
 }
 
 /// From one to four batches, which may have different alphabets.
@@ -132,7 +134,7 @@ fn merges_give_what_one_build_would() {
         if seed % 4 == 1 {
             resources.tweaks.spare = Some(strings.concat().len());
         }
-        routes.insert(kind(crate::merge(&store, &stores, false, &resources).unwrap().route));
+        routes.insert(kind(crate::merge(&store, &stores, &Default::default(), &resources).unwrap().route));
         testing::assert_holds(&store, &strings);
 
         let listed = Snapshot::open(&store).unwrap().batches;

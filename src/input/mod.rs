@@ -33,8 +33,8 @@ use text::Text;
 
 /// Longest string there can ever be, in symbols (the suffix sorter for long strings is 32-bit).
 pub(crate) const MAX_STRING: usize = 2_000_000_000;
-/// Longest header or comment line, in bytes.
-pub(crate) const MAX_NAME: usize = 16 << 20;
+/// Longest header or comment line, in bytes. The few copies of one that reading makes fit the least budget.
+pub(crate) const MAX_NAME: usize = 4 << 20;
 /// Longest line of any kind, in bytes: the longest string with a blank after every symbol.
 const MAX_LINE: u64 = 2 * MAX_STRING as u64;
 

@@ -13,7 +13,7 @@ impl Index {
     #[doc = example!("assert_eq!(index.bwt(6)?, Some(b'G'));", "assert_eq!(index.bwt(9)?, None);")]
     pub fn bwt(&self, position: u64) -> Result<Option<u8>> {
         let (block, at) = self.split(self.rows(position..=position)?.start);
-        Ok(self.symbol(self.with_planes(block, |planes| planes.code(self.shape, at))?))
+        Ok(self.symbol(self.with_planes(block, |planes| self.shape.code(planes, at))?))
     }
 
     /// How many symbols the suffix at `position` shares with the one before it; 0 at position 0.

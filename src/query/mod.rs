@@ -4,7 +4,6 @@ mod arrays;
 mod cache;
 mod locate;
 mod pages;
-mod planes;
 mod rank;
 mod scan;
 mod search;
@@ -17,12 +16,14 @@ use std::ops::{Bound, Range, RangeBounds};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+use prost::bytes::BytesMut;
+
 use crate::error::{Error, Result};
+use crate::planes::{LONGEST_BLOCK, Shape};
 use crate::store::{Alphabet, RANK_GROUP, Snapshot};
 use cache::Cache;
 pub use locate::{Place, Places};
 use pages::Pages;
-use planes::{LONGEST_BLOCK, Planes, Shape};
 pub use scan::Scan;
 
 const DEFAULT_CACHE_BYTES: u64 = 256 << 20;
@@ -70,7 +71,7 @@ pub struct Index {
     /// The suffixes that begin with code `c` are the rows `starts[c]..starts[c + 1]`.
     starts: Vec<u64>,
     shape: Shape,
-    bwt: Cache<Planes>,
+    bwt: Cache<BytesMut>,
     pages: Mutex<Pages>,
     /// A bit for each row that is sampled.
     marks: Cache<Vec<u64>>,

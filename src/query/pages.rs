@@ -1,11 +1,11 @@
-//! Memory for the cached BWT, on huge pages. A search jumps all over it, and on small pages each jump would also miss
-//! the processor's address cache.
+//! Memory for the cached BWT, which a search jumps all over.
 
 use prost::bytes::{Buf, BytesMut};
 
+use crate::cpu::{CACHE_LINE, ask_for_huge_pages};
+
 /// Memory is reserved this much at a time, and takes room only once it is written.
 const CHUNK_BYTES: usize = 64 << 20;
-pub(super) const CACHE_LINE: usize = 64;
 
 /// Hands out pieces of one size, each aligned to a cache line.
 pub(super) struct Pages {
@@ -27,21 +27,8 @@ impl Pages {
             self.left = self.left.saturating_sub(pieces);
             self.chunk = BytesMut::zeroed(pieces * self.piece + CACHE_LINE - 1);
             self.chunk.advance(self.chunk.as_ptr().addr().wrapping_neg() % CACHE_LINE);
-            #[cfg(target_os = "linux")]
             ask_for_huge_pages(&mut self.chunk);
         }
         self.chunk.split_to(self.piece)
-    }
-}
-
-#[cfg(target_os = "linux")]
-fn ask_for_huge_pages(bytes: &mut [u8]) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let unaligned = bytes.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
-    if let Some(aligned) = bytes.get_mut(unaligned..) {
-        // SAFETY: the range is memory that we hold, and this advice changes none of its content. A refusal is harmless.
-        unsafe {
-            libc::madvise(aligned.as_mut_ptr().cast(), aligned.len() / HUGE_PAGE * HUGE_PAGE, libc::MADV_HUGEPAGE)
-        };
     }
 }

@@ -1,6 +1,7 @@
 //! Rank and LF, and their inverses select and psi.
 
-use super::planes::Planes;
+use prost::bytes::BytesMut;
+
 use super::{Index, example};
 use crate::cpu::vectorised;
 use crate::error::{Error, Result};
@@ -23,8 +24,8 @@ impl Index {
     pub fn lf(&self, position: u64) -> Result<Option<u64>> {
         let (block, at) = self.split(self.rows(position..=position)?.start);
         self.with_planes(block, |planes| {
-            let code = planes.code(self.shape, at);
-            (code != 0).then(|| self.starts[usize::from(code)] + planes.rank(self.shape, code, at))
+            let code = self.shape.code(planes, at);
+            (code != 0).then(|| self.starts[usize::from(code)] + self.shape.rank(planes, code, at))
         })
     }
 
@@ -37,7 +38,7 @@ impl Index {
         self.with_planes(
             block,
             #[inline(always)]
-            |planes| planes.rank(self.shape, code, at),
+            |planes| self.shape.rank(planes, code, at),
         )
     }
 
@@ -49,7 +50,7 @@ impl Index {
             self.with_planes(
                 block,
                 #[inline(always)]
-                |planes| [planes.rank(self.shape, code, from), planes.rank(self.shape, code, to)],
+                |planes| [self.shape.rank(planes, code, from), self.shape.rank(planes, code, to)],
             )?
         } else {
             [self.rank_of_code(code, start)?, self.rank_of_code(code, end)?]
@@ -73,7 +74,7 @@ impl Index {
                     || {
                         let mut moved = 0;
                         while let Some((row, _)) = rows.get_mut(moved).filter(|(row, _)| *row < end)
-                            && let Some(at) = planes.select(self.shape, code as u8, *row - start)
+                            && let Some(at) = self.shape.select(planes, code as u8, *row - start)
                         {
                             *row = first_row + at as u64;
                             moved += 1;
@@ -108,18 +109,25 @@ impl Index {
     }
 
     #[inline(always)]
-    pub(super) fn with_planes<R>(&self, block: u64, read: impl FnOnce(&Planes) -> R) -> Result<R> {
-        self.bwt.with(block, |planes| self.load_planes(block, planes), read)
+    pub(super) fn with_planes<R>(&self, block: u64, read: impl FnOnce(&[u64]) -> R) -> Result<R> {
+        self.bwt.with(
+            block,
+            |planes| self.load_planes(block, planes),
+            #[inline(always)]
+            |planes| read(bytemuck::cast_slice(planes)),
+        )
     }
 
     #[cold]
-    fn load_planes(&self, block: u64, planes: &mut Planes) -> Result<()> {
+    fn load_planes(&self, block: u64, planes: &mut BytesMut) -> Result<()> {
         let mut bwt = Vec::new();
         self.store.rows().bwt(block, &mut bwt)?;
-        planes.reserve(|| lock(&self.pages).take());
+        if planes.is_empty() {
+            *planes = lock(&self.pages).take();
+        }
         self.with_ranks(block / RANK_GROUP as u64, |ranks| {
             let before = ranks[block as usize % RANK_GROUP..].iter().step_by(RANK_GROUP);
-            planes.fill(self.shape, before.copied(), &bwt);
+            self.shape.fill(bytemuck::cast_slice_mut(planes), before.copied(), &bwt);
         })
     }
 

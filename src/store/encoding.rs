@@ -130,7 +130,7 @@ pub(crate) fn encode_bwt(bwt: &[u8], codes: usize, raw: &mut Vec<u8>) {
         for ((flag, a), b) in differs.iter_mut().zip(&bwt[from..to]).zip(&bwt[from - 1..]) {
             *flag = u8::from(a != b);
         }
-        let mut boundaries = gather_bits(&differs);
+        let mut boundaries = bit_plane(&differs, 0);
         while boundaries != 0 {
             end_run(from + boundaries.trailing_zeros() as usize);
             boundaries &= boundaries - 1;
@@ -141,11 +141,16 @@ pub(crate) fn encode_bwt(bwt: &[u8], codes: usize, raw: &mut Vec<u8>) {
     }
 }
 
-/// Packs 64 bytes, each 0 or 1, into a word, the first lowest.
+/// Bit `plane` of each of 64 bytes, the first lowest.
 #[inline(always)]
-pub(crate) fn gather_bits(flags: &[u8; 64]) -> u64 {
-    let eight = |bytes: &[u8; 8]| u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-    flags.as_chunks().0.iter().enumerate().fold(0, |bits, (i, bytes)| bits | eight(bytes) << (8 * i))
+pub(crate) fn bit_plane(rows: &[u8; 64], plane: usize) -> u64 {
+    let mut bits = 0;
+    for (nth, bytes) in rows.as_chunks::<8>().0.iter().enumerate() {
+        // The product has the lowest bit of each byte in its top byte.
+        let flags = u64::from_le_bytes(*bytes) >> plane & 0x0101_0101_0101_0101;
+        bits |= flags.wrapping_mul(0x0102_0408_1020_4080) >> 56 << (8 * nth);
+    }
+    bits
 }
 
 /// Replaces `bwt` with `len` codes, each below `codes`.

@@ -1,4 +1,4 @@
-//! Every stored block is one zstd frame.
+//! Every stored block, and most sections of an archive, are one zstd frame.
 
 use std::cell::RefCell;
 
@@ -18,6 +18,8 @@ pub(crate) enum Effort {
     Entropy,
     /// Text with repeats.
     Full,
+    /// Names in an archive. The next levels need more memory than a thread may have.
+    Thorough,
 }
 
 thread_local! {
@@ -26,12 +28,13 @@ thread_local! {
 }
 
 /// Compresses `raw` and lends the frame to `store`.
-pub(super) fn compress<R>(raw: &[u8], effort: Effort, store: impl FnOnce(&[u8]) -> Result<R>) -> Result<R> {
+pub(crate) fn compress<R>(raw: &[u8], effort: Effort, store: impl FnOnce(&[u8]) -> Result<R>) -> Result<R> {
     let failed = |code| Error::Storage(format!("zstd: {}", zstd_safe::get_error_name(code)));
     let (level, literals, hash_log) = match effort {
         Effort::Skim => (-200, ParamSwitch::Disable, 8),
         Effort::Entropy => (-200, ParamSwitch::Enable, 8),
         Effort::Full => (1, ParamSwitch::Enable, 0),
+        Effort::Thorough => (9, ParamSwitch::Enable, 0),
     };
     COMPRESSOR.with_borrow_mut(|(context, frame)| {
         for parameter in [
@@ -49,7 +52,7 @@ pub(super) fn compress<R>(raw: &[u8], effort: Effort, store: impl FnOnce(&[u8]) 
 }
 
 /// Replaces `raw` with the content of `frame`; `None` if that is no frame of ours.
-pub(super) fn decompress(frame: &[u8], raw: &mut Vec<u8>) -> Option<()> {
+pub(crate) fn decompress(frame: &[u8], raw: &mut Vec<u8>) -> Option<()> {
     let len = zstd_safe::get_frame_content_size(frame).ok()?.filter(|&len| len <= MOST_BYTES)? as usize;
     raw.clear();
     // The slack lets kernels pad the block for loads that run past its last entry.

@@ -10,7 +10,7 @@ mod draft;
 pub(crate) mod encoding;
 mod family;
 mod folder;
-mod frame;
+pub(crate) mod frame;
 mod options;
 mod seal;
 mod snapshot;

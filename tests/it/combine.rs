@@ -106,9 +106,9 @@ fn the_summary_names_the_route_and_flags_for_short_strings_are_refused() {
 fn a_string_too_long_for_the_budget_is_refused_with_one_that_does() {
     let sandbox = Sandbox::new();
     sandbox.write("genome.txt", dna(2, 1_500_000));
-    let refusal = sandbox.run("build -o idx genome.txt --memory 40M");
+    let refusal = sandbox.run("build -o idx genome.txt --memory 44M");
     let advice = refusal.stderr.split("use ").nth(1).and_then(|rest| rest.split(" or more").next()).unwrap().to_owned();
-    refusal.fails(1, "--memory");
+    refusal.fails(1, "a string of 1500000 symbols needs more memory");
     assert!(summary(&sandbox, &format!("build -o idx genome.txt {advice}"), "done:").contains("1,500,001 symbols"));
 }
 

@@ -4,14 +4,13 @@
 
 use std::fs;
 use std::io::{BufRead, BufReader};
-use std::path::{Path, PathBuf};
 use std::process::Child;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::support::{Sandbox, naive};
+use crate::support::{Sandbox, copy_folder, files, naive};
 
 fn scale() -> usize {
     std::env::var("BWTDB_CRASH_SCALE").map_or(1, |scale| scale.parse().unwrap())
@@ -37,19 +36,9 @@ fn answer(sandbox: &Sandbox, command: &str, store: &str) -> Option<Vec<u8>> {
     (ran.code == Some(0)).then_some(ran.stdout)
 }
 
-fn files(folder: &Path) -> Vec<PathBuf> {
-    let mut paths: Vec<PathBuf> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
-    paths.sort();
-    paths.into_iter().flat_map(|path| if path.is_dir() { files(&path) } else { vec![path] }).collect()
-}
-
 fn copy_store(sandbox: &Sandbox, from: &str, to: &str) {
     let _ = fs::remove_dir_all(sandbox.path(to));
-    for file in files(&sandbox.path(from)) {
-        let copy = sandbox.path(to).join(file.strip_prefix(sandbox.path(from)).unwrap());
-        fs::create_dir_all(copy.parent().unwrap()).unwrap();
-        fs::copy(file, copy).unwrap();
-    }
+    copy_folder(&sandbox.path(from), &sandbox.path(to));
 }
 
 fn start(sandbox: &Sandbox, line: &str) -> Child {

@@ -19,7 +19,12 @@ def test_examples_print_what_the_page_says(page, program, tmp_path):
         for example in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
             command, _, expected = example.partition("\n")
             done = subprocess.run(
-                ["bash", "-o", "pipefail", "-c", command], cwd=tmp_path, env=env, capture_output=True, text=True, check=False
+                ["bash", "-o", "pipefail", "-c", command],
+                cwd=tmp_path,
+                env=env,
+                capture_output=True,
+                text=True,
+                check=False,
             )
             assert done.returncode == 0, f"{command}: {done.stderr}"
             assert words(done.stdout) == words(expected), command

@@ -8,7 +8,7 @@ use std::ops::{BitOr, Range};
 
 use bytemuck::{Pod, bytes_of, pod_read_unaligned};
 
-use crate::store::encoding::gather_bits;
+use crate::store::encoding::bit_plane;
 use crate::store::proto::Rows;
 
 /// Rows in a *word*: one `u64` of each bit plane of the BWT.
@@ -222,9 +222,7 @@ pub(super) fn fill<W: Width>(layout: Layout, rows: &Rows, blocks: &mut [u8]) {
         }
         for (planes, codes) in head.chunks_exact_mut(8 * layout.planes).zip(bwt) {
             for (bit, plane) in planes.as_chunks_mut().0.iter_mut().enumerate() {
-                let mut flags = *codes;
-                flags.iter_mut().for_each(|flag| *flag = *flag >> bit & 1);
-                *plane = gather_bits(&flags).to_ne_bytes();
+                *plane = bit_plane(codes, bit).to_ne_bytes();
             }
         }
         for code in 1..=layout.symbols {

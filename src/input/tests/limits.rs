@@ -27,9 +27,9 @@ fn a_string_over_the_budget_is_measured() {
 fn endless_lines_are_refused() {
     for (start, cause) in [
         ("", "over the limit of 2000000000 symbols"),
-        (">", "over the limit of 16 MiB"),
-        (">a\n#", "over the limit of 16 MiB"),
-        ("@a\nA\n+", "over the limit of 16 MiB"),
+        (">", "over the limit of 4 MiB"),
+        (">a\n#", "over the limit of 4 MiB"),
+        ("@a\nA\n+", "over the limit of 4 MiB"),
         ("@a\nA\n+\n", "over the limit of 4000000000 bytes"),
     ] {
         let source = start.as_bytes().chain(io::repeat(b'A'));

@@ -1,19 +1,17 @@
 //! A block of the BWT as bit planes with counts, on which rank and select take a few instructions.
 
-use prost::bytes::BytesMut;
-
-use super::pages::CACHE_LINE;
-use crate::cpu::vectorised;
+use crate::cpu::{CACHE_LINE, vectorised};
+use crate::store::encoding::bit_plane;
 
 /// Rows in a line. A line is two words of each plane, then a 16-bit count of each code in the lines before it. With up
 /// to eight codes that is 64 bytes, so a rank misses the processor's cache once.
 const LINE: usize = 128;
 /// The counts of a longer block would not fit.
-pub(super) const LONGEST_BLOCK: u32 = 1 << 16;
+pub(crate) const LONGEST_BLOCK: u32 = 1 << 16;
 
 /// How the blocks of one table are laid out.
 #[derive(Clone, Copy)]
-pub(super) struct Shape {
+pub(crate) struct Shape {
     codes: usize,
     planes: usize,
     line_words: usize,
@@ -57,26 +55,14 @@ impl Shape {
     fn count(self, line: &[u64], code: u8) -> u64 {
         line[2 * self.planes + usize::from(code / 4)] >> (16 * (code % 4)) & 0xffff
     }
-}
-
-#[derive(Default)]
-pub(super) struct Planes(BytesMut);
-
-impl Planes {
-    /// Takes [`Shape::bytes`] from `memory`, unless it has them from an earlier block.
-    pub fn reserve(&mut self, memory: impl FnOnce() -> BytesMut) {
-        if self.0.is_empty() {
-            self.0 = memory();
-        }
-    }
 
     /// Replaces the block with `bwt`, which has `before[code]` of each code before it.
-    pub fn fill(&mut self, shape: Shape, before: impl Iterator<Item = u64>, bwt: &[u8]) {
-        let (head, lines) = bytemuck::cast_slice_mut(&mut self.0).split_at_mut(shape.first_line());
+    pub fn fill(self, block: &mut [u64], before: impl Iterator<Item = u64>, bwt: &[u8]) {
+        let (head, lines) = block.split_at_mut(self.first_line());
         head.iter_mut().zip(before).for_each(|(word, count)| *word = count);
         // A short block is padded with code 0.
         let parts = bwt.chunks(LINE).chain(std::iter::repeat(&[][..]));
-        let lines = lines.chunks_exact_mut(shape.line_words).zip(parts).take(shape.lines);
+        let lines = lines.chunks_exact_mut(self.line_words).zip(parts).take(self.lines);
         vectorised(
             #[inline(always)]
             || {
@@ -88,16 +74,16 @@ impl Planes {
                         padded[..rows.len()].copy_from_slice(rows);
                         &padded
                     });
-                    for plane in 0..shape.planes {
+                    for plane in 0..self.planes {
                         for (half, rows) in rows.as_chunks::<64>().0.iter().enumerate() {
                             line[2 * plane + half] = bit_plane(rows, plane);
                         }
                     }
-                    for (word, count) in line[2 * shape.planes..].iter_mut().zip(&counts) {
+                    for (word, count) in line[2 * self.planes..].iter_mut().zip(&counts) {
                         *word = *count;
                     }
-                    for code in 0..shape.codes {
-                        let found = u64::from(shape.matches(line, code as u8).count_ones());
+                    for code in 0..self.codes {
+                        let found = u64::from(self.matches(line, code as u8).count_ones());
                         counts[code / 4] = counts[code / 4].wrapping_add(found << (16 * (code % 4)));
                     }
                 }
@@ -106,54 +92,41 @@ impl Planes {
     }
 
     #[inline(always)]
-    fn words(&self) -> &[u64] {
-        bytemuck::cast_slice(&self.0)
+    fn line(self, block: &[u64], number: usize) -> &[u64] {
+        &block[self.first_line() + number * self.line_words..][..self.line_words]
     }
 
     #[inline(always)]
-    fn line(&self, shape: Shape, number: usize) -> &[u64] {
-        &self.words()[shape.first_line() + number * shape.line_words..][..shape.line_words]
-    }
-
-    pub fn code(&self, shape: Shape, at: usize) -> u8 {
-        let (line, half) = (self.line(shape, at / LINE), at % LINE / 64);
-        (0..shape.planes).fold(0, |code, plane| code | ((line[2 * plane + half] >> (at % 64) & 1) as u8) << plane)
+    pub fn code(self, block: &[u64], at: usize) -> u8 {
+        let (line, half) = (self.line(block, at / LINE), at % LINE / 64);
+        let of = |planes| {
+            (0..planes).fold(0, |code, plane| code | ((line[2 * plane + half] >> (at % 64) & 1) as u8) << plane)
+        };
+        if self.planes == 3 { of(3) } else { of(self.planes) }
     }
 
     /// Occurrences of `code` in the whole BWT before row `at` of this block.
     #[inline(always)]
-    pub fn rank(&self, shape: Shape, code: u8, at: usize) -> u64 {
-        let line = self.line(shape, at / LINE);
-        let within = (shape.matches(line, code) & ((1 << (at % LINE)) - 1)).count_ones();
-        self.words()[usize::from(code)] + shape.count(line, code) + u64::from(within)
+    pub fn rank(self, block: &[u64], code: u8, at: usize) -> u64 {
+        let line = self.line(block, at / LINE);
+        let within = (self.matches(line, code) & ((1 << (at % LINE)) - 1)).count_ones();
+        block[usize::from(code)] + self.count(line, code) + u64::from(within)
     }
 
     /// The row of this block that holds `code` and has this `rank`, if there is one. `code` is not 0, which pads.
     #[inline(always)]
-    pub fn select(&self, shape: Shape, code: u8, rank: u64) -> Option<usize> {
-        let rank = rank.checked_sub(self.words()[usize::from(code)])?;
-        let (mut low, mut high) = (0, shape.lines);
+    pub fn select(self, block: &[u64], code: u8, rank: u64) -> Option<usize> {
+        let rank = rank.checked_sub(block[usize::from(code)])?;
+        let (mut low, mut high) = (0, self.lines);
         while high - low > 1 {
             let middle = (low + high) / 2;
             (low, high) =
-                if shape.count(self.line(shape, middle), code) <= rank { (middle, high) } else { (low, middle) };
+                if self.count(self.line(block, middle), code) <= rank { (middle, high) } else { (low, middle) };
         }
-        let line = self.line(shape, low);
-        let (matches, skip) = (shape.matches(line, code), rank - shape.count(line, code));
+        let line = self.line(block, low);
+        let (matches, skip) = (self.matches(line, code), rank - self.count(line, code));
         (skip < matches.count_ones().into()).then(|| low * LINE + nth_bit(matches, skip as u32))
     }
-}
-
-/// Bit `plane` of each of 64 bytes, the first lowest.
-#[inline(always)]
-fn bit_plane(rows: &[u8; 64], plane: usize) -> u64 {
-    let mut bits = 0;
-    for (nth, bytes) in rows.as_chunks::<8>().0.iter().enumerate() {
-        // The product has the lowest bit of each byte in its top byte.
-        let flags = u64::from_le_bytes(*bytes) >> plane & 0x0101_0101_0101_0101;
-        bits |= flags.wrapping_mul(0x0102_0408_1020_4080) >> 56 << (8 * nth);
-    }
-    bits
 }
 
 /// The place of the set bit that has `skip` set bits below it.
@@ -172,7 +145,6 @@ fn nth_bit(mut bits: u128, mut skip: u32) -> usize {
 mod tests {
     use super::*;
     use crate::cpu::with_each_instruction_set;
-    use crate::query::pages::Pages;
 
     #[test]
     fn rank_and_select_agree_with_counting() {
@@ -183,22 +155,21 @@ mod tests {
                 [(1, 9), (2, 1), (2, longest), (5, 127), (6, 128), (8, 8192), (9, 129), (27, 700), (256, 999)]
             {
                 let shape = Shape::new(codes, len.max(500));
-                let mut planes = Planes::default();
-                planes.reserve(|| Pages::new(shape.bytes(), 1).take());
-                planes.fill(shape, std::iter::empty(), &[codes.saturating_sub(1) as u8; 500]);
+                let block = &mut vec![0; shape.bytes() / 8];
+                shape.fill(block, std::iter::empty(), &[codes.saturating_sub(1) as u8; 500]);
                 let lowest = if len == longest { 1 } else { 0 };
                 let bwt: Vec<u8> = (0..len).map(|_| rng.usize(lowest..codes) as u8).collect();
                 let mut counts: Vec<u64> = (0..codes).map(|_| rng.u64(1..1 << 40)).collect();
-                planes.fill(shape, counts.iter().copied(), &bwt);
+                shape.fill(block, counts.iter().copied(), &bwt);
                 for (at, &code) in bwt.iter().enumerate() {
                     let other = rng.usize(..codes);
-                    assert_eq!(planes.code(shape, at), code);
-                    assert_eq!(planes.rank(shape, other as u8, at), counts[other]);
-                    assert!(code == 0 || planes.select(shape, code, counts[usize::from(code)]) == Some(at));
+                    assert_eq!(shape.code(block, at), code);
+                    assert_eq!(shape.rank(block, other as u8, at), counts[other]);
+                    assert!(code == 0 || shape.select(block, code, counts[usize::from(code)]) == Some(at));
                     counts[usize::from(code)] += 1;
                 }
                 for (code, &total) in counts.iter().enumerate().skip(1) {
-                    assert_eq!([0, total].map(|rank| planes.select(shape, code as u8, rank)), [None, None]);
+                    assert_eq!([0, total].map(|rank| shape.select(block, code as u8, rank)), [None, None]);
                 }
             }
         });
