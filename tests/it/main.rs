@@ -6,6 +6,7 @@ mod crash;
 mod export;
 mod input;
 mod query;
+mod released;
 #[cfg(feature = "serve")]
 mod serve;
 mod support;
