@@ -21,7 +21,7 @@ use kernels::{flags, scatter, sort};
 const LEN: usize = 8192;
 const READ: usize = 150;
 
-/// Prints the least time an item, portable and vectorised.
+/// Prints the least time an item, with each instruction set.
 fn time(name: &str, mut kernel: impl FnMut()) {
     print!("| {name} |");
     with_each_instruction_set(|| {
@@ -48,7 +48,7 @@ fn main() {
     let codes: Vec<u8> = (0..LEN).map(|_| base(&mut rng)).collect();
     let open: Vec<u8> = (0..LEN).map(|_| u8::from(rng.u8(..3) > 0)).collect();
 
-    println!("| Kernel, ns a word | Portable | Vectorised |\n|---|---|---|");
+    println!("| Kernel, ns a word | Portable | Up to AVX2 | Up to AVX-512 |\n|---|---|---|---|");
     let (tops, mut lists) = (format.tops(true), [(); 6].map(|()| Vec::with_capacity(LEN)));
     time("Roll and partition", || {
         lists.iter_mut().for_each(Vec::clear);

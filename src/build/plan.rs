@@ -35,7 +35,7 @@ pub(super) fn layout(level_lens: Vec<u64>, words: &Words, job: &Job) -> Engine {
 /// as stored and as decompressed, the splice's blocks and buffers for every pass, and a batch.
 fn bytes_an_entry(levels: usize, step: usize) -> usize {
     let passes = levels / step + 1;
-    (levels * 36).max(levels * 32 + passes * 72) + 600
+    (levels * 36).max(levels * 32 + passes * 78) + 600
 }
 
 /// How many threads can merge at once with a layout, perhaps one that another budget chose. 0 if it does not fit.

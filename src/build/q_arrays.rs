@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::arrays::Arrays;
-use super::kernels::flags::{compact, count, deposit};
+use super::kernels::flags::{compact, count, spread};
 use super::kernels::squeeze::Squeeze;
 use super::lists::{Chunk, Home, Level, Pool, together};
 use super::plan;
@@ -162,16 +162,18 @@ impl Selector<'_> {
         let mut was_open = arrays.open(pass - 1, number, level).reader(arrays.db, 0);
         let mut was_tied = arrays.tied(pass - 1, number, level).reader(arrays.db, 0);
         let mut is_open = arrays.open(pass, number, level).writer(0);
-        let (mut open, mut tied, mut kept) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut open, mut earlier, mut tied, mut kept) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         words.visit(range, |words| {
             let open = at_least(&mut open, words.len());
             // Every suffix takes part in the first pass.
             if pass == 2 {
                 was_tied.read(open)?;
             } else {
-                was_open.read(open)?;
-                was_tied.read_into(count(open), &mut tied)?;
-                deposit(&tied, open);
+                let earlier = at_least(&mut earlier, words.len());
+                was_open.read(earlier)?;
+                was_tied.read_into(count(earlier), &mut tied)?;
+                open.fill(0);
+                spread(&tied, earlier, open);
             }
             let kept = at_least(&mut kept, words.len());
             let len = compact(words, open, kept);

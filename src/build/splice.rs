@@ -1,9 +1,9 @@
 //! Puts the passes of a piece back together: each one has only the suffixes that the one before left tied.
 
 use super::arrays::Arrays;
-use super::kernels::flags::count;
+use super::kernels::flags::{count, mark_tied, spread};
 use super::kernels::pack::{Narrow, Small};
-use super::stream::Reader;
+use super::stream::{Reader, at_least};
 use crate::error::Result;
 use crate::store::proto::Piece;
 
@@ -23,7 +23,10 @@ struct Pass<'a> {
     /// Whether a segment ended with the last entry.
     ended: u8,
     ends: Vec<u8>,
+    tied: Vec<u8>,
+    /// For each segment, the symbols that it shares with the next: of this pass's words, and in all.
     shared: Vec<u8>,
+    at_ends: Vec<u16>,
     /// The result: each suffix's length, and its LCP with the one after it.
     levels: Vec<u16>,
     after: Vec<u16>,
@@ -41,7 +44,9 @@ impl<'a> Splice<'a> {
             step: arrays.words.step as u16,
             ended: 1,
             ends: Vec::new(),
+            tied: Vec::new(),
             shared: Vec::new(),
+            at_ends: Vec::new(),
             levels: Vec::new(),
             after: Vec::new(),
         });
@@ -76,35 +81,26 @@ impl Pass<'_> {
         self.i.read_into(len, &mut self.levels)?;
         self.e.read_into(len, &mut self.ends)?;
         self.after.resize(self.levels.len(), 0);
-        let ends = &self.ends[..len];
-        self.lcp.read_into(count(ends), &mut self.shared)?;
-        let alone: u32 = ends.iter().zip(&ends[1..]).map(|(before, end)| u32::from(before & end)).sum();
-        Ok(len - alone as usize - usize::from(self.ended & ends[0]))
+        let (ends, tied) = (&self.ends[..len], at_least(&mut self.tied, len));
+        let segments = count(ends);
+        self.lcp.read_into(segments, &mut self.shared)?;
+        let offset = self.offset;
+        self.at_ends.clear();
+        self.at_ends.extend(self.shared[..=segments].iter().map(|&shared| offset + u16::from(shared)));
+        mark_tied(ends, &mut self.ended, tied);
+        Ok(count(tied))
     }
 
     /// Completes `levels` and `after` with the next pass's order of the tied suffixes.
     fn take_tied(&mut self, len: usize, next: Option<&Pass>) {
-        let (offset, shared) = (self.offset, &self.shared[..]);
-        let entries = self.ends[..len].iter().zip(&mut self.levels).zip(&mut self.after);
-        let (mut ended, mut segment, mut at) = (self.ended, 0, 0);
+        let after = &mut self.after[..len];
         match next {
             Some(next) => {
-                let (next_levels, next_after) = (&next.levels[..], &next.after[..next.levels.len()]);
-                for ((&end, level), after) in entries {
-                    let alone = ended & end;
-                    *level = std::hint::select_unpredictable(alone == 1, *level, next_levels[at]);
-                    *after =
-                        std::hint::select_unpredictable(end == 1, offset + u16::from(shared[segment]), next_after[at]);
-                    (ended, segment, at) = (end, segment + usize::from(end), at + usize::from(alone ^ 1));
-                }
+                spread(&next.levels, &self.tied, &mut self.levels[..len]);
+                spread(&next.after, &self.tied, after);
             }
-            None => {
-                for ((&end, _), after) in entries {
-                    *after = offset + if end == 1 { shared[segment].into() } else { self.step };
-                    (ended, segment) = (end, segment + usize::from(end));
-                }
-            }
+            None => after.fill(self.offset + self.step),
         }
-        self.ended = ended;
+        spread(&self.at_ends, &self.ends, after);
     }
 }

@@ -49,6 +49,24 @@ fn segments_far_larger_than_a_batch_and_lcp_past_255() {
 }
 
 #[test]
+fn reads_with_a_few_rare_symbols() {
+    for (seed, rare) in [&b"N"[..], b".N", b"KMNRSWY", b"-BDHKMNRSVWY"].into_iter().enumerate() {
+        let mut rng = fastrand::Rng::with_seed(seed as u64);
+        let genome: Vec<u8> = (0..300).map(|_| b"ACGT"[rng.usize(..4)]).collect();
+        let mut strings: Vec<_> = (0..150).map(|_| genome[rng.usize(..200)..][..rng.usize(60..100)].to_vec()).collect();
+        for &symbol in rare {
+            let mut read = strings[rng.usize(..150)].clone();
+            read[rng.usize(..60)] = symbol;
+            strings.extend([read.clone(), read]);
+        }
+        let folder = testing::folder();
+        let store = folder.path().join("idx");
+        testing::build(&store, &strings, &BuildOptions::default(), &testing::resources(&mut rng)).unwrap();
+        testing::assert_holds(&store, &strings);
+    }
+}
+
+#[test]
 fn a_finished_store_has_no_intermediate_arrays_and_l_plus_one_passes_were_run() {
     let folder = testing::folder();
     let store = folder.path().join("idx");

@@ -15,12 +15,20 @@ pub(crate) struct Words {
     pub step: usize,
     /// The bits of each code of the alphabet. They ascend with the codes from 1.
     pub pattern: [u8; 256],
-    /// Set if three-bit patterns nearly all end in this bit, which the store can then leave out.
-    pub usual_low_bit: Option<bool>,
+    pub usual: Option<Usual>,
     /// The bits of a key that hold the length.
     pub level_mask: u16,
     /// Whole symbols, up to `step`, in so many leading bits.
     symbols_in: [u8; 256],
+}
+
+/// What nearly all symbols have in common, so that the store can keep two bits of each.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Usual {
+    /// Their three-bit patterns end in this bit.
+    LowBit(bool),
+    /// They have one of these four-bit patterns.
+    Four([u8; 4]),
 }
 
 impl Words {
@@ -30,15 +38,20 @@ impl Words {
         let level_bits = (longest + 1).next_power_of_two().ilog2().max(2);
         let step = step.clamp(1, ((u128::BITS - level_bits) / bits) as usize);
         let mut pattern = std::array::from_fn(|code| code.saturating_sub(1) as u8);
-        let mut usual_low_bit = None;
-        if bits == 3 {
-            let (rare, usual, patterns) = evenest_patterns(frequencies);
-            pattern[1..=patterns.len()].copy_from_slice(&patterns);
-            // A word with a rare symbol is stored twice, so few may have one.
-            usual_low_bit = (rare.saturating_mul(8 * step as u64) < frequencies.iter().sum()).then_some(usual);
-        }
+        let rated = match bits {
+            3 => {
+                let (rare, bit, patterns) = evenest_patterns(frequencies);
+                pattern[1..=patterns.len()].copy_from_slice(&patterns);
+                Some((rare, Usual::LowBit(bit)))
+            }
+            4 => Some(commonest_four(frequencies)),
+            _ => None,
+        };
+        // A word with a rare symbol is stored twice, so few may have one.
+        let pays = |rare: u64| rare.saturating_mul(8 * step as u64) < frequencies.iter().sum();
+        let usual = rated.and_then(|(rare, usual)| pays(rare).then_some(usual));
         let symbols_in = std::array::from_fn(|leading| (leading / bits as usize).min(step) as u8);
-        Words { bits, step, pattern, usual_low_bit, level_mask: (1 << level_bits) - 1, symbols_in }
+        Words { bits, step, pattern, usual, level_mask: (1 << level_bits) - 1, symbols_in }
     }
 
     /// The word of the first codes of a suffix.
@@ -129,6 +142,13 @@ fn evenest_patterns(frequencies: &[u64]) -> (u64, bool, Vec<u8>) {
     rated.min().unwrap_or_default()
 }
 
+/// The occurrences of all but the four commonest symbols, and the patterns of those.
+fn commonest_four(frequencies: &[u64]) -> (u64, Usual) {
+    let mut symbols: Vec<(u64, u8)> = frequencies.iter().copied().zip(0..).collect();
+    symbols.sort_unstable_by(|first, second| second.cmp(first));
+    (symbols[4..].iter().map(|symbol| symbol.0).sum(), Usual::Four(std::array::from_fn(|i| symbols[i].1)))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -136,9 +156,12 @@ mod tests {
     #[test]
     fn the_four_bases_share_a_low_bit_wherever_the_no_call_sorts() {
         let acgnt = Words::new(&[1000, 1000, 1000, 1, 1000], 150, usize::MAX);
-        assert_eq!((acgnt.step, &acgnt.pattern[1..6], acgnt.usual_low_bit), (40, &[0, 2, 4, 5, 6][..], Some(false)));
+        assert_eq!(
+            (acgnt.step, &acgnt.pattern[1..6], acgnt.usual),
+            (40, &[0, 2, 4, 5, 6][..], Some(Usual::LowBit(false)))
+        );
         let dot_acgt = Words::new(&[1, 1000, 1000, 1000, 1000], 150, usize::MAX);
-        assert_eq!((&dot_acgt.pattern[1..6], dot_acgt.usual_low_bit), (&[0, 1, 3, 5, 7][..], Some(true)));
-        assert_eq!(Words::new(&[1000; 5], 150, usize::MAX).usual_low_bit, None);
+        assert_eq!((&dot_acgt.pattern[1..6], dot_acgt.usual), (&[0, 1, 3, 5, 7][..], Some(Usual::LowBit(true))));
+        assert_eq!(Words::new(&[1000; 5], 150, usize::MAX).usual, None);
     }
 }
