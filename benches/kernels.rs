@@ -67,10 +67,10 @@ fn main() {
     raw.extend([0; PADDING]);
     time("Unpack", || squeeze.unpack(&raw, LEN, 0, black_box(&mut out)));
     assert_eq!(out, words);
-    let mut spare = Vec::new();
+    let mut sorter = sort::Sorter::new(&format);
     time("Sort", || {
         out.copy_from_slice(&keys);
-        sort::sort(black_box(&mut out), &mut spare);
+        sorter.sort(black_box(&mut out));
     });
     let (mut levels, mut shared) = (vec![0; LEN], vec![0; LEN]);
     time("Compare neighbours", || {

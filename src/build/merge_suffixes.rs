@@ -7,7 +7,7 @@ use super::arrays::Arrays;
 use super::interleave::Interleave;
 use super::kernels::flags::{compact, mark_tied};
 use super::kernels::pack::{Narrow, Small};
-use super::kernels::sort::{sort, sort_segments};
+use super::kernels::sort::Sorter;
 use super::kernels::squeeze::Squeeze;
 use super::kernels::words::compare_neighbours;
 use super::level_merge::LevelMerge;
@@ -26,7 +26,7 @@ pub(super) fn merge_suffixes(pass: usize, piece: &mut Piece, arrays: &Arrays, jo
     let mut merge = Merge {
         q: Interleave::new(q),
         keys: Vec::new(),
-        spare: Vec::new(),
+        sorter: Sorter::new(&arrays.words),
         out: Output::new(pass, number, arrays, job),
     };
     match piece.entered.last() {
@@ -45,7 +45,7 @@ pub(super) fn merge_suffixes(pass: usize, piece: &mut Piece, arrays: &Arrays, jo
 struct Merge<'a> {
     q: Interleave<'a, Squeeze>,
     keys: Vec<u128>,
-    spare: Vec<u128>,
+    sorter: Sorter,
     out: Output<'a>,
 }
 
@@ -94,7 +94,7 @@ impl Merge<'_> {
     fn small_segments(&mut self, levels: &[u16], ends: &[u8]) -> Result<()> {
         let keys = at_least(&mut self.keys, levels.len() + 1);
         self.q.read(levels, keys, |word, level| word | u128::from(level))?;
-        sort_segments(keys, ends, &mut self.spare);
+        self.sorter.sort_segments(keys, ends);
         self.out.write(keys, Some(ends))
     }
 
@@ -106,7 +106,7 @@ impl Merge<'_> {
             // The last key of the previous batch stays in front: whether its segment ends depends on the next.
             let kept = keys.len();
             levels.next(self.out.arrays.batch(), &mut self.q.readers, keys)?;
-            sort(&mut keys[kept..], &mut self.spare);
+            self.sorter.sort(&mut keys[kept..]);
             self.out.write(keys, None)?;
             keys.drain(..keys.len() - 1);
         }

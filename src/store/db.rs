@@ -6,11 +6,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use rocksdb::checkpoint::Checkpoint;
 use rocksdb::{
     BottommostLevelCompaction, ColumnFamily, ColumnFamilyDescriptor, CompactOptions, DB, DBPinnableSlice,
-    DBRawIterator, IngestExternalFileOptions, Options, ReadOptions, SstFileWriter, WriteOptions,
+    DBRawIterator, IngestExternalFileOptions, Options, ReadOptions, WriteOptions,
 };
 
 use super::family::{Family, Key};
 use super::frame::{self, Effort};
+use super::sst::SstWriter;
 use super::tuning;
 use crate::error::{Error, Result};
 use crate::job::Job;
@@ -248,7 +249,7 @@ fn decompress(family: Family, key: Key, frame: &[u8], raw: &mut Vec<u8>) -> Resu
 pub(crate) struct Run<'a> {
     db: &'a Db,
     family: Family,
-    file: Option<SstFileWriter<'a>>,
+    file: Option<SstWriter<'a>>,
     blocks: u32,
     paths: Vec<PathBuf>,
 }
@@ -271,24 +272,23 @@ impl<'a> Run<'a> {
         };
         file.put(key.bytes(), frame).map_err(storage)?;
         self.blocks += 1;
-        if self.blocks == FILE_BLOCKS || file.file_size() >= FILE_BYTES {
+        if self.blocks == FILE_BLOCKS || file.bytes() >= FILE_BYTES {
             return file.finish().map_err(storage);
         }
         self.file = Some(file);
         Ok(())
     }
 
-    fn open_file(&mut self) -> Result<SstFileWriter<'a>> {
+    fn open_file(&mut self) -> Result<SstWriter<'a>> {
         let path = self.db.path.join(format!("run-{}", self.db.next_file.fetch_add(1, Relaxed)));
-        let file = SstFileWriter::create(&self.db.options);
-        file.open(&path).map_err(storage)?;
+        let file = SstWriter::create(&path, &self.db.options).map_err(storage)?;
         self.paths.push(path);
         self.blocks = 0;
         Ok(file)
     }
 
     pub fn finish(mut self) -> Result<()> {
-        if let Some(mut file) = self.file.take() {
+        if let Some(file) = self.file.take() {
             file.finish().map_err(storage)?;
         }
         self.db.ingest(self.family, self.paths)
@@ -305,12 +305,11 @@ pub(crate) fn damaged(family: Family, key: Key, what: &str) -> Error {
     Error::Damaged(format!("block {key} of {} {what}", family.name()))
 }
 
-fn storage(error: rocksdb::Error) -> Error {
-    let kind = error.kind();
-    let message = error.into_string();
+fn storage(error: impl Into<String>) -> Error {
+    let message = error.into();
     if message.contains("No space left on device") || message.contains("quota exceeded") {
         Error::DiskFull(message)
-    } else if kind == rocksdb::ErrorKind::Corruption || message.contains("No such file or directory") {
+    } else if message.starts_with("Corruption") || message.contains("No such file or directory") {
         Error::Damaged(message)
     } else {
         Error::Storage(message)

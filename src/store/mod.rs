@@ -15,6 +15,7 @@ mod options;
 mod seal;
 mod snapshot;
 mod span;
+mod sst;
 mod strings;
 mod table;
 mod tuning;

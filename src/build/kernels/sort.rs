@@ -1,5 +1,6 @@
 //! Sorting keys that come level by level, so that those with a common prefix are nearly in order already.
 
+use super::words::{Usual, Words};
 use crate::cpu::vectorised;
 
 /// An insertion sort wins while keys move less than this.
@@ -8,40 +9,51 @@ const NEAR: usize = 40;
 const MANY: usize = 1024;
 const DIGIT: u32 = 12;
 
-/// Sorts `keys`, using `spare` as a buffer.
-pub(crate) fn sort(keys: &mut [u128], spare: &mut Vec<u128>) {
-    let high = |key: u128| (key >> 64) as u64;
-    let differing = keys.iter().fold(0, |bits, &key| bits | high(key) ^ high(keys[0]));
-    if keys.len() < MANY || differing == 0 {
-        return keys.sort_unstable();
-    }
-    // A stable radix sort by the first two digits that differ, then a repair of the groups that it leaves unsorted.
-    let shift = (u64::BITS - differing.leading_zeros()).saturating_sub(2 * DIGIT);
-    let prefix = move |key: u128| high(key).wrapping_shr(shift);
-    if spare.len() < keys.len() {
-        spare.resize(keys.len(), 0);
-    }
-    let spare = &mut spare[..keys.len()];
-    vectorised(
-        #[inline(always)]
-        || radix_sort(keys, spare, prefix),
-    );
-    let mut at = 1;
-    while let Some(far) = insert_near(keys, at, |_| false) {
-        let group = prefix(keys[far]);
-        let start = keys[..far].partition_point(|&key| prefix(key) < group);
-        at = far + keys[far..].partition_point(|&key| prefix(key) == group);
-        keys[start..at].sort_unstable();
-    }
+pub(crate) struct Sorter {
+    /// Whether two digits hold too few symbols to tell a batch's keys apart.
+    sparse: bool,
+    spare: Vec<u128>,
 }
 
-/// Sorts each segment of `keys`, given the flags of their ends.
-pub(crate) fn sort_segments(keys: &mut [u128], ends: &[u8], spare: &mut Vec<u128>) {
-    let (keys, mut at) = (&mut keys[..ends.len()], 1);
-    while let Some(far) = insert_near(keys, at, |before| ends[before] == 1) {
-        let start = memchr::memrchr(1, &ends[..far]).map_or(0, |end| end + 1);
-        at = memchr::memchr(1, &ends[far..]).map_or(ends.len(), |end| far + end + 1);
-        sort(&mut keys[start..at], spare);
+impl Sorter {
+    pub fn new(words: &Words) -> Sorter {
+        Sorter { sparse: matches!(words.usual, Some(Usual::Four(_))), spare: Vec::new() }
+    }
+
+    pub fn sort(&mut self, keys: &mut [u128]) {
+        let high = |key: u128| (key >> 64) as u64;
+        let differing = keys.iter().fold(0, |bits, &key| bits | high(key) ^ high(keys[0]));
+        if keys.len() < MANY || differing == 0 {
+            return keys.sort_unstable();
+        }
+        // A stable radix sort by the first digits that differ, then a repair of the groups that it leaves unsorted.
+        let shift = (u64::BITS - differing.leading_zeros()).saturating_sub(if self.sparse { 3 } else { 2 } * DIGIT);
+        let prefix = move |key: u128| high(key).wrapping_shr(shift);
+        if self.spare.len() < keys.len() {
+            self.spare.resize(keys.len(), 0);
+        }
+        let (spare, sparse) = (&mut self.spare[..keys.len()], self.sparse);
+        vectorised(
+            #[inline(always)]
+            || if sparse { radix_sort::<3>(keys, spare, prefix) } else { radix_sort::<2>(keys, spare, prefix) },
+        );
+        let mut at = 1;
+        while let Some(far) = insert_near(keys, at, |_| false) {
+            let group = prefix(keys[far]);
+            let start = keys[..far].partition_point(|&key| prefix(key) < group);
+            at = far + keys[far..].partition_point(|&key| prefix(key) == group);
+            keys[start..at].sort_unstable();
+        }
+    }
+
+    /// Sorts each segment of `keys`, given the flags of their ends.
+    pub fn sort_segments(&mut self, keys: &mut [u128], ends: &[u8]) {
+        let (keys, mut at) = (&mut keys[..ends.len()], 1);
+        while let Some(far) = insert_near(keys, at, |before| ends[before] == 1) {
+            let start = memchr::memrchr(1, &ends[..far]).map_or(0, |end| end + 1);
+            at = memchr::memchr(1, &ends[far..]).map_or(ends.len(), |end| far + end + 1);
+            self.sort(&mut keys[start..at]);
+        }
     }
 }
 
@@ -68,29 +80,31 @@ fn insert_near(keys: &mut [u128], from: usize, wall: impl Fn(usize) -> bool) -> 
     None
 }
 
-/// By the lowest two digits of `prefix`.
+/// By the lowest digits of `prefix`.
 #[inline(always)]
-fn radix_sort(keys: &mut [u128], spare: &mut [u128], prefix: impl Fn(u128) -> u64) {
-    let digits = |key: u128| [prefix(key), prefix(key) >> DIGIT].map(|bits| bits as usize % (1 << DIGIT));
-    let mut places = [[0u32; 1 << DIGIT]; 2];
-    for &key in &*keys {
-        let [minor, major] = digits(key);
-        places[0][minor] += 1;
-        places[1][major] += 1;
+fn radix_sort<const DIGITS: usize>(keys: &mut [u128], spare: &mut [u128], prefix: impl Fn(u128) -> u64) {
+    let digit = |key: u128, number: usize| (prefix(key) >> (number as u32 * DIGIT)) as usize % (1 << DIGIT);
+    let (mut places, odd) = ([[0u32; 1 << DIGIT]; DIGITS], DIGITS % 2 == 1);
+    for (&key, copy) in keys.iter().zip(&mut *spare) {
+        (0..DIGITS).for_each(|number| places[number][digit(key, number)] += 1);
+        if odd {
+            *copy = key;
+        }
     }
-    let ([minors, majors], mut sums) = (&mut places, (0, 0));
-    for (minor, major) in minors.iter_mut().zip(&mut *majors) {
-        (*minor, *major, sums) = (sums.0, sums.1, (sums.0 + *minor, sums.1 + *major));
+    let mut sums = [0; DIGITS];
+    for value in 0..1 << DIGIT {
+        for (places, sum) in places.iter_mut().zip(&mut sums) {
+            *sum += std::mem::replace(&mut places[value], *sum);
+        }
     }
-    for &key in &*keys {
-        let place = &mut minors[digits(key)[0]];
-        *place += 1;
-        spare[*place as usize - 1] = key;
-    }
-    for &key in &*spare {
-        let place = &mut majors[digits(key)[1]];
-        *place += 1;
-        keys[*place as usize - 1] = key;
+    let (mut from, mut to) = if odd { (spare, keys) } else { (keys, spare) };
+    for (number, places) in places.iter_mut().enumerate() {
+        for &key in &*from {
+            let place = &mut places[digit(key, number)];
+            *place += 1;
+            to[*place as usize - 1] = key;
+        }
+        (from, to) = (to, from);
     }
 }
 
@@ -111,7 +125,8 @@ mod tests {
                 let mut expected = keys.clone();
                 let mut segments = keys.clone();
                 expected.sort();
-                sort(&mut keys, &mut Vec::new());
+                let mut sorter = Sorter { sparse: rng.bool(), spare: Vec::new() };
+                sorter.sort(&mut keys);
                 assert_eq!(keys, expected);
 
                 let rarity = 1 << rng.u32(..12);
@@ -120,7 +135,7 @@ mod tests {
                     || ends.iter().scan(0, |ended, &end| Some(std::mem::replace(ended, *ended + u32::from(end))));
                 let mut expected: Vec<_> = numbers().zip(segments.clone()).collect();
                 expected.sort();
-                sort_segments(&mut segments, &ends, &mut Vec::new());
+                sorter.sort_segments(&mut segments, &ends);
                 assert!(numbers().zip(segments).eq(expected));
             }
         });
