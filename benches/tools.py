@@ -60,7 +60,8 @@ class Peer:
     commands: list[str]
     bwt: str
     lcp: str
-    terminator: bytes
+    # Each of these bytes stands for a terminator.
+    terminators: bytes
     # Rows ahead of the first string's terminator.
     skip: int = 0
 
@@ -72,7 +73,7 @@ PEERS = {
     "eGap": Peer(["eGap reads.fq --lcp --lbytes 1 -m 256 -o out"], "out.bwt", "out.1.lcp", b"\0"),
     # Built with `make LCP=1`.
     "BCR": Peer(["BCR_LCP_GSA reads.fq out"], "out.ebwt", "out.lcp", b"$"),
-    "gsufsort": Peer(["gsufsort reads.fq --bwt --lcp 1 --output out"], "out.bwt", "out.1.lcp", b"\1", skip=1),
+    "gsufsort": Peer(["gsufsort reads.fq --bwt --lcp 1 --output out"], "out.bwt", "out.1.lcp", b"\0\1", skip=1),
     "grlBWT": Peer(
         [
             "grlbwt-cli reads.txt -t 2 -T . -o out",
@@ -173,7 +174,7 @@ def _run_peer(peer: Peer, data: DataSet, folder: Path) -> Run:
 
     bwt, lcp = hashlib.sha256(), hashlib.sha256()
     for chunk in _chunks(folder / peer.bwt, peer.skip):
-        bwt.update(chunk.replace(peer.terminator, b"$"))
+        bwt.update(chunk.translate(bytes.maketrans(peer.terminators, b"$" * len(peer.terminators))))
     for chunk in _chunks(folder / peer.lcp, peer.skip):
         wide = bytearray(4 * len(chunk))
         wide[::4] = chunk
