@@ -7,7 +7,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
     println!("cargo::rerun-if-changed=src/store/unsynced.cc");
 
-    prost_build::Config::new().compile_fds(protox::compile(["store.proto", "archive.proto"], ["proto"])?)?;
+    prost_build::Config::new().compile_fds(protox::compile(["checkpoint.proto", "archive.proto"], ["proto"])?)?;
     #[cfg(feature = "serve")]
     generate_service()?;
 

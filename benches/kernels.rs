@@ -3,19 +3,21 @@
 // The kernels are private to the library, so their sources are included, with more than is timed here.
 #![allow(dead_code, unused_imports)]
 
-#[path = "../src/cpu.rs"]
-mod cpu;
-#[path = "../src/build/kernels/mod.rs"]
+#[path = "../src/runtime"]
+mod runtime {
+    pub mod cpu;
+}
+#[path = "../src/sort/paper/kernels/mod.rs"]
 mod kernels;
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use cpu::{vectorised, with_each_instruction_set};
 use kernels::pack::{PADDING, Packing};
 use kernels::squeeze::Squeeze;
 use kernels::words::{Words, compare_neighbours};
 use kernels::{flags, scatter, sort};
+use runtime::cpu::{vectorised, with_each_instruction_set};
 
 /// A batch of Merge-suffixes.
 const LEN: usize = 8192;

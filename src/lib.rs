@@ -24,51 +24,34 @@
 //! Each long call takes [`Resources`]: its memory, threads, progress report and a way to stop it. Opening a store
 //! raises the process's soft limit on open files to 8192, if the hard limit allows.
 
-// A module imports only from those below it:
-//
-//   cli, serve                          arguments, printing and routes
-//   verify                              checks of stores and archives
-//   archive, export                     a store as files
-//   create, query                       `build` from end to end; reading an index
-//   combine                             long strings, append, merge, join
-//   build                               the paper's algorithm
-//   input, output, planes, summary
-//   store                               RocksDB and the zstd frames in it
-//   job, cpu, error
-
+// docs/architecture.md has the map of these modules. Each imports only from those that it lists lower.
 mod archive;
-mod build;
+mod bwt;
 #[doc(hidden)]
 pub mod cli;
-mod combine;
-mod cpu;
-mod create;
 mod error;
-mod export;
 mod input;
-mod job;
-mod output;
-mod planes;
+mod integrity;
+mod ops;
 mod query;
-#[cfg(test)]
-mod recovery_tests;
+mod runtime;
 #[cfg(feature = "serve")]
 mod serve;
+mod sort;
 mod store;
-mod summary;
 #[cfg(test)]
 mod testing;
-mod verify;
 
-pub use archive::pack::{PackOptions, Packed, pack};
-pub use archive::unpack::{UnpackOptions, unpack};
-pub use combine::grow::{AppendOptions, MergeOptions, append, merge};
-pub use combine::join::{JoinOptions, join};
-pub use create::{BuildOptions, build};
 pub use error::{Error, Result};
-pub use export::{ExportFormat, ExportOptions};
 pub use input::InputFormat;
-pub use job::{Event, Resources};
+pub use ops::Summary;
+pub use ops::append::{AppendOptions, append};
+pub use ops::build::{BuildOptions, build};
+pub use ops::export::{ExportFormat, ExportOptions};
+pub use ops::join::{JoinOptions, join};
+pub use ops::merge::{MergeOptions, merge};
+pub use ops::pack::{PackOptions, Packed, pack};
+pub use ops::unpack::{UnpackOptions, unpack};
+pub use ops::verify::{Verified, VerifyOptions, verify};
 pub use query::{Index, Place, Places, Scan};
-pub use summary::Summary;
-pub use verify::{Verified, VerifyOptions, verify};
+pub use runtime::{Event, Resources};

@@ -78,7 +78,7 @@ impl Contents {
     }
 
     /// Each input gets a section, as there can be any number of them and a section's length is bounded.
-    pub(super) fn write(&self, form: Form, sections: &mut SectionWriter<impl Write>) -> Result<()> {
+    pub(crate) fn write(&self, form: Form, sections: &mut SectionWriter<impl Write>) -> Result<()> {
         let header = Header {
             written_by: WRITTEN_BY.into(),
             form: form.into(),
@@ -97,7 +97,7 @@ impl Contents {
         Ok(())
     }
 
-    pub(super) fn read(sections: &mut SectionReader<impl Read>) -> Result<(Contents, Form)> {
+    pub(crate) fn read(sections: &mut SectionReader<impl Read>) -> Result<(Contents, Form)> {
         let section = sections.next(Kind::Header)?;
         let header: Header = record(&section)?;
         let form = Form::try_from(header.form).map_err(|_| section.damaged("its form is unknown"))?;

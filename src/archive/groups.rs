@@ -11,12 +11,12 @@ use crate::store::frame::{Effort, compress, decompress};
 use crate::store::proto::{Rows, Sample, Table};
 
 /// With any one block more, a group that has fewer than half of this many samples stays within it.
-pub(super) const MOST_SAMPLES: usize = 1 << 17;
+pub(crate) const MOST_SAMPLES: usize = 1 << 17;
 const MOST_BLOCKS: usize = 512;
 
 /// How the groups of one archive are laid out.
 #[derive(Clone, Copy)]
-pub(super) struct Groups<'a> {
+pub(crate) struct Groups<'a> {
     pub table: &'a Table,
     pub form: Form,
 }

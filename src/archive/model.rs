@@ -24,7 +24,7 @@ static CHANCE: [u16; 2 * MOST_ODDS as usize + 1] = {
 };
 
 /// One direction of the arithmetic coder, so that one description of a format serves both.
-pub(super) trait Coder {
+pub(crate) trait Coder {
     /// An encoder writes `bit`; a decoder ignores it. Both return the bit.
     fn code(&mut self, bit: bool, chance: u32) -> bool;
 }
@@ -55,7 +55,7 @@ impl Interval {
     }
 }
 
-pub(super) struct Encoder {
+pub(crate) struct Encoder {
     interval: Interval,
     bytes: Vec<u8>,
 }
@@ -79,7 +79,7 @@ impl Coder for Encoder {
     }
 }
 
-pub(super) struct Decoder<'a> {
+pub(crate) struct Decoder<'a> {
     interval: Interval,
     value: u32,
     bytes: &'a [u8],
@@ -113,7 +113,7 @@ impl Coder for Decoder<'_> {
 
 /// Where the weights of some contexts begin.
 #[derive(Clone, Copy)]
-pub(super) struct Contexts<const N: usize>([u32; N]);
+pub(crate) struct Contexts<const N: usize>([u32; N]);
 
 impl<const N: usize> Contexts<N> {
     /// The contexts are numbered from `first`, and each is a list of bytes.
@@ -126,7 +126,7 @@ impl<const N: usize> Contexts<N> {
     }
 }
 
-pub(super) struct Model<C> {
+pub(crate) struct Model<C> {
     pub coder: C,
     weights: Vec<i32>,
 }

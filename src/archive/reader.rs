@@ -6,14 +6,14 @@ use std::path::Path;
 
 use prost::Message;
 
-use super::audit::{RowFigures, StringFigures};
 use super::contents::{Contents, Form};
-use super::findings::Findings;
 use super::groups::Groups;
 use super::records::LineReader;
 use super::sections::{Section, SectionReader, VERSION};
 use crate::error::{IoContext, Result};
-use crate::job::Job;
+use crate::integrity::audit::{RowFigures, StringFigures};
+use crate::integrity::findings::Findings;
+use crate::runtime::Job;
 use crate::store::proto::{Manifest, Rows};
 
 type Input = BufReader<Box<dyn Read + Send>>;
@@ -50,7 +50,7 @@ impl Archive {
     }
 
     /// Hands `sink` the table's rows in order, and then checks them against the recorded figures.
-    pub(super) fn rows(&mut self, job: &Job, mut sink: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+    pub(crate) fn rows(&mut self, job: &Job, mut sink: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
         let table = &self.contents.table;
         let groups = Groups { table, form: self.form };
         let (mut row, mut figures) = (0, RowFigures::new(table));
@@ -73,7 +73,7 @@ impl Archive {
     }
 
     /// What follows the rows.
-    pub(super) fn lines(&mut self) -> LineReader<'_, Input> {
+    pub(crate) fn lines(&mut self) -> LineReader<'_, Input> {
         LineReader::new(&mut self.sections, self.form)
     }
 

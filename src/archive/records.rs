@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use super::contents::Form;
 use super::sections::{Kind, Section, SectionReader, SectionWriter};
 use crate::error::{Error, Result};
-use crate::job::Job;
+use crate::runtime::Job;
 use crate::store::frame::{Effort, compress, decompress};
 
 const SECTION_BYTES: usize = 1 << 20;
@@ -14,7 +14,7 @@ fn kind(form: Form) -> Kind {
     if form == Form::All { Kind::Strings } else { Kind::Names }
 }
 
-pub(super) struct LineWriter<'a, W> {
+pub(crate) struct LineWriter<'a, W> {
     sections: &'a mut SectionWriter<W>,
     form: Form,
     job: &'a Job,
@@ -63,7 +63,7 @@ pub(crate) struct LineReader<'a, R> {
 }
 
 impl<'a, R: Read> LineReader<'a, R> {
-    pub(super) fn new(sections: &'a mut SectionReader<R>, form: Form) -> Self {
+    pub(crate) fn new(sections: &'a mut SectionReader<R>, form: Form) -> Self {
         LineReader { sections, form, text: Vec::new(), at: 0 }
     }
 

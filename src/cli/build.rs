@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use super::Usage;
-use super::work::Work;
+use super::resources::ResourceArgs;
 use crate::{BuildOptions, InputFormat};
 
 /// Build the index of a set of strings, or carry on with a build that was stopped
@@ -51,7 +51,7 @@ pub(super) struct Args {
     part: Option<(u32, u32)>,
 
     #[command(flatten)]
-    work: Work,
+    resources: ResourceArgs,
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
@@ -71,7 +71,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         part,
     };
     options.check().map_err(|error| Usage(error.to_string()))?;
-    args.work.write_store("run the same command again to resume", |resources| {
+    args.resources.write_store("run the same command again to resume", |resources| {
         crate::build(&args.output, &args.inputs, &options, resources)
     })
 }

@@ -4,7 +4,7 @@ use clap::ValueEnum;
 
 use super::Usage;
 use super::range::{self, Bounds};
-use super::work::Work;
+use super::resources::ResourceArgs;
 use crate::{ExportFormat, ExportOptions, Index};
 
 /// Write arrays as flat files for other tools
@@ -41,7 +41,7 @@ pub(super) struct Args {
     terminator: u8,
 
     #[command(flatten)]
-    work: Work,
+    resources: ResourceArgs,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -55,7 +55,7 @@ enum Format {
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
-    let Args { store, bwt, lcp, da, sa, range, format, lcp_bytes, da_bytes, terminator, work } = args;
+    let Args { store, bwt, lcp, da, sa, range, format, lcp_bytes, da_bytes, terminator, resources } = args;
     let format = match format {
         Format::Raw => ExportFormat::Raw,
         Format::Npy => ExportFormat::Npy,
@@ -65,7 +65,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     options.check().map_err(|error| Usage(error.to_string()))?;
     let index = Index::open(store)?;
     options.range = range.map(|range| index.rows(range)).transpose()?;
-    work.run("no file was written", |resources| index.export(&options, resources))
+    resources.run("no file was written", |resources| index.export(&options, resources))
 }
 
 fn parse_byte(text: &str) -> Result<u8, &'static str> {

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 
+use super::ask::search::{self, printed};
 use super::range::{self, Bounds};
-use super::search::{self, printed};
+use super::resources::ResourceArgs;
 use super::text;
-use super::work::Work;
 use crate::{Error, Result};
 
 /// A long string is copied in pieces of so many symbols.
@@ -24,7 +24,7 @@ pub(super) struct Args {
     #[arg(long, default_value = "lines")]
     format: Format,
     #[command(flatten)]
-    work: Work,
+    resources: ResourceArgs,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -36,11 +36,11 @@ enum Format {
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
-    let Args { store, mut numbers, format, work } = args;
+    let Args { store, mut numbers, format, resources } = args;
     if numbers.is_empty() {
         numbers.push((Unbounded, Unbounded));
     }
-    search::with_index(&store, work, |index, job| {
+    search::with_index(&store, resources, |index, job| {
         let ranges = numbers.into_iter().map(|range| index.numbers(range)).collect::<Result<Vec<_>>>()?;
         if format == Format::Fasta && index.alphabet().contains(&b'>') {
             return Err(Error::Invalid("the strings hold '>', which FASTA cannot: use --format lines".into()));

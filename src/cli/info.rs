@@ -1,7 +1,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::facts::Facts;
+use super::describe::Facts;
 use super::text;
 use crate::archive::reader::Archive;
 use crate::store::proto::Manifest;

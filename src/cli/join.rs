@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use super::work::Work;
+use super::resources::ResourceArgs;
 use crate::JoinOptions;
 
 /// Put together the parts that `build --part` made
@@ -16,11 +16,11 @@ pub(super) struct Args {
     #[arg(long)]
     force: bool,
     #[command(flatten)]
-    work: Work,
+    resources: ResourceArgs,
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
-    args.work.write_store("nothing was changed; run the same command again", |resources| {
+    args.resources.write_store("nothing was changed; run the same command again", |resources| {
         crate::join(&args.output, &args.parts, &JoinOptions { force: args.force }, resources)
     })
 }

@@ -1,28 +1,22 @@
 //! The command line: arguments and printing. It is the program's inside, and no part of the library's interface.
 
-mod append;
+mod ask;
 mod build;
-mod count;
+mod describe;
 mod export;
 mod extract;
-mod facts;
-mod get;
+mod grow;
 mod info;
 mod join;
-mod locate;
 mod manual;
-mod merge;
 mod pack;
 mod progress;
 mod range;
-mod search;
-#[cfg(feature = "serve")]
-mod serve;
+mod resources;
 mod text;
 mod trace;
 mod unpack;
 mod verify;
-mod work;
 
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
@@ -42,20 +36,17 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Build(build::Args),
-    Append(append::Args),
-    Merge(merge::Args),
+    #[command(flatten)]
+    Grow(grow::Command),
     Join(join::Args),
     Info(info::Args),
-    Get(get::Args),
-    Count(count::Args),
-    Locate(locate::Args),
+    #[command(flatten)]
+    Ask(ask::Command),
     Extract(extract::Args),
     Export(export::Args),
     Verify(verify::Args),
     Pack(pack::Args),
     Unpack(unpack::Args),
-    #[cfg(feature = "serve")]
-    Serve(serve::Args),
     Trace(trace::Args),
     Completions(manual::Completions),
     Man(manual::Man),
@@ -65,20 +56,15 @@ enum Command {
 pub fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Build(args) => build::run(args),
-        Command::Append(args) => append::run(args),
-        Command::Merge(args) => merge::run(args),
+        Command::Grow(command) => grow::run(command),
         Command::Join(args) => join::run(args),
         Command::Info(args) => info::run(args),
-        Command::Get(args) => get::run(args),
-        Command::Count(args) => count::run(args),
-        Command::Locate(args) => locate::run(args),
+        Command::Ask(command) => ask::run(command),
         Command::Extract(args) => extract::run(args),
         Command::Export(args) => export::run(args),
         Command::Verify(args) => verify::run(args),
         Command::Pack(args) => pack::run(args),
         Command::Unpack(args) => unpack::run(args),
-        #[cfg(feature = "serve")]
-        Command::Serve(args) => serve::run(args),
         Command::Trace(args) => trace::run(args),
         Command::Completions(args) => manual::completions(args),
         Command::Man(_) => manual::man(),

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use indicatif::HumanBytes;
 
 use super::Usage;
-use super::work::Work;
-use crate::output::is_stdout;
+use super::resources::ResourceArgs;
+use crate::runtime::output::is_stdout;
 use crate::{PackOptions, Packed};
 
 /// Write an index as one small file
@@ -20,7 +20,7 @@ pub(super) struct Args {
     #[arg(long)]
     all_arrays: bool,
     #[command(flatten)]
-    work: Work,
+    resources: ResourceArgs,
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
@@ -31,9 +31,9 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     }
     let options = PackOptions { all_arrays: args.all_arrays };
     let Packed { symbols, archive_bytes } = args
-        .work
+        .resources
         .run("no archive was made", |resources| crate::pack(&args.store, &args.output, &options, resources))?;
     let bits = 8.0 * archive_bytes as f64 / symbols as f64;
-    args.work.tell(format_args!("done: {}, {bits:.3} bits a symbol", HumanBytes(archive_bytes)));
+    args.resources.tell(format_args!("done: {}, {bits:.3} bits a symbol", HumanBytes(archive_bytes)));
     Ok(())
 }

@@ -8,7 +8,7 @@ use indicatif::{HumanDuration, ProgressBar, ProgressState, ProgressStyle};
 
 use super::say;
 use crate::Event;
-use crate::job::lock;
+use crate::runtime::lock;
 
 const TICKS: f64 = 10_000.0;
 /// Within a phase, a log gets a line so often.

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use crate::build::trace::{Pass, Trace, trace};
+use crate::sort::paper::trace::{Pass, Trace, trace};
 use crate::store::Snapshot;
 
 /// Print the paper's arrays, pass by pass, of a store built with --keep-intermediates

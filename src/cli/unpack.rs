@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use super::work::Work;
+use super::resources::ResourceArgs;
 use crate::UnpackOptions;
 
 /// Make a store from an archive
@@ -16,12 +16,12 @@ pub(super) struct Args {
     #[arg(long)]
     force: bool,
     #[command(flatten)]
-    work: Work,
+    resources: ResourceArgs,
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let options = UnpackOptions { force: args.force };
-    args.work.write_store("nothing was unpacked", |resources| {
+    args.resources.write_store("nothing was unpacked", |resources| {
         crate::unpack(&args.archive, &args.output, &options, resources)
     })
 }

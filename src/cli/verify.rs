@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use indicatif::HumanCount;
 
-use super::work::Work;
+use super::resources::ResourceArgs;
 use crate::{Verified, VerifyOptions};
 
 /// Check every block and digest of a store or an archive, and name what is damaged
@@ -16,14 +16,18 @@ pub(super) struct Args {
     #[arg(long)]
     deep: bool,
     #[command(flatten)]
-    work: Work,
+    resources: ResourceArgs,
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let options = VerifyOptions { deep: args.deep };
     let Verified { strings, symbols } =
-        args.work.run("the check is incomplete", |resources| crate::verify(&args.path, &options, resources))?;
+        args.resources.run("the check is incomplete", |resources| crate::verify(&args.path, &options, resources))?;
     let verdict = if args.deep { "every array is right" } else { "every block and digest is intact" };
-    args.work.tell(format_args!("ok: {} strings, {} symbols; {verdict}", HumanCount(strings), HumanCount(symbols)));
+    args.resources.tell(format_args!(
+        "ok: {} strings, {} symbols; {verdict}",
+        HumanCount(strings),
+        HumanCount(symbols)
+    ));
     Ok(())
 }

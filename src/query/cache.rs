@@ -3,7 +3,7 @@
 use std::sync::{Mutex, OnceLock};
 
 use crate::error::Result;
-use crate::job::lock;
+use crate::runtime::lock;
 
 /// What a slot and the allocator add to a value's own bytes.
 const SLOT_BYTES: usize = 96;

@@ -3,7 +3,6 @@
 mod arrays;
 mod cache;
 mod locate;
-mod pages;
 mod rank;
 mod scan;
 mod search;
@@ -16,14 +15,12 @@ use std::ops::{Bound, Range, RangeBounds};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use prost::bytes::BytesMut;
-
+use crate::bwt::rank::{LONGEST_BLOCK, Shape};
 use crate::error::{Error, Result};
-use crate::planes::{LONGEST_BLOCK, Shape};
+use crate::runtime::HugePages;
 use crate::store::{Alphabet, RANK_GROUP, Snapshot};
 use cache::Cache;
 pub use locate::{Place, Places};
-use pages::Pages;
 pub use scan::Scan;
 
 const DEFAULT_CACHE_BYTES: u64 = 256 << 20;
@@ -71,8 +68,9 @@ pub struct Index {
     /// The suffixes that begin with code `c` are the rows `starts[c]..starts[c + 1]`.
     starts: Vec<u64>,
     shape: Shape,
-    bwt: Cache<BytesMut>,
-    pages: Mutex<Pages>,
+    bwt: Cache<Option<HugePages<u64>>>,
+    /// Memory for the slots of `bwt` that are still empty, and how many of them it does not cover yet.
+    unused: Mutex<(Option<HugePages<u64>>, usize)>,
     /// A bit for each row that is sampled.
     marks: Cache<Vec<u64>>,
     ranks: Cache<Vec<u64>>,
@@ -116,7 +114,7 @@ impl Index {
         let bwt = Cache::new(blocks, shape.bytes(), large - for_marks);
         Ok(Index {
             pattern_code: search::folded_bytes(&store).map(|byte| code[usize::from(byte)]),
-            pages: Mutex::new(Pages::new(shape.bytes(), bwt.capacity())),
+            unused: Mutex::new((None, bwt.capacity())),
             bwt,
             marks: Cache::new(blocks, block_len / 8, for_marks),
             ranks: Cache::new(blocks.div_ceil(RANK_GROUP as u64), 8 * RANK_GROUP * table.codes(), small),

@@ -1,12 +1,13 @@
 //! Rank and LF, and their inverses select and psi.
 
-use prost::bytes::BytesMut;
-
 use super::{Index, example};
-use crate::cpu::vectorised;
 use crate::error::{Error, Result};
-use crate::job::lock;
+use crate::runtime::cpu::vectorised;
+use crate::runtime::{HugePages, lock};
 use crate::store::RANK_GROUP;
+
+/// The cache of the BWT reserves so much memory at a time.
+const MAPPING_BYTES: usize = 64 << 20;
 
 impl Index {
     /// How often `symbol` (`None` for the terminators) occurs in the BWT before `position`, which may be the end.
@@ -114,21 +115,32 @@ impl Index {
             block,
             |planes| self.load_planes(block, planes),
             #[inline(always)]
-            |planes| read(bytemuck::cast_slice(planes)),
+            |planes| read(planes.as_deref().unwrap_or_default()),
         )
     }
 
     #[cold]
-    fn load_planes(&self, block: u64, planes: &mut BytesMut) -> Result<()> {
+    fn load_planes(&self, block: u64, slot: &mut Option<HugePages<u64>>) -> Result<()> {
         let mut bwt = Vec::new();
         self.store.rows().bwt(block, &mut bwt)?;
-        if planes.is_empty() {
-            *planes = lock(&self.pages).take();
-        }
+        let planes = match slot {
+            Some(planes) => planes,
+            None => slot.insert(self.memory_for_a_block()?),
+        };
         self.with_ranks(block / RANK_GROUP as u64, |ranks| {
             let before = ranks[block as usize % RANK_GROUP..].iter().step_by(RANK_GROUP);
-            self.shape.fill(bytemuck::cast_slice_mut(planes), before.copied(), &bwt);
+            self.shape.fill(planes, before.copied(), &bwt);
         })
+    }
+
+    fn memory_for_a_block(&self) -> Result<HugePages<u64>> {
+        let (words, (unused, uncovered)) = (self.shape.bytes() / size_of::<u64>(), &mut *lock(&self.unused));
+        if let Some(pages) = unused.as_mut().filter(|pages| !pages.is_empty()) {
+            return Ok(pages.split_to(words));
+        }
+        let blocks = (*uncovered).min(MAPPING_BYTES / self.shape.bytes()).max(1);
+        *uncovered = uncovered.saturating_sub(blocks);
+        Ok(unused.insert(HugePages::new(blocks * words)?).split_to(words))
     }
 
     fn with_ranks<R>(&self, group: u64, read: impl FnOnce(&Vec<u64>) -> R) -> Result<R> {

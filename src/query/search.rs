@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::{Index, example};
-use crate::cpu::vectorised;
 use crate::error::Result;
 use crate::input::{self, InputFormat};
+use crate::runtime::cpu::vectorised;
 use crate::store::Snapshot;
 
 impl Index {

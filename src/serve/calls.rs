@@ -9,8 +9,8 @@ use tonic::{Code, Request, Response, Status};
 use super::answers::{self, Reply};
 use super::proto::{self, index_server};
 use crate::error::{Error, Result};
-use crate::job::lock;
 use crate::query::Index;
+use crate::runtime::lock;
 
 /// Messages that wait for a slow client. With no room for another, the call's thread waits too.
 const WAITING_MESSAGES: usize = 2;

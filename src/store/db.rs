@@ -14,7 +14,7 @@ use super::frame::{self, Effort};
 use super::sst::SstWriter;
 use super::tuning;
 use crate::error::{Error, Result};
-use crate::job::Job;
+use crate::runtime::Job;
 
 const MANIFEST_KEY: &[u8] = b"manifest";
 /// A run starts a new file after so many blocks or bytes, because a file's index is built in memory.

@@ -14,7 +14,7 @@ use super::folder::{self, CHECKPOINT, Folder, GENERATION, Head, WORK};
 use super::proto::{Checkpoint, Manifest};
 use super::{FORMAT_VERSION, WRITTEN_BY};
 use crate::error::{Error, IoContext, Result};
-use crate::job::{Job, lock};
+use crate::runtime::{Job, lock};
 
 /// How long a failed or interrupted writer waits for its last checkpoint to reach the disk.
 const GRACE: Duration = Duration::from_millis(400);

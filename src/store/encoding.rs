@@ -2,7 +2,7 @@
 //!
 //! Each decoder is told how many entries to expect, and gives `None` for bytes that do not hold them.
 
-use crate::cpu::vectorised;
+use crate::runtime::cpu::vectorised;
 
 /// An unsigned integer of a stored array.
 pub(crate) trait Int: bytemuck::Pod + Default + Ord + std::ops::BitOr<Output = Self> {
@@ -188,7 +188,7 @@ pub(crate) fn digest<T: Int>(block: u64, values: &[T]) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::cpu::with_each_instruction_set;
+    use crate::runtime::cpu::with_each_instruction_set;
 
     #[test]
     fn integers_have_the_documented_layout() {

@@ -1,6 +1,6 @@
 //! The store: the only module that names RocksDB. `docs/format.md` specifies what it writes.
 //!
-//! A writer begins a [`Draft`], fills it through a [`StringWriter`] and [`SpanWriter`]s, seals the table and
+//! A writer begins a [`Draft`], fills it through a [`StringWriter`] and [`RowWriter`]s, seals the table and
 //! commits. A reader opens a [`Snapshot`] and decodes blocks with a [`StringReader`] or a [`TableReader`].
 
 mod alphabet;
@@ -12,12 +12,14 @@ mod family;
 mod folder;
 pub(crate) mod frame;
 mod options;
+mod row_range;
+mod row_writer;
 mod seal;
 mod snapshot;
-mod span;
 mod sst;
 mod strings;
 mod table;
+mod tally;
 mod tuning;
 
 /// The records of `proto/store.proto`.
@@ -30,8 +32,8 @@ pub(crate) use db::{Db, RUN_BYTES, Run, Scan, damaged};
 pub(crate) use draft::{Draft, Existing};
 pub(crate) use family::{Family, Key};
 pub(crate) use frame::Effort;
+pub(crate) use row_writer::RowWriter;
 pub(crate) use snapshot::Snapshot;
-pub(crate) use span::SpanWriter;
 pub(crate) use strings::{Array, ArrayReader, StringReader, StringWriter};
 pub(crate) use table::{RANK_GROUP, SAMPLE_EVERY, TableReader};
 

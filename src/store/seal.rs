@@ -4,10 +4,10 @@ use super::db::Db;
 use super::encoding::{bwt_runs, encode_ints};
 use super::family::Family;
 use super::frame::Effort;
-use super::proto::{Span, Table};
+use super::proto::{RowRange, Table};
 use super::table::{RANK_GROUP, TableReader};
 use crate::error::Result;
-use crate::job::Job;
+use crate::runtime::Job;
 
 /// The BWT of one group of blocks, in figures.
 struct Group {
@@ -20,8 +20,8 @@ struct Group {
 
 impl Table {
     /// Completes a table whose rows are `spans`, in order.
-    pub fn seal(mut self, spans: impl IntoIterator<Item = Span>, db: &Db, job: &Job) -> Result<Table> {
-        let whole = spans.into_iter().try_fold(Span::at(0), |whole, span| whole.join(span, db, &self))?;
+    pub fn seal(mut self, spans: impl IntoIterator<Item = RowRange>, db: &Db, job: &Job) -> Result<Table> {
+        let whole = spans.into_iter().try_fold(RowRange::at(0), |whole, span| whole.join(span, db, &self))?;
         self.tally = Some(whole.close(db, &self)?);
 
         let (mut totals, mut runs, mut last) = (vec![0; self.codes()], 0, None);

@@ -7,8 +7,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::db::Db;
 use super::folder::Head;
-use super::proto::{Batch, Collection, Engine, Manifest, Options, Part, Table};
-use super::{FORMAT_VERSION, StringReader, TableReader};
+use super::proto::{Batch, Collection, Manifest, Options, PaperState, Part, Table};
+use super::{FORMAT_VERSION, StringReader, TableReader, WRITTEN_BY};
 use crate::error::{Error, Result};
 
 /// It stays whole and unchanged for as long as it is open, whatever writers do to the store. It writes nothing.
@@ -20,7 +20,8 @@ pub(crate) struct Snapshot {
     pub table: Table,
     pub batches: Vec<Batch>,
     pub part: Option<Part>,
-    pub intermediates: Option<Engine>,
+    /// Only if this version wrote them, as their layout is not stable.
+    pub intermediates: Option<PaperState>,
     path: PathBuf,
     head: Head,
 }
@@ -80,7 +81,9 @@ impl Snapshot {
             return Err(Error::NewerFormat { found, supported: FORMAT_VERSION });
         }
         let manifest = Manifest::decode(&bytes[..]).map_err(|_| garbled())?;
-        let Manifest { options, collection, table, batches, part, intermediates, .. } = manifest;
+        let Manifest { options, collection, table, batches, part, intermediates, written_by, .. } = manifest;
+        let intermediates =
+            intermediates.filter(|_| written_by == WRITTEN_BY).and_then(|bytes| PaperState::decode(&bytes[..]).ok());
         let (options, (collection, table)) = options.zip(collection.zip(table)).ok_or_else(garbled)?;
         let sound = collection.block_len > 0
             && table.block_len > 0

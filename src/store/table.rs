@@ -77,6 +77,11 @@ impl Rows {
         self.bwt.is_empty()
     }
 
+    /// The samples as they are stored: the row, string and offset of each in turn.
+    pub(super) fn sample_fields(&self) -> Vec<u64> {
+        self.samples.iter().flat_map(|sample| [sample.row, sample.string, sample.offset.into()]).collect()
+    }
+
     /// Appends the rows `range` of `other`, whose first row is `first_row` of the table. Only its BWT must be there.
     pub fn extend(&mut self, other: &Rows, range: Range<usize>, first_row: u64) {
         self.bwt.extend_from_slice(&other.bwt[range.clone()]);

@@ -8,7 +8,7 @@ use rocksdb::{
 };
 
 use super::family::Family;
-use crate::job::{Job, open_file_limit};
+use crate::runtime::{Job, open_file_limit};
 
 /// Holds index blocks; data blocks only pass through.
 const CACHE_BYTES: usize = 2 << 20;

@@ -1,0 +1,4 @@
+//! Rank on a BWT, and its inversion, for all who need them.
+
+pub(crate) mod invert;
+pub(crate) mod rank;

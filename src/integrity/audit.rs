@@ -1,0 +1,225 @@
+//! Computes again the figures that a manifest records, and compares them with it.
+
+use crate::archive::contents::Form;
+use crate::error::Result;
+use crate::integrity::findings::Findings;
+use crate::runtime::Job;
+use crate::store::encoding::{Int, digest};
+use crate::store::proto::{Collection, Rows, Table, Tally};
+use crate::store::{Family, Snapshot};
+
+const DIGEST: &str = "its digest is not the recorded one";
+const FIGURES: &str = "it does not add up to the recorded figures";
+
+/// Of consecutive blocks of a table.
+pub(crate) struct RowFigures {
+    pub counts: Vec<u64>,
+    tally: Tally,
+    runs: u64,
+    first: Option<u8>,
+    last: Option<u8>,
+}
+
+impl RowFigures {
+    /// Of no blocks.
+    pub fn new(table: &Table) -> RowFigures {
+        RowFigures { counts: vec![0; table.codes()], tally: Tally::default(), runs: 0, first: None, last: None }
+    }
+
+    /// What a sealed table records.
+    pub fn recorded(table: &Table) -> RowFigures {
+        let (counts, tally) = (table.counts.clone(), table.tally.clone().unwrap_or_default());
+        RowFigures { counts, tally, runs: table.runs, first: None, last: None }
+    }
+
+    pub fn push(&mut self, table: &Table, block: u64, rows: &Rows) {
+        // Four tables, so that a run of one code does not wait on one counter.
+        let mut counts = [[0u32; 256]; 4];
+        for four in rows.bwt.chunks(4) {
+            counts.iter_mut().zip(four).for_each(|(counts, &code)| counts[usize::from(code)] += 1);
+        }
+        let changes: u32 = rows.bwt.iter().zip(rows.bwt.iter().skip(1)).map(|(a, b)| u32::from(a != b)).sum();
+        self.extend(&RowFigures {
+            counts: (0..table.codes()).map(|code| counts.iter().map(|counts| u64::from(counts[code])).sum()).collect(),
+            tally: Tally::of(table, block, rows),
+            runs: u64::from(changes) + 1,
+            first: rows.bwt.first().copied(),
+            last: rows.bwt.last().copied(),
+        });
+    }
+
+    pub fn extend(&mut self, next: &RowFigures) {
+        self.counts.iter_mut().zip(&next.counts).for_each(|(total, count)| *total += count);
+        self.tally.add(&next.tally);
+        self.runs += next.runs - u64::from(next.first.is_some() && next.first == self.last);
+        (self.first, self.last) = (self.first.or(next.first), next.last.or(self.last));
+    }
+
+    /// Compares the arrays that `form` has, but for those already known to be damaged.
+    pub fn compare(&self, table: &Table, form: Form, findings: &mut Findings) {
+        let (found, recorded) = (&self.tally, &RowFigures::recorded(table).tally);
+        let lcp = |tally: &Tally| (tally.lcp_max, tally.lcp_sum(), tally.lcp_histogram.clone());
+        let only_bwt = form == Form::Bwt;
+        let claims = [
+            (Family::Bwt, found.bwt_digest == recorded.bwt_digest, DIGEST),
+            (Family::Bwt, self.counts == table.counts && self.runs == table.runs, FIGURES),
+            (Family::Samples, found.samples_digest == recorded.samples_digest, DIGEST),
+            (Family::Lcp, only_bwt || found.lcp_digest == recorded.lcp_digest, DIGEST),
+            (Family::Lcp, only_bwt || lcp(found) == lcp(recorded), FIGURES),
+            (Family::Da, only_bwt || found.da_digest == recorded.da_digest, DIGEST),
+            (Family::Sa, only_bwt || found.sa_digest == recorded.sa_digest, DIGEST),
+        ];
+        for (array, holds, cause) in claims {
+            if !holds && !findings.has(array) {
+                findings.add(array, 0..table.rows, cause);
+            }
+        }
+    }
+}
+
+/// Compares the names, and the strings if `form` has them, but for arrays already known to be damaged.
+pub(crate) fn compare_collections(found: &Collection, recorded: &Collection, form: Form, findings: &mut Findings) {
+    let only_names = form == Form::Bwt;
+    let Collection { strings, length, name_bytes, .. } = *recorded;
+    let claims = [
+        (
+            Family::Names,
+            name_bytes,
+            (found.name_bytes, found.names_digest) == (name_bytes, recorded.names_digest),
+            DIGEST,
+        ),
+        (Family::NameEnds, strings, found.name_ends_digest == recorded.name_ends_digest, DIGEST),
+        (Family::Text, length, only_names || found.text_digest == recorded.text_digest, DIGEST),
+        (Family::Text, length, only_names || found.composition == recorded.composition, FIGURES),
+        (Family::TextEnds, strings, only_names || found.text_ends_digest == recorded.text_ends_digest, DIGEST),
+        (Family::TextEnds, strings, only_names || found.longest == recorded.longest, FIGURES),
+    ];
+    for (array, len, holds, cause) in claims {
+        if !holds && !findings.has(array) {
+            findings.add(array, 0..len, cause);
+        }
+    }
+}
+
+/// Works out a [`Collection`] from its names and strings, given in any pieces.
+pub(crate) struct StringFigures {
+    pub names: Entries,
+    text: Entries,
+    composition: Vec<u64>,
+}
+
+impl StringFigures {
+    pub fn new(recorded: &Collection) -> StringFigures {
+        let entries = || {
+            let block_len = recorded.block_len as usize;
+            Entries { bytes: Blocks::new(4 * block_len), ends: Blocks::new(block_len), len: 0, start: 0, longest: 0 }
+        };
+        StringFigures { names: entries(), text: entries(), composition: vec![0; 256] }
+    }
+
+    /// Reads a store's names, and its strings if `form` has them. `lines` gets them as text, with each one's number.
+    pub fn read(
+        store: &Snapshot,
+        form: Form,
+        job: &Job,
+        mut lines: impl FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<Self> {
+        const PIECE: u64 = 1 << 16;
+        let (mut figures, mut reader, mut bytes) = (StringFigures::new(&store.collection), store.strings(), Vec::new());
+        for string in 0..store.collection.strings {
+            bytes.clear();
+            reader.name(string, &mut bytes)?;
+            figures.names.extend(&bytes);
+            lines(string, &bytes)?;
+            lines(string, b"\n")?;
+            if form == Form::All {
+                let span = reader.span(string)?;
+                for start in span.clone().step_by(PIECE as usize) {
+                    bytes.clear();
+                    reader.text(start..span.end.min(start + PIECE), &mut bytes)?;
+                    figures.symbols(&bytes);
+                    lines(string, &bytes)?;
+                }
+                lines(string, b"\n")?;
+            }
+            figures.end();
+            job.advance(1)?;
+        }
+        Ok(figures)
+    }
+
+    pub fn symbols(&mut self, symbols: &[u8]) {
+        symbols.iter().for_each(|&symbol| self.composition[usize::from(symbol)] += 1);
+        self.text.extend(symbols);
+    }
+
+    /// Ends a name and its string.
+    pub fn end(&mut self) {
+        self.names.end();
+        self.text.end();
+    }
+
+    pub fn compare(self, recorded: &Collection, form: Form, findings: &mut Findings) {
+        let found = Collection {
+            longest: self.text.longest,
+            name_bytes: self.names.len,
+            composition: self.composition,
+            text_digest: self.text.bytes.digest(),
+            text_ends_digest: self.text.ends.digest(),
+            names_digest: self.names.bytes.digest(),
+            name_ends_digest: self.names.ends.digest(),
+            ..Collection::default()
+        };
+        compare_collections(&found, recorded, form, findings);
+    }
+}
+
+/// The names, or the strings.
+pub(crate) struct Entries {
+    bytes: Blocks<u8>,
+    ends: Blocks<u64>,
+    len: u64,
+    /// Where the open entry begins.
+    start: u64,
+    longest: u64,
+}
+
+impl Entries {
+    pub fn extend(&mut self, bytes: &[u8]) {
+        self.len += bytes.len() as u64;
+        self.bytes.extend(bytes);
+    }
+
+    fn end(&mut self) {
+        self.ends.extend(&[self.len]);
+        self.longest = self.longest.max(self.len - self.start);
+        self.start = self.len;
+    }
+}
+
+/// An array's digest in the making.
+struct Blocks<T> {
+    block_len: usize,
+    open: Vec<T>,
+    closed: u64,
+    sum: u64,
+}
+
+impl<T: Int> Blocks<T> {
+    fn new(block_len: usize) -> Self {
+        Blocks { block_len, open: Vec::new(), closed: 0, sum: 0 }
+    }
+
+    fn extend(&mut self, mut values: &[T]) {
+        while let Some(rest_of_block) = values.split_off(..self.block_len - self.open.len()) {
+            self.open.extend_from_slice(rest_of_block);
+            (self.sum, self.closed) = (self.digest(), self.closed + 1);
+            self.open.clear();
+        }
+        self.open.extend_from_slice(values);
+    }
+
+    fn digest(&self) -> u64 {
+        if self.open.is_empty() { self.sum } else { self.sum.wrapping_add(digest(self.closed, &self.open)) }
+    }
+}

@@ -1,0 +1,252 @@
+//! Round trips, and archives that are cut short, damaged or forged.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use fastrand::Rng;
+use prost::Message;
+
+use super::pack::contents_of;
+use crate::archive::contents::Form;
+use crate::archive::groups::{Groups, MOST_SAMPLES};
+use crate::archive::proto::Header;
+use crate::archive::runs;
+use crate::archive::sections::{Kind, Section, SectionReader, SectionWriter};
+use crate::store::Snapshot;
+use crate::store::proto::{Rows, Sample, Table};
+use crate::testing::{self, naive};
+use crate::{BuildOptions, Error, PackOptions, Resources, Result, VerifyOptions, pack, unpack, verify};
+
+#[test]
+fn runs_decode_to_what_was_encoded() {
+    let mut rng = Rng::with_seed(1);
+    for codes in (1..=10).chain([16, 17, 100, 255, 256]) {
+        for len in [1, 2, 17, 3000] {
+            let scale = rng.u32(1..10);
+            let run = || {
+                vec![
+                    rng.usize(..codes) as u8;
+                    {
+                        let most = 1 << rng.u32(..scale);
+                        rng.usize(1..=most)
+                    }
+                ]
+            };
+            let bwt: Vec<u8> = std::iter::repeat_with(run).flatten().take(len).collect();
+            let bytes = runs::encode(&bwt, codes);
+            assert_eq!(runs::decode(&bytes, codes, len), Some(bwt));
+            assert_eq!(runs::decode(&bytes[..bytes.len() - 1], codes, len), None);
+        }
+    }
+    let longest = vec![3; 1 << runs::LENGTH_BITS];
+    assert!(runs::decode(&runs::encode(&longest, 6), 6, longest.len()) == Some(longest));
+}
+
+#[test]
+fn any_bytes_decode_to_the_asked_number_of_codes_or_to_nothing() {
+    let (mut rng, mut decoded) = (Rng::with_seed(2), 0);
+    for _ in 0..1500 {
+        let (codes, len) = ([1, 2, 6, 9, 200][rng.usize(..5)], rng.usize(1..20));
+        let bytes: Vec<u8> = (0..rng.usize(..9)).map(|_| rng.u8(..)).collect();
+        if let Some(bwt) = runs::decode(&bytes, codes, len) {
+            assert!(bwt.len() == len && bwt.iter().all(|&code| usize::from(code) < codes));
+            decoded += 1;
+        }
+    }
+    assert!(decoded > 0);
+}
+
+#[test]
+fn a_group_holds_the_most_samples_and_no_more() {
+    let table = Table { alphabet: b"A".to_vec(), sampled: true, ..Table::default() };
+    let groups = Groups { table: &table, form: Form::Bwt };
+    for count in [0, MOST_SAMPLES as u64, MOST_SAMPLES as u64 + 1] {
+        let samples =
+            (0..count).map(|i| Sample { row: (1 << 40) + 2 * i, string: i << 20, offset: !(i as u32) }).collect();
+        let rows = Rows { bwt: vec![1; 1 << 19], samples, ..Rows::default() };
+        let decoded = groups.decode(groups.encode(1 << 40, &rows).unwrap()).ok();
+        assert!(decoded == (count <= MOST_SAMPLES as u64).then_some(rows));
+    }
+}
+
+#[test]
+fn unpacking_gives_the_packed_store_whatever_the_threads_blocks_or_budget() {
+    for seed in 0..14 {
+        let mut rng = Rng::with_seed(seed);
+        let order = [&b""[..], b"TG"][rng.usize(..2)].to_vec();
+        let options = BuildOptions { da: rng.bool(), sa: rng.bool(), order, ..BuildOptions::default() };
+        let mut strings = naive::collection(&mut rng, 60, 30);
+        if seed % 7 < 2 {
+            strings.extend([1024, 2500].map(|len| (0..len).map(|_| b"ACGT"[rng.usize(..4)]).collect()));
+            rng.shuffle(&mut strings);
+        }
+        let folder = testing::folder();
+        let [store, archive, copy] = ["idx", "archive", "copy"].map(|name| folder.path().join(name));
+        println!("seed {seed}");
+        testing::build(&store, &strings, &options, &testing::resources(&mut rng)).unwrap();
+        pack(&store, &archive, &PackOptions { all_arrays: seed % 2 == 1 }, &testing::resources(&mut rng)).unwrap();
+        verify(&archive, &VerifyOptions::default(), &testing::resources(&mut rng)).unwrap();
+        unpack(&archive, &copy, &Default::default(), &testing::resources(&mut rng)).unwrap();
+
+        testing::assert_holds(&copy, &strings);
+        let [old, mut new] = [store, copy].map(|path| contents_of(&Snapshot::open(&path).unwrap()).unwrap());
+        new.table.slot = old.table.slot;
+        assert_eq!(old, new);
+    }
+}
+
+/// An archive with names and every kind of section that its form has.
+struct Specimen {
+    folder: tempfile::TempDir,
+    strings: Vec<Vec<u8>>,
+    bytes: Vec<u8>,
+}
+
+impl Specimen {
+    fn new(all_arrays: bool, longest: usize) -> Specimen {
+        let mut rng = Rng::with_seed(3);
+        let string = |len: usize| (0..len).map(|_| b"AACGT"[rng.usize(..5)]).collect();
+        let (folder, strings): (_, Vec<Vec<u8>>) = (testing::folder(), [9, longest, 0, 30].map(string).into());
+        let [reads, store, archive] = ["reads.fa", "idx", "archive"].map(|name| folder.path().join(name));
+        let record = |(i, string): (usize, &Vec<u8>)| format!(">read {i}\n{}\n", string.escape_ascii());
+        fs::write(&reads, strings.iter().enumerate().map(record).collect::<String>()).unwrap();
+        let options = BuildOptions { da: true, sa: true, ..BuildOptions::default() };
+        crate::build(&store, [reads], &options, &one_thread()).unwrap();
+        pack(&store, &archive, &PackOptions { all_arrays }, &one_thread()).unwrap();
+        Specimen { bytes: fs::read(archive).unwrap(), folder, strings }
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    /// Those before the end.
+    fn sections(&self) -> Vec<Section> {
+        let mut reader = SectionReader::new(&self.bytes[..], String::new()).unwrap();
+        std::iter::repeat_with(|| reader.any().unwrap()).take_while(|section| section.kind != Kind::End).collect()
+    }
+
+    fn verify(&self, bytes: &[u8]) -> Result<()> {
+        fs::write(self.path("changed"), bytes).unwrap();
+        verify(self.path("changed"), &VerifyOptions::default(), &one_thread()).map(drop)
+    }
+
+    /// Asserts that unpacking gives the right store or leaves none.
+    fn unpack(&self, bytes: &[u8]) -> Result<()> {
+        fs::write(self.path("changed"), bytes).unwrap();
+        let copy: &Path = &self.path("copy");
+        let unpacked = unpack(self.path("changed"), copy, &Default::default(), &one_thread());
+        if unpacked.is_ok() {
+            testing::assert_holds(copy, &self.strings);
+            fs::remove_dir_all(copy).unwrap();
+        }
+        assert!(!copy.exists());
+        unpacked.map(drop)
+    }
+}
+
+fn one_thread() -> Resources {
+    Resources::default().threads(1)
+}
+
+/// An archive whose checksums are right, whatever the sections hold.
+fn sealed(sections: &[Section]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    let mut writer = SectionWriter::new(&mut bytes, String::new()).unwrap();
+    sections.iter().for_each(|section| writer.put(section).unwrap());
+    writer.finish().unwrap();
+    bytes
+}
+
+#[test]
+fn every_flipped_bit_and_every_cut_is_noticed() {
+    let mut rng = Rng::with_seed(4);
+    for all_arrays in [false, true] {
+        let specimen = Specimen::new(all_arrays, 20);
+        for at in 0..specimen.bytes.len() {
+            let mut flipped = specimen.bytes.clone();
+            flipped[at] ^= 1 << rng.u8(..8);
+            for bytes in [&flipped, &specimen.bytes[..at]] {
+                let error =
+                    if rng.u8(..150) == 0 { specimen.unpack(bytes) } else { specimen.verify(bytes) }.unwrap_err();
+                assert!(matches!((at, &error), (..8, Error::Invalid(_)) | (8.., Error::Damaged(_))), "{at}: {error}");
+            }
+        }
+        let longer = specimen.unpack(&[&specimen.bytes[..], b"\n"].concat());
+        assert!(longer.unwrap_err().to_string().contains("the file goes on"));
+    }
+}
+
+#[test]
+fn verify_names_every_damaged_section() {
+    let specimen = Specimen::new(true, 20);
+    let (mut bytes, mut end) = (specimen.bytes.clone(), 16);
+    for section in specimen.sections() {
+        end += 33 + section.payload.len();
+        bytes[end - 1] ^= u8::from(matches!(section.kind, Kind::Lcp | Kind::Sa | Kind::Strings));
+    }
+    let message = specimen.verify(&bytes).unwrap_err().to_string();
+    let places: Vec<&str> = message.lines().skip(1).map(|line| line.trim().split(':').next().unwrap()).collect();
+    assert_eq!(places, ["lcp at 0..63", "sa at 0..63", "strings at 0..4"]);
+}
+
+#[test]
+fn a_forged_archive_gives_an_error_or_the_right_store() {
+    let mut rng = Rng::with_seed(5);
+    for all_arrays in [false, true] {
+        let specimen = Specimen::new(all_arrays, 1100);
+        for _ in 0..40 {
+            let mut sections = specimen.sections();
+            let (which, other) = (rng.usize(..sections.len()), rng.usize(..sections.len()));
+            let at = rng.usize(..sections[which].payload.len());
+            match rng.u8(..9) {
+                0 => drop(sections.remove(which)),
+                1 => sections.insert(other, sections[which].clone()),
+                2 => sections[which].count = rng.u32(..) >> rng.u32(..32),
+                3 => sections[which].first = rng.u64(..) >> rng.u32(..64),
+                4 => sections[which].payload.truncate(at),
+                _ => sections[which].payload[at] ^= 1 << rng.u8(..8),
+            }
+            let bytes = sealed(&sections);
+            for outcome in [specimen.verify(&bytes), specimen.unpack(&bytes)] {
+                assert!(matches!(outcome, Ok(()) | Err(Error::Damaged(_))), "{outcome:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn what_the_header_claims_is_checked() {
+    let specimen = Specimen::new(false, 20);
+    let error_after = |change: fn(&mut Header)| {
+        let mut sections = specimen.sections();
+        let mut header = Header::decode(&sections[0].payload[..]).unwrap();
+        change(&mut header);
+        sections[0].payload = header.encode_to_vec();
+        specimen.unpack(&sealed(&sections)).unwrap_err().to_string()
+    };
+    fn table(header: &mut Header) -> &mut Table {
+        header.table.as_mut().unwrap()
+    }
+    assert!(
+        error_after(|header| table(header).tally.as_mut().unwrap().lcp_digest ^= 1)
+            .contains("lcp at 0..63: its digest")
+    );
+    assert!(
+        error_after(|header| table(header).tally.as_mut().unwrap().sa_digest ^= 1).contains("sa at 0..63: its digest")
+    );
+    assert!(
+        error_after(|header| header.collection.as_mut().unwrap().text_digest ^= 1)
+            .contains("text at 0..59: its digest")
+    );
+    assert!(error_after(|header| table(header).block_len = u32::MAX).contains("the length of blocks"));
+    assert!(error_after(|header| table(header).rows = 1 << 50).contains("the number of strings or symbols"));
+    assert!(error_after(|header| header.form = 9).contains("form is unknown"));
+}
+
+#[test]
+fn a_newer_version_is_refused() {
+    let specimen = Specimen::new(false, 20);
+    let bytes = [&specimen.bytes[..8], &2u32.to_le_bytes(), &(!2u32).to_le_bytes(), b"anything"].concat();
+    assert!(matches!(specimen.unpack(&bytes), Err(Error::NewerFormat { found: 2, supported: 1 })));
+}

@@ -1,0 +1,92 @@
+//! `build`: from input files to a finished store, carrying on where an earlier attempt stopped.
+
+use std::path::{Path, PathBuf};
+
+use super::forecast::forecast_disk;
+use super::resume::read_or_resume;
+use super::{Summary, read};
+use crate::error::{Error, Result};
+use crate::input::InputFormat;
+use crate::runtime::{Job, Resources};
+use crate::sort;
+use crate::store::{Draft, Existing};
+
+/// What [`build`] makes of its input. Start from `BuildOptions::default()` and set what you need.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct BuildOptions {
+    /// Store the document array: the number of each suffix's string.
+    pub da: bool,
+    /// Store the suffix array: the offset of each suffix in its string.
+    pub sa: bool,
+    /// Replace a finished index, once the new one is complete.
+    pub force: bool,
+    /// Leave lower-case letters in FASTA and FASTQ as they are.
+    pub keep_case: bool,
+    /// Map U to T, and anything else outside ACGT to N.
+    pub dna: bool,
+    /// Symbols that sort first, in this order. The others follow by byte value.
+    pub order: Vec<u8>,
+    /// Follow each string with its reverse complement.
+    pub both_strands: bool,
+    /// The format of every input, instead of what its content says.
+    pub input_format: Option<InputFormat>,
+    /// The most symbols that a pass takes; by default, what fits 128 bits. The result does not depend on it.
+    pub step: Option<u32>,
+    /// Leave the paper's intermediate arrays in the store.
+    pub keep_intermediates: bool,
+    /// Build only part `.0`, from 1, of `.1`, to be joined with the others.
+    pub part: Option<(u32, u32)>,
+}
+
+/// Builds the index of the strings in `inputs`, where `-` is standard input, into the folder `store`.
+///
+/// If an earlier call with the same inputs and options was stopped, this one carries on from its last checkpoint.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let (reads, store) = (folder.path().join("reads.fa"), folder.path().join("idx"));
+/// std::fs::write(&reads, ">a\nGATTACA\n>b\nTACA\n")?;
+/// let mut options = bwtdb::BuildOptions::default();
+/// options.da = true;
+/// let summary = bwtdb::build(&store, [&reads], &options, &bwtdb::Resources::default())?;
+/// assert_eq!((summary.strings, summary.symbols), (2, 13));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn build(
+    store: impl AsRef<Path>,
+    inputs: impl IntoIterator<Item = impl AsRef<Path>>,
+    options: &BuildOptions,
+    resources: &Resources,
+) -> Result<Summary> {
+    let store = store.as_ref();
+    let inputs: Vec<PathBuf> = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
+    options.check()?;
+    read::check(&inputs)?;
+    Job::run(resources, |job| {
+        let draft = Draft::begin(store, Existing::replace_if(options.force), job)?;
+        let (draft, state) = read_or_resume(draft, &inputs, options, job)?;
+        forecast_disk(store, &state, job);
+        let (manifest, route) = match sort::sort(&draft, state, job) {
+            // Damage would stop every later attempt at the same place.
+            Err(error @ (Error::Damaged(_) | Error::Invalid(_))) => return draft.forget().and(Err(error)),
+            sorted => sorted?,
+        };
+        Summary::commit(draft, &manifest, route, job)
+    })
+}
+
+impl BuildOptions {
+    pub(crate) fn check(&self) -> Result<()> {
+        let repeated = self.order.iter().enumerate().find(|&(at, symbol)| self.order[..at].contains(symbol));
+        Err(Error::Invalid(match (repeated, self.step, self.part) {
+            (Some((_, symbol)), ..) => format!("the order names '{}' twice", symbol.escape_ascii()),
+            (_, Some(0), _) => "the step must be at least 1".into(),
+            (.., Some((number, count))) if number == 0 || number > count => {
+                format!("there is no part {number} of {count}: parts are numbered from 1 to their count")
+            }
+            (.., Some(_)) if self.keep_intermediates => "a part cannot keep its intermediate arrays".into(),
+            _ => return Ok(()),
+        }))
+    }
+}

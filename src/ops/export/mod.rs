@@ -1,0 +1,237 @@
+//! Writing arrays as the flat files that other tools read. docs/export.md has the formats.
+
+mod msbwt;
+mod npy;
+
+use std::io::ErrorKind;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, IoContext, Result};
+use crate::query::{Index, Scan, example};
+use crate::runtime::output::{self, Output};
+use crate::runtime::{Job, Resources};
+
+/// Bytes that are gathered for one write.
+const WRITE_BYTES: usize = 256 << 10;
+
+/// The layout of exported files.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ExportFormat {
+    /// No header: a byte for each symbol of the BWT, and little-endian unsigned integers.
+    #[default]
+    Raw,
+    /// The same behind a NumPy header.
+    Npy,
+    /// The run-length BWT of msbwt2 and fmlrc2, for the symbols ACGNT in that order.
+    Msbwt,
+}
+
+/// What [`Index::export`] writes. Start from `ExportOptions::default()` and name a file, or `-` for standard output,
+/// for at least one array.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ExportOptions {
+    /// The file for the BWT.
+    pub bwt: Option<PathBuf>,
+    /// The file for the LCP array.
+    pub lcp: Option<PathBuf>,
+    /// The file for the document array.
+    pub da: Option<PathBuf>,
+    /// The file for the suffix array, whose values take 4 bytes.
+    pub sa: Option<PathBuf>,
+    /// The bytes of an LCP value: 1, 2 or, by default, 4.
+    pub lcp_bytes: usize,
+    /// The bytes of a DA value: 8 or, by default, 4.
+    pub da_bytes: usize,
+    /// The byte for a terminator in the BWT; by default `$`.
+    pub terminator: u8,
+    /// The positions to write; by default all.
+    pub range: Option<Range<u64>>,
+    /// The layout of every file.
+    pub format: ExportFormat,
+}
+
+impl Default for ExportOptions {
+    fn default() -> Self {
+        let format = ExportFormat::Raw;
+        Self {
+            bwt: None,
+            lcp: None,
+            da: None,
+            sa: None,
+            lcp_bytes: 4,
+            da_bytes: 4,
+            terminator: b'$',
+            range: None,
+            format,
+        }
+    }
+}
+
+impl ExportOptions {
+    /// Finds the faults that do not depend on the store.
+    pub(crate) fn check(&self) -> Result<()> {
+        let files = self.files().count();
+        let msbwt = self.format == ExportFormat::Msbwt;
+        let fault = if files == 0 {
+            "nothing to export: name a file for --bwt, --lcp, --da or --sa"
+        } else if self.files().filter(|path| output::is_stdout(path)).count() > 1 {
+            "only one array can go to standard output"
+        } else if ![1, 2, 4].contains(&self.lcp_bytes) {
+            "an LCP value takes 1, 2 or 4 bytes"
+        } else if ![4, 8].contains(&self.da_bytes) {
+            "a DA value takes 4 or 8 bytes"
+        } else if msbwt && (self.bwt.is_none() || files > 1) {
+            "the msbwt format holds only the BWT: export the other arrays as raw or npy"
+        } else if msbwt && self.terminator != b'$' {
+            "the msbwt format has its own code for the terminator: leave out --terminator"
+        } else {
+            return Ok(());
+        };
+        Err(Error::Invalid(fault.into()))
+    }
+
+    fn files(&self) -> impl Iterator<Item = &Path> {
+        [&self.bwt, &self.lcp, &self.da, &self.sa].into_iter().filter_map(Option::as_deref)
+    }
+}
+
+/// Appends the next part of a file to the buffer and returns the positions that it covers, or `None` at the end.
+type Encoder<'a> = Box<dyn FnMut(&mut Vec<u8>) -> Result<Option<usize>> + Send + 'a>;
+
+impl Index {
+    /// Writes arrays to files in a few megabytes of memory.
+    ///
+    /// A value that does not fit its width, or a terminator that is also a symbol, is an error before anything is
+    /// written. The files take their names only when all are complete.
+    #[doc = example!(
+        "# let file = folder.path().join(\"reads.bwt\");",
+        "let mut options = bwtdb::ExportOptions::default();",
+        "options.bwt = Some(file.clone());",
+        "index.export(&options, &bwtdb::Resources::default())?;",
+        "assert_eq!(std::fs::read(&file)?, b\"AACCTTGAA$T$A\");",
+    )]
+    pub fn export(&self, options: &ExportOptions, resources: &Resources) -> Result<()> {
+        options.check()?;
+        let rows = self.rows(options.range.clone().unwrap_or(0..self.positions()))?;
+        check_targets(&self.path, options)?;
+        Job::run(resources, |job| {
+            let files = self.encoders(options, &rows, job)?;
+            let outputs = options.files().map(Output::create).collect::<Result<Vec<_>>>()?;
+            job.phase("exporting", outputs.len() as u64 * (rows.end - rows.start), 1.0);
+            let written = job.each(outputs.into_iter().zip(files), |(mut output, (header, encoder))| {
+                match write(&mut output, header, encoder, job) {
+                    // A reader that has seen enough of one array must not cost the user the other files.
+                    Err(Error::Io { cause, action }) if cause.kind() == ErrorKind::BrokenPipe => {
+                        Ok(Err(Error::io(action, cause)))
+                    }
+                    result => result.map(|()| Ok(output)),
+                }
+            })?;
+            let mut closed_pipe = Ok(());
+            for output in written {
+                match output {
+                    Ok(output) => output.commit()?,
+                    Err(error) => closed_pipe = Err(error),
+                }
+            }
+            closed_pipe
+        })
+    }
+
+    /// The header and the encoder of each of [`ExportOptions::files`].
+    fn encoders(&self, options: &ExportOptions, rows: &Range<u64>, job: &Job) -> Result<Vec<(Vec<u8>, Encoder<'_>)>> {
+        if options.format == ExportFormat::Msbwt {
+            return Ok(vec![msbwt::encoder(self, rows, job)?]);
+        }
+        let ExportOptions { lcp_bytes, da_bytes, .. } = *options;
+        let mut files = Vec::new();
+        if options.bwt.is_some() {
+            files.push((1, integers(self.scan_bwt_bytes(rows.clone(), options.terminator)?, 1)));
+        }
+        if options.lcp.is_some() {
+            check_width("lcp", self.scan_lcp(rows.clone())?, self.max_lcp().into(), lcp_bytes, job)?;
+            files.push((lcp_bytes, integers(self.scan_lcp(rows.clone())?, lcp_bytes)));
+        }
+        if options.da.is_some() {
+            check_width("da", self.scan_da(rows.clone())?, self.strings().saturating_sub(1), da_bytes, job)?;
+            files.push((da_bytes, integers(self.scan_da(rows.clone())?, da_bytes)));
+        }
+        if options.sa.is_some() {
+            files.push((4, integers(self.scan_sa(rows.clone())?, 4)));
+        }
+        let npy = options.format == ExportFormat::Npy;
+        let header = |width| if npy { npy::header(width, rows.end - rows.start) } else { Vec::new() };
+        Ok(files.into_iter().map(|(width, encoder)| (header(width), encoder)).collect())
+    }
+}
+
+/// Refuses files that would replace each other, or something of the store's.
+fn check_targets(store: &Path, options: &ExportOptions) -> Result<()> {
+    // A store that was deleted while open has nothing left to protect.
+    let store = store.canonicalize().ok();
+    let mut targets = Vec::new();
+    for path in options.files() {
+        let Some(target) = Output::target(path)? else { continue };
+        let fault = if targets.contains(&target) {
+            "it is named for two arrays"
+        } else if store.as_ref().is_some_and(|store| target.starts_with(store)) {
+            "it is inside the store"
+        } else {
+            targets.push(target);
+            continue;
+        };
+        return Err(std::io::Error::other(fault)).cannot("export to", path);
+    }
+    Ok(())
+}
+
+/// Fails if a value needs more than `width` bytes. No value of the whole array is above `most`.
+fn check_width<T: Copy + Into<u64>>(array: &str, mut scan: Scan<T>, most: u64, width: usize, job: &Job) -> Result<()> {
+    let fits = |value: u64, width: usize| value <= u64::MAX >> (64 - 8 * width);
+    while !fits(most, width)
+        && let Some(values) = scan.next_slice()?
+    {
+        job.check()?;
+        if let Some(value) = values.iter().map(|&value| value.into()).find(|&value| !fits(value, width)) {
+            let enough = [2, 4].into_iter().find(|&width| fits(most, width)).unwrap_or(8);
+            return Err(Error::Invalid(format!(
+                "the {} value {value} does not fit --{array}-bytes {width}: the largest is {most}, so use --{array}-bytes {enough}",
+                array.to_uppercase()
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Little-endian integers of `width` bytes, which all values are known to fit.
+fn integers<'a, T: Copy + Into<u64> + Send + 'a>(mut scan: Scan<'a, T>, width: usize) -> Encoder<'a> {
+    fn append<const WIDTH: usize, T: Copy + Into<u64>>(values: &[T], out: &mut Vec<u8>) {
+        let from = out.len();
+        out.resize(from + WIDTH * values.len(), 0);
+        for (bytes, &value) in out[from..].as_chunks_mut::<WIDTH>().0.iter_mut().zip(values) {
+            bytes.copy_from_slice(&value.into().to_le_bytes()[..WIDTH]);
+        }
+    }
+    let append = match width {
+        1 => append::<1, T>,
+        2 => append::<2, T>,
+        4 => append::<4, T>,
+        _ => append::<8, T>,
+    };
+    Box::new(move |out| Ok(scan.next_slice()?.inspect(|values| append(values, out)).map(<[T]>::len)))
+}
+
+fn write(output: &mut Output, mut buffer: Vec<u8>, mut encoder: Encoder, job: &Job) -> Result<()> {
+    while let Some(positions) = encoder(&mut buffer)? {
+        job.advance(positions as u64)?;
+        if buffer.len() >= WRITE_BYTES {
+            output.put(&buffer)?;
+            buffer.clear();
+        }
+    }
+    output.put(&buffer)?;
+    output.sync()
+}

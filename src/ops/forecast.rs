@@ -1,0 +1,41 @@
+//! The disk that a build will take.
+
+use std::path::Path;
+
+use indicatif::HumanBytes;
+
+use crate::runtime::{Event, Job};
+use crate::store::proto::{Checkpoint, Manifest};
+
+/// Says how much disk the build will take, and warns if there is less.
+pub(super) fn forecast_disk(store: &Path, state: &Checkpoint, job: &Job) {
+    let Some(Manifest { options: Some(options), collection: Some(all), part, .. }) = &state.manifest else { return };
+    let (symbols, parts) = ((all.strings + all.length) as f64, part.as_ref().map_or(1.0, |part| part.count.into()));
+    let number_bytes = (all.strings as f64).log2() / 8.0 + 1.0;
+    // Bytes a symbol, measured on 150 bp reads: what every part holds, and what the parts divide.
+    let (mut shared, mut divided) = (2.0, 5.5);
+    for (stored, bytes) in [(options.da, number_bytes), (options.sa, 1.5)] {
+        if stored {
+            (shared, divided) = (shared + bytes, divided + bytes);
+        }
+    }
+    if options.sa && !options.da {
+        shared += number_bytes;
+    }
+    let peak = (symbols * (shared + divided / parts)) as u64 + all.name_bytes / 2 + (1 << 20);
+    job.tell(Event::Note(&format!(
+        "{} strings, {symbols} symbols; expect a peak of {} on disk",
+        all.strings,
+        HumanBytes(peak)
+    )));
+    if let Ok(disk) = rustix::fs::statvfs(store)
+        && let free = disk.f_bavail.saturating_mul(disk.f_frsize)
+        && free < peak
+    {
+        job.tell(Event::Warning(&format!(
+            "only {} are free at {}: the build may not fit",
+            HumanBytes(free),
+            store.display()
+        )));
+    }
+}

@@ -1,0 +1,106 @@
+//! What `append` and `merge` share: a new generation from finished indexes, and perhaps new strings.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use super::Summary;
+use crate::error::{Error, Result};
+use crate::runtime::{Event, Job};
+use crate::sort::Route;
+use crate::sort::assemble::assemble;
+use crate::sort::shard::{Context, Source};
+use crate::store::proto::{Batch, Collection, Manifest, Options, Shard};
+use crate::store::{Draft, Snapshot, StringWriter};
+
+/// Finished indexes are sorted again only if folding would cost so many times as much.
+const PATIENCE: f64 = 1.15;
+
+/// What the new index is made of.
+#[derive(Default)]
+pub(super) struct Whole {
+    pub options: Options,
+    pub stores: Vec<Source>,
+    pub shards: Vec<Shard>,
+    pub batches: Vec<Batch>,
+}
+
+impl Whole {
+    pub fn add_store(&mut self, path: &Path, store: &Snapshot) -> Result<()> {
+        if let Some((first, option)) = self.stores.first().zip(self.options.difference(&store.options)) {
+            let (first, path) = (first.path.display(), path.display());
+            return Err(Error::Invalid(format!("{first} and {path} were built with different options: {option}")));
+        }
+        let first = self.shards.last().map_or(0, |last| last.hull().end);
+        self.options = store.options.clone();
+        self.shards.push(Shard::of_store(store, self.stores.len(), first));
+        self.stores.push(Source::new(path, store));
+        let renumber = |batch: &Batch| Batch { first_string: first + batch.first_string, ..batch.clone() };
+        self.batches.extend(store.batches.iter().map(renumber));
+        Ok(())
+    }
+
+    /// Warns of each input, from batch `from` on, that has the same sequences as an earlier one.
+    pub fn warn_of_repeats(&self, from: usize, job: &Job) {
+        let mut seen = HashMap::new();
+        for (number, batch) in self.batches.iter().enumerate() {
+            let mut first = batch.first_string;
+            for input in batch.inputs.iter().filter(|input| input.strings > 0) {
+                let (name, start) = *seen.entry((input.digest, input.symbols)).or_insert((&input.name, first));
+                if start != first && number >= from {
+                    job.tell(Event::Warning(&format!(
+                        "the sequences of {} are already in the store, as strings {start}..{} from {name}: \
+                         they are added again",
+                        input.name,
+                        start + input.strings
+                    )));
+                }
+                first += input.strings;
+            }
+        }
+    }
+
+    pub fn copy_strings(&self, draft: &Draft, job: &Job) -> Result<Collection> {
+        job.phase("copying the strings", self.shards[1..].iter().map(|shard| shard.strings).sum(), 0.1);
+        let mut writer = {
+            let first = self.stores[0].open()?;
+            StringWriter::after(draft.db(), &first.db, &first.collection, &|| job.check())?
+        };
+        let (mut name, mut sequence) = (Vec::new(), Vec::new());
+        for source in &self.stores[1..] {
+            let store = source.open()?;
+            let mut reader = store.strings();
+            for string in 0..store.collection.strings {
+                name.clear();
+                sequence.clear();
+                reader.name(string, &mut name)?;
+                reader.sequence(string, &mut sequence)?;
+                writer.push(&name, &sequence)?;
+                job.advance(1)?;
+            }
+        }
+        writer.finish()
+    }
+
+    /// Makes the table of `collection`, which the draft has, and commits it.
+    pub fn commit(self, draft: Draft, collection: Collection, job: &Job) -> Result<Summary> {
+        let context = Context { stores: &self.stores, ..Context::new(draft.db(), &collection, &self.options, job) };
+        let mut shards = context.plan(&self.shards)?;
+        match context.plan(&[Shard::of(0..collection.strings)]) {
+            Ok(afresh) if context.cost(&shards) as f64 > PATIENCE * context.cost(&afresh) as f64 => shards = afresh,
+            // An old string may be too long to sort in this budget.
+            Ok(_) | Err(Error::Memory { .. }) => {}
+            Err(other) => return Err(other),
+        }
+        let sorted =
+            |shards: &[Shard]| shards.iter().filter(|shard| shard.table.is_some()).map(|shard| shard.rows).sum::<u64>();
+        let route = match sorted(&shards) {
+            0 => Route::Rebuilt,
+            _ if shards.len() == 1 => Route::Copied,
+            kept => Route::Folded { folds: shards.len() as u32 - 1, sorted_again: sorted(&self.shards) - kept },
+        };
+        let table = assemble(&context, shards, None, &mut |_, _| Ok(()))?.table;
+        let (options, collection) = (Some(self.options), Some(collection));
+        let manifest = Manifest { options, collection, table, batches: self.batches, ..Manifest::default() };
+        Summary::commit(draft, &manifest, route, job)
+    }
+}

@@ -1,0 +1,225 @@
+//! Long strings, appends and merges against the definitions, with budgets that force each route.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::atomic::AtomicI64;
+use std::sync::{Arc, Mutex};
+
+use fastrand::Rng;
+
+use crate::sort::Route;
+use crate::store::{Family, Snapshot};
+use crate::testing::{self, naive};
+use crate::{AppendOptions, BuildOptions, Error, Event, InputFormat, Resources, Result, Summary};
+
+fn options(rng: &mut Rng) -> BuildOptions {
+    let order = [&b""[..], b"", b"ACGTN", b"TG"][rng.usize(..4)].to_vec();
+    BuildOptions { da: rng.bool(), sa: rng.bool(), order, ..BuildOptions::default() }
+}
+
+/// A budget in which a fold holds from a small share of the strings to all of them.
+fn tight(rng: &mut Rng, strings: &[Vec<u8>]) -> Resources {
+    let rows: usize = strings.iter().map(|string| string.len() + 1).sum();
+    let mut resources = Resources::default().threads(rng.usize(1..=3));
+    resources.tweaks.block_len =
+        Some([7, 64, 200, 8192][rng.usize(usize::from(rows > 2000) + usize::from(rows > 6000)..4)]);
+    resources.tweaks.spare = [Some(2 * rows), Some(4 * rows), Some(8 * rows), Some(20 * rows), None][rng.usize(..5)];
+    resources
+}
+
+/// Long strings, and pieces of them as short ones, in any order.
+fn mixed(rng: &mut Rng) -> Vec<Vec<u8>> {
+    let mut strings = naive::collection(rng, 6, 2600);
+    // The paper's algorithm would take many passes over these.
+    strings.retain(|string| !(60..1024).contains(&string.len()));
+    strings.push(
+        strings
+            .iter()
+            .flatten()
+            .chain(b"ACGT")
+            .copied()
+            .cycle()
+            .take([1024, 1025, 2048, 2500][rng.usize(..4)])
+            .collect(),
+    );
+    for _ in 0..[0, 3, 40, 300][rng.usize(..4)] {
+        let from = &strings[rng.usize(..strings.len())];
+        let start = rng.usize(..=from.len());
+        strings.push(from[start..from.len().min(start + rng.usize(..40))].to_vec());
+    }
+    rng.shuffle(&mut strings);
+    strings
+}
+
+fn append(store: &Path, strings: &[Vec<u8>], resources: &Resources) -> Result<Summary> {
+    let options = AppendOptions { input_format: Some(InputFormat::Lines) };
+    crate::append(store, [testing::lines_file(store, strings)], &options, resources)
+}
+
+/// From one to four batches, which may have different alphabets.
+fn batches(rng: &mut Rng) -> Vec<Vec<Vec<u8>>> {
+    let mut strings = if rng.u8(..4) == 0 { mixed(rng) } else { naive::collection(rng, 50, 40) };
+    if rng.u8(..3) == 0 {
+        strings.extend(naive::collection(rng, 5, 50));
+    }
+    let mut batches = Vec::new();
+    while strings.len() > 1 && batches.len() < 3 {
+        batches.insert(0, strings.split_off(rng.usize(1..strings.len())));
+    }
+    batches.insert(0, strings);
+    batches
+}
+
+fn kind(route: Route) -> &'static str {
+    match route {
+        Route::Long { batches: 1 } => "one batch",
+        Route::Long { .. } => "batches",
+        Route::Mixed { .. } => "mixed",
+        Route::Folded { sorted_again: 1.., .. } => "partly sorted again",
+        Route::Folded { folds: 1, .. } => "one fold",
+        Route::Folded { .. } => "folds",
+        Route::Rebuilt => "rebuilt",
+        Route::Copied => "copied",
+        Route::Paper { .. } | Route::Joined { .. } => "paper",
+    }
+}
+
+#[test]
+fn long_strings_give_the_arrays_of_the_definitions() {
+    let mut routes = BTreeSet::new();
+    for seed in 0..24 {
+        println!("seed {seed}");
+        let (mut rng, folder) = (Rng::with_seed(seed), testing::folder());
+        let (strings, store) = (mixed(&mut rng), folder.path().join("idx"));
+        routes.insert(kind(
+            testing::build(&store, &strings, &options(&mut rng), &tight(&mut rng, &strings)).unwrap().route,
+        ));
+        testing::assert_holds(&store, &strings);
+    }
+    assert_eq!(routes, ["one batch", "batches", "mixed"].into());
+}
+
+#[test]
+fn appends_give_what_one_build_would() {
+    let mut routes = BTreeSet::new();
+    for seed in 0..16 {
+        println!("seed {seed}");
+        let (mut rng, folder) = (Rng::with_seed(seed), testing::folder());
+        let (batches, store) = (batches(&mut rng), folder.path().join("idx"));
+        let mut strings = batches[0].clone();
+        testing::build(&store, &strings, &options(&mut rng), &tight(&mut rng, &strings)).unwrap();
+        for batch in &batches[1..] {
+            strings.extend_from_slice(batch);
+            routes.insert(kind(append(&store, batch, &tight(&mut rng, &strings)).unwrap().route));
+            testing::assert_holds(&store, &strings);
+        }
+    }
+    assert!(routes.is_superset(&["one fold", "folds", "rebuilt"].into()), "{routes:?}");
+}
+
+#[test]
+fn merges_give_what_one_build_would() {
+    let mut routes = BTreeSet::new();
+    for seed in 100..116 {
+        println!("seed {seed}");
+        let (mut rng, folder) = (Rng::with_seed(seed), testing::folder());
+        let (mut batches, options) = (batches(&mut rng), options(&mut rng));
+        batches.truncate(if seed % 20 == 0 { 1 } else { 4 });
+        let stores: Vec<_> = (0..batches.len()).map(|number| folder.path().join(number.to_string())).collect();
+        for (store, batch) in stores.iter().zip(&batches) {
+            testing::build(store, batch, &options, &tight(&mut rng, batch)).unwrap();
+        }
+        let (strings, store) = (batches.concat(), folder.path().join("idx"));
+        let mut resources = tight(&mut rng, &strings);
+        if seed % 4 == 1 {
+            resources.tweaks.spare = Some(strings.concat().len());
+        }
+        routes.insert(kind(crate::merge(&store, &stores, &Default::default(), &resources).unwrap().route));
+        testing::assert_holds(&store, &strings);
+
+        let listed = Snapshot::open(&store).unwrap().batches;
+        let ends = batches.iter().scan(0, |end, batch| Some(std::mem::replace(end, *end + batch.len() as u64)..*end));
+        assert!(listed.iter().map(|batch| batch.first_string..batch.first_string + batch.strings).eq(ends));
+    }
+    assert!(routes.is_superset(&["folds", "partly sorted again", "rebuilt", "copied"].into()), "{routes:?}");
+}
+
+#[test]
+fn lcps_at_the_limit_of_each_width_are_exact() {
+    for len in [254, 255, 256, 257] {
+        let mut rng = Rng::with_seed(len);
+        let read: Vec<u8> = (0..len).map(|_| b"ACGT"[rng.usize(..4)]).collect();
+        let longer = [b"GT", &read[..], b"AC"].concat();
+        let (few, many) = (vec![read.clone()], vec![longer.clone(), read[1..].to_vec(), longer, read]);
+        for [old, new] in [[&few, &many], [&many, &few]] {
+            let folder = testing::folder();
+            let (store, resources) = (folder.path().join("idx"), Resources::default().threads(1));
+            testing::build(&store, old, &BuildOptions::default(), &resources).unwrap();
+            append(&store, new, &resources).unwrap();
+            testing::assert_holds(&store, &[&old[..], new].concat());
+        }
+    }
+}
+
+/// Lets so many writes to the store succeed.
+fn failing(mut resources: Resources, writes: i64) -> Resources {
+    resources.tweaks.writes_left = Some(Arc::new(AtomicI64::new(writes)));
+    resources
+}
+
+#[test]
+fn a_build_of_long_strings_resumes_with_any_budget() {
+    let notes = Arc::new(Mutex::new(String::new()));
+    for seed in 0..5 {
+        println!("seed {seed}");
+        let (mut rng, folder) = (Rng::with_seed(seed), testing::folder());
+        let (strings, options, store) = (mixed(&mut rng), options(&mut rng), folder.path().join("idx"));
+        for writes in (4..).map(|attempt| attempt * attempt * attempt) {
+            let notes = notes.clone();
+            let resources = failing(tight(&mut rng, &strings), writes).observer(move |event| {
+                if let Event::Note(note) = event {
+                    notes.lock().unwrap().push_str(note);
+                }
+            });
+            match testing::build(&store, &strings, &options, &resources) {
+                Ok(_) => break,
+                Err(error) => assert!(matches!(error, Error::DiskFull(_)), "{error}"),
+            }
+        }
+        testing::assert_holds(&store, &strings);
+    }
+    assert!(notes.lock().unwrap().contains("after sorting"));
+}
+
+#[test]
+fn a_failed_append_leaves_the_old_index() {
+    let (mut rng, folder) = (Rng::with_seed(3), testing::folder());
+    let (old, new, store) = (naive::collection(&mut rng, 30, 40), mixed(&mut rng), folder.path().join("idx"));
+    testing::build(&store, &old, &BuildOptions::default(), &Resources::default()).unwrap();
+    let reader = Snapshot::open(&store).unwrap();
+    let mut writes = 0;
+    while let Err(error) = append(&store, &new, &failing(Resources::default(), writes)) {
+        assert!(matches!(error, Error::DiskFull(_)), "{error}");
+        testing::assert_holds(&store, &old);
+        writes += 5;
+    }
+    assert!(writes > 10);
+    testing::assert_holds(&store, &[&old[..], &new].concat());
+    let mut last = Vec::new();
+    reader.strings().sequence(old.len() as u64 - 1, &mut last).unwrap();
+    assert_eq!(Some(&last), old.last());
+}
+
+#[test]
+fn folds_leave_no_table_but_the_last() {
+    let (mut rng, folder) = (Rng::with_seed(1), testing::folder());
+    let strings: Vec<Vec<u8>> = (0..8).map(|_| (0..5000).map(|_| b"ACGT"[rng.usize(..4)]).collect()).collect();
+    let [one, many] = [None, Some(200_000)].map(|spare| {
+        let (store, mut resources) = (folder.path().join(format!("{spare:?}")), Resources::default().threads(1));
+        resources.tweaks.spare = spare;
+        let route = testing::build(&store, &strings, &BuildOptions::default(), &resources).unwrap().route;
+        (route, Snapshot::open(&store).unwrap().db.bytes(Family::Lcp))
+    });
+    assert_eq!((one.0, many.0), (Route::Long { batches: 1 }, Route::Long { batches: 8 }));
+    assert!(many.1 < one.1 * 3 / 2, "{many:?} {one:?}");
+}

@@ -1,0 +1,27 @@
+//! The public operations. Each has one file that tells it from end to end; the rest is what several of them share.
+
+pub(crate) mod append;
+pub(crate) mod build;
+pub(crate) mod export;
+pub(crate) mod join;
+pub(crate) mod merge;
+pub(crate) mod pack;
+pub(crate) mod unpack;
+pub(crate) mod verify;
+
+mod forecast;
+mod grow;
+mod read;
+mod resume;
+mod summary;
+
+#[cfg(test)]
+mod archive_tests;
+#[cfg(test)]
+mod grow_tests;
+#[cfg(test)]
+mod recovery_tests;
+#[cfg(test)]
+mod verify_tests;
+
+pub use summary::Summary;

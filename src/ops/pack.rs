@@ -1,0 +1,132 @@
+//! `pack`: from a store to an archive.
+
+use std::io::Write;
+use std::ops::Range;
+use std::path::Path;
+
+use prost::Message;
+
+use crate::archive::contents::{Contents, Form};
+use crate::archive::groups::{Groups, MOST_SAMPLES};
+use crate::archive::records::LineWriter;
+use crate::archive::sections::{Section, SectionWriter};
+use crate::error::{Error, Result};
+use crate::integrity::audit::{RowFigures, StringFigures};
+use crate::integrity::findings::Findings;
+use crate::runtime::output::Output;
+use crate::runtime::{Job, Resources};
+use crate::store::Snapshot;
+use crate::store::proto::Rows;
+
+/// What [`pack`] keeps. Start from `PackOptions::default()` and set what you need.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct PackOptions {
+    /// Keep the strings and every array, so that unpacking has nothing to sort. The archive is as large as the store.
+    pub all_arrays: bool,
+}
+
+/// What [`pack`] has made.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Packed {
+    /// Symbols in the index, terminators included.
+    pub symbols: u64,
+    /// The size of the archive.
+    pub archive_bytes: u64,
+}
+
+/// Writes the index in `store` as the one file `archive`, where `-` is standard output.
+///
+/// By default the archive keeps the BWT and the names, from which [`unpack`](crate::unpack) derives the rest. A file
+/// at the path is replaced once the archive is complete.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let [reads, store, archive] = ["reads.fa", "idx", "idx.bwtdb"].map(|name| folder.path().join(name));
+/// # std::fs::write(&reads, ">a\nGATTACA\n")?;
+/// # bwtdb::build(&store, [&reads], &Default::default(), &Default::default())?;
+/// let packed = bwtdb::pack(&store, &archive, &bwtdb::PackOptions::default(), &bwtdb::Resources::default())?;
+/// assert_eq!(packed.archive_bytes, std::fs::metadata(&archive)?.len());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn pack(
+    store: impl AsRef<Path>,
+    archive: impl AsRef<Path>,
+    options: &PackOptions,
+    resources: &Resources,
+) -> Result<Packed> {
+    let (path, archive) = (store.as_ref(), archive.as_ref());
+    let form = if options.all_arrays { Form::All } else { Form::Bwt };
+    Job::run(resources, |job| {
+        let store = Snapshot::open(path)?;
+        let contents = contents_of(&store)?;
+        if Output::target(archive)?.zip(path.canonicalize().ok()).is_some_and(|(file, store)| file.starts_with(store)) {
+            return Err(Error::Invalid(format!(
+                "{} is inside the store: write the archive elsewhere",
+                archive.display()
+            )));
+        }
+        let mut output = Output::create(archive)?;
+        let mut sections = SectionWriter::new(&mut output, archive.display().to_string())?;
+        contents.write(form, &mut sections)?;
+        // An archive may outlive its store, so it is not ended unless what went into it was sound.
+        let mut findings = Findings::default();
+        write_rows(&store, form, &mut sections, job)?.compare(&store.table, form, &mut findings);
+        job.phase("packing the names", store.collection.strings, 1.0);
+        let mut lines = LineWriter::new(&mut sections, form, job);
+        let figures = StringFigures::read(&store, form, job, |string, text| lines.put(string, text))?;
+        lines.flush()?;
+        figures.compare(&store.collection, form, &mut findings);
+        findings.into_result()?;
+        let archive_bytes = sections.finish()?;
+        output.commit()?;
+        Ok(Packed { symbols: store.table.rows, archive_bytes })
+    })
+}
+
+pub(crate) fn contents_of(store: &Snapshot) -> Result<Contents> {
+    Contents::new(store.options.clone(), store.collection.clone(), store.table.clone(), store.batches.clone())
+}
+
+fn write_rows(store: &Snapshot, form: Form, sections: &mut SectionWriter<impl Write>, job: &Job) -> Result<RowFigures> {
+    let table = &store.table;
+    job.phase("packing the arrays", table.rows, 0.8);
+    let (groups, mut figures) = (Groups { table, form }, RowFigures::new(table));
+    let mut starts = (0..table.blocks()).step_by(groups.most_blocks()).peekable();
+    while starts.peek().is_some() {
+        let window = starts
+            .by_ref()
+            .take(job.threads)
+            .map(|start| start..table.blocks().min(start + groups.most_blocks() as u64));
+        for (coded, more) in job.each(window, |blocks| encode(store, groups, blocks, job))? {
+            figures.extend(&more);
+            coded.iter().try_for_each(|section| sections.put(section))?;
+        }
+    }
+    Ok(figures)
+}
+
+/// The blocks as one group, or as several if they have too many samples.
+fn encode(store: &Snapshot, groups: Groups, blocks: Range<u64>, job: &Job) -> Result<(Vec<Section>, RowFigures)> {
+    let (table, mut reader) = (&store.table, store.rows());
+    let (mut sections, mut figures) = (Vec::new(), RowFigures::new(table));
+    let (mut group, mut rows) = (Rows::default(), Rows::default());
+    for block in blocks.clone() {
+        if groups.form == Form::All {
+            reader.all(block, &mut rows)?;
+        } else {
+            reader.bwt(block, &mut rows.bwt)?;
+            reader.samples(block, &mut rows.samples)?;
+        }
+        figures.push(table, block, &rows);
+        let Range { start, end } = table.rows_of(block);
+        group.extend(&rows, 0..rows.len(), start);
+        if block + 1 == blocks.end || group.samples.len() >= MOST_SAMPLES / 2 {
+            sections.extend(groups.encode(end - group.len() as u64, &group)?);
+            job.advance(group.len() as u64)?;
+            group.clear();
+        }
+    }
+    Ok((sections, figures))
+}

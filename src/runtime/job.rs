@@ -1,0 +1,150 @@
+//! One long-running call: its share of the budget, and its threads.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use super::limits::open_file_limit;
+use super::progress::Progress;
+use super::{Event, Resources};
+use crate::error::{Error, Result};
+
+const MIB: u64 = 1 << 20;
+/// The program's code, RocksDB's caches and memtables, and the allocator's slack.
+const FIXED_BYTES: u64 = 28 * MIB;
+/// A thread's stack, compression contexts and allocator arena.
+const THREAD_BYTES: u64 = MIB;
+/// The least that a thread needs for its own buffers.
+const WORK_BYTES: u64 = 15 * MIB;
+/// The files that a thread may be writing.
+const THREAD_FILES: u64 = 8;
+/// Rows in a block of a finished array.
+const BLOCK_LEN: usize = 8192;
+
+/// One long-running call.
+pub(crate) struct Job {
+    pub threads: usize,
+    /// Bytes that the job's own buffers may take, all threads together.
+    pub spare: usize,
+    /// Rows in a block of the arrays of a new store.
+    pub block_len: usize,
+    pub resources: Resources,
+    /// Set while a failed [`Job::each`] waits for its other workers.
+    failing: AtomicBool,
+    pub(super) progress: Progress,
+}
+
+impl Job {
+    /// Runs `work` on a pool of its own, or refuses at once a budget in which nothing fits.
+    pub fn run<R: Send>(resources: &Resources, work: impl FnOnce(&Job) -> Result<R> + Send) -> Result<R> {
+        let block_len = BLOCK_LEN;
+        #[cfg(test)]
+        let block_len = resources.tweaks.block_len.unwrap_or(block_len);
+        Job::run_with_block_len(resources, block_len, work)
+    }
+
+    /// [`Job::run`] for a store that must have blocks of a given length.
+    pub fn run_with_block_len<R: Send>(
+        resources: &Resources,
+        block_len: usize,
+        work: impl FnOnce(&Job) -> Result<R> + Send,
+    ) -> Result<R> {
+        let fed = resources.memory.saturating_sub(FIXED_BYTES) / (THREAD_BYTES + WORK_BYTES);
+        if fed == 0 {
+            return Err(Error::Memory {
+                reason: "even the smallest job".into(),
+                needed: FIXED_BYTES + THREAD_BYTES + WORK_BYTES,
+            });
+        }
+        // Half the open files are RocksDB's to read.
+        let with_files = ((open_file_limit() / 2).saturating_sub(THREAD_FILES * 2) / THREAD_FILES).max(1);
+        let threads = fed.min(with_files).min(resources.threads as u64);
+        let spare = resources.memory - FIXED_BYTES - threads * THREAD_BYTES;
+        let spare = usize::try_from(spare).unwrap_or(usize::MAX);
+        #[cfg(test)]
+        let spare = resources.tweaks.spare.unwrap_or(spare);
+        let job = Job {
+            threads: threads as usize,
+            spare,
+            block_len,
+            resources: resources.clone(),
+            failing: AtomicBool::new(false),
+            progress: Progress::new(),
+        };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(job.threads).build();
+        let pool = pool.map_err(|e| Error::io("cannot start threads", std::io::Error::other(e)))?;
+        pool.install(|| work(&job))
+    }
+
+    /// The least budget that leaves `spare` bytes for buffers.
+    pub fn memory_for(&self, spare: u64) -> u64 {
+        let threads = (spare / WORK_BYTES + 1).min(self.resources.threads as u64);
+        FIXED_BYTES + threads * THREAD_BYTES + spare.max(WORK_BYTES)
+    }
+
+    /// Applies `work` to the items on all threads, starting them in order. The first error ends it.
+    pub fn each<T: Send, R: Send>(
+        &self,
+        items: impl IntoIterator<Item = T>,
+        work: impl Fn(T) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        self.each_on(self.threads, items, work)
+    }
+
+    /// [`Job::each`] on at most `threads` threads.
+    pub fn each_on<T: Send, R: Send>(
+        &self,
+        threads: usize,
+        items: impl IntoIterator<Item = T>,
+        work: impl Fn(T) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let items: Vec<T> = items.into_iter().collect();
+        let helpers = items.len().min(self.threads).min(threads).saturating_sub(1);
+        let results = Mutex::new(Vec::with_capacity(items.len()));
+        let queue = Mutex::new(items.into_iter().enumerate());
+        let error = Mutex::new(None);
+        let worker = || {
+            loop {
+                let Some((number, item)) = lock(&queue).next() else { return };
+                match self.check().and_then(|()| work(item)) {
+                    Ok(result) => lock(&results).push((number, result)),
+                    Err(cause) => {
+                        // Recorded before the flag is raised, so that the others' `Interrupted` never hides it.
+                        lock(&error).get_or_insert(cause);
+                        self.failing.store(true, Relaxed);
+                        return;
+                    }
+                }
+            }
+        };
+        rayon::in_place_scope(|scope| {
+            (0..helpers).for_each(|_| scope.spawn(|_| worker()));
+            worker();
+        });
+        if let Some(cause) = lock(&error).take() {
+            self.failing.store(false, Relaxed);
+            return Err(cause);
+        }
+        let mut results = std::mem::take(&mut *lock(&results));
+        results.sort_unstable_by_key(|(number, _)| *number);
+        Ok(results.into_iter().map(|(_, result)| result).collect())
+    }
+
+    /// Fails if the job should stop.
+    pub fn check(&self) -> Result<()> {
+        if self.resources.stop.load(Relaxed) || self.failing.load(Relaxed) {
+            return Err(Error::Interrupted);
+        }
+        Ok(())
+    }
+
+    pub fn tell(&self, event: Event<'_>) {
+        if let Some(observer) = &self.resources.observer {
+            observer(event);
+        }
+    }
+}
+
+/// Locks a mutex whose data stays valid whatever another thread did.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

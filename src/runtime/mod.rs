@@ -1,0 +1,14 @@
+//! What all work runs within: the budget, threads, progress, the processor, huge pages and atomic files.
+
+pub(crate) mod cpu;
+mod huge_pages;
+mod job;
+pub(crate) mod limits;
+pub(crate) mod output;
+mod progress;
+mod resources;
+
+pub(crate) use huge_pages::HugePages;
+pub(crate) use job::{Job, lock};
+pub(crate) use limits::open_file_limit;
+pub use resources::{Event, Resources};

@@ -1,0 +1,109 @@
+//! Reads a side's rows as the union will have them: with its codes, and its numbers for the strings.
+
+use prost::Message as _;
+
+use crate::error::{Error, Result};
+use crate::sort::shard::Context;
+use crate::store::proto::{Rows, Shard, Table};
+use crate::store::{Db, Snapshot, TableReader};
+
+/// A sorted shard.
+pub(super) struct Side<'a> {
+    db: &'a Db,
+    pub table: Table,
+    /// The union's code for each of the table's, if they differ.
+    recode: Option<[u8; 256]>,
+    /// Ascending pairs: from this string of the side on, so many of the other side's come before.
+    shifts: Vec<(u64, u64)>,
+}
+
+impl<'a> Side<'a> {
+    pub fn new(context: &Context<'a>, shard: &Shard, store: &'a Option<Snapshot>) -> Result<Side<'a>> {
+        let table = shard.table.clone().ok_or_else(|| Error::Damaged("a batch was not sorted".into()))?;
+        let mut recode = [0; 256];
+        for (code, &symbol) in recode[1..].iter_mut().zip(&table.alphabet) {
+            *code = context.alphabet.code[usize::from(symbol)];
+        }
+        let recode = (table.alphabet != context.alphabet.symbols).then_some(recode);
+        Ok(Side { db: store.as_ref().map_or(context.db, |store| &store.db), table, recode, shifts: vec![(0, 0)] })
+    }
+
+    /// The same side with no arrays but the BWT and the LCP.
+    pub fn bare(&self) -> Side<'a> {
+        let table = Table { da: false, sa: false, sampled: false, ..self.table.clone() };
+        Side { db: self.db, table, recode: self.recode, shifts: vec![(0, 0)] }
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.shifts[..])
+    }
+
+    #[inline]
+    fn number(&self, string: u64) -> u64 {
+        string + self.shifts[self.shifts.partition_point(|&(from, _)| from <= string) - 1].1
+    }
+}
+
+/// Makes two sides number their strings as their union does.
+pub(super) fn number_together(context: &Context, shards: [&Shard; 2], sides: &mut [Side; 2]) -> Result<()> {
+    let [a, b] = shards.map(Shard::hull);
+    let mut seen = [0; 2];
+    context.scan(&Shard::of(a.start.min(b.start)..a.end.max(b.end)), |string, span| {
+        if let Some(side) = shards.iter().position(|shard| shard.has(string, &span)) {
+            let shifts = &mut sides[side].shifts;
+            if shifts.last().is_some_and(|&(_, others)| others != seen[1 - side]) {
+                shifts.push((seen[side], seen[1 - side]));
+            }
+            seen[side] += 1;
+        }
+        Ok(())
+    })
+}
+
+pub(super) struct Cursor<'a> {
+    side: &'a Side<'a>,
+    reader: TableReader<'a>,
+    /// The next row to take.
+    pub row: u64,
+    /// The rows of a block, and the first of them.
+    block: Rows,
+    start: u64,
+}
+
+impl<'a> Cursor<'a> {
+    pub fn new(side: &'a Side<'a>, row: u64) -> Cursor<'a> {
+        Cursor { side, reader: TableReader::new(side.db, &side.table), row, block: Rows::default(), start: row }
+    }
+
+    /// Replaces `out` with the next `len` rows. Samples keep the rows that they have in the side's table.
+    pub fn take(&mut self, len: usize, out: &mut Rows) -> Result<()> {
+        out.clear();
+        while out.len() < len {
+            if self.row == self.start + self.block.len() as u64 {
+                self.load()?;
+            }
+            let from = (self.row - self.start) as usize;
+            let range = from..self.block.len().min(from + len - out.len());
+            self.row += range.len() as u64;
+            out.extend(&self.block, range, self.start);
+        }
+        Ok(())
+    }
+
+    fn load(&mut self) -> Result<()> {
+        let table = &self.side.table;
+        if self.row >= table.rows {
+            return Err(Error::Damaged(format!("an index has no row {}", self.row)));
+        }
+        let block = self.row / u64::from(table.block_len);
+        self.reader.all(block, &mut self.block)?;
+        self.start = table.rows_of(block).start;
+        let Rows { da, samples, .. } = &mut self.block;
+        let strings = da.iter_mut().chain(samples.iter_mut().map(|sample| &mut sample.string));
+        strings.for_each(|string| *string = self.side.number(*string));
+        if let Some(recode) = &self.side.recode {
+            self.block.bwt.iter_mut().for_each(|code| *code = recode[usize::from(*code)]);
+        }
+        Ok(())
+    }
+}

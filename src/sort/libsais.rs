@@ -1,0 +1,202 @@
+//! Sorts strings of any length in memory: libsais gives the suffix array, and a sparse PLCP array the LCP
+//! (Kärkkäinen, Manzini and Puglisi).
+
+use std::ops::Range;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use prost::Message as _;
+
+use super::budget::{self, WRITER_BYTES};
+use super::shard::Context;
+use crate::error::{Error, Result};
+use crate::runtime::HugePages;
+use crate::runtime::Job;
+use crate::runtime::cpu::prefetch;
+use crate::store::proto::{RowRange, Rows, Sample, Shard, Table};
+use crate::store::{RowWriter, SAMPLE_EVERY};
+
+/// libsais counts in 32 bits.
+pub(super) const MOST_ROWS: u64 = i32::MAX as u64;
+/// The PLCP is kept for one position in so many.
+const SPARSE: usize = 32;
+/// The string is kept for one position in so many.
+const COARSE: usize = 2048;
+/// Zeros after the text, for comparisons that read whole words.
+const PADDING: usize = 8;
+
+/// The memory to sort a shard: the text, the suffix array, at most 2 bytes a row that libsais allocates, and the ends.
+pub(super) fn bytes(shard: &Shard) -> usize {
+    (7 * shard.rows + 4 * shard.strings) as usize
+}
+
+/// Sorts shards side by side into sealed tables, with slots from `slot` on.
+pub(super) fn sort(context: &Context, shards: &[Shard], slot: u32, label: &str) -> Result<Vec<Table>> {
+    let job = context.job;
+    job.phase(&format!("{label}: suffix array"), 0, 0.7);
+    let batches = job.each(shards, |shard| Batch::sort(context, shard))?;
+    job.phase(&format!("{label}: LCP"), shards.iter().map(|shard| shard.rows).sum(), 1.0);
+    let workers =
+        budget::workers(shards.iter().map(|shard| bytes(shard) - shard.rows as usize).sum(), WRITER_BYTES, job);
+    let write = |((batch, shard), slot): ((Batch, &Shard), u32)| {
+        let (table, rows) = (context.shape(slot, shard), shard.rows as usize);
+        let share = rows.div_ceil(workers).max(16 * job.block_len);
+        let ranges = (0..rows).step_by(share).map(|start| start..rows.min(start + share));
+        let spans = job.each_on(workers, ranges, |range| batch.write(range, &table, context))?;
+        table.seal(spans, context.db, job)
+    };
+    batches.into_iter().zip(shards).zip(slot..).map(write).collect()
+}
+
+struct Batch {
+    /// The codes of each string and a 0. Empty strings are left out, as libsais does not take them.
+    text: HugePages<u8>,
+    sa: HugePages<u32>,
+    /// String `i` and its 0 are `starts[i]..starts[i + 1]` of the text.
+    starts: Vec<u32>,
+    /// The string at every [`COARSE`]th position.
+    owners: Vec<u32>,
+    /// The LCP of the suffix at every [`SPARSE`]th position and the one before it in `sa`.
+    plcp: Vec<u32>,
+}
+
+impl Batch {
+    fn sort(context: &Context, shard: &Shard) -> Result<Batch> {
+        let mut text = HugePages::<u8>::new(shard.rows as usize + PADDING)?;
+        let (mut starts, mut owners) = (Vec::with_capacity(shard.strings as usize + 1), Vec::new());
+        let (mut reader, mut symbols, mut len) = (context.strings(), Vec::new(), 0);
+        context.scan(shard, |_, span| {
+            starts.push(len as u32);
+            for from in span.clone().step_by(1 << 16) {
+                symbols.clear();
+                reader.text(from..span.end.min(from + (1 << 16)), &mut symbols)?;
+                for (code, &symbol) in text[len..].iter_mut().zip(&symbols) {
+                    *code = context.alphabet.code[usize::from(symbol)];
+                }
+                len += symbols.len();
+            }
+            len += usize::from(!span.is_empty());
+            owners.resize(len.div_ceil(COARSE), starts.len() as u32 - 1);
+            Ok(())
+        })?;
+        owners.push(starts.len() as u32 - 1);
+        starts.push(len as u32);
+        let (text, sa) = suffix_array(text, len, context.job)?;
+        let plcp = sparse_plcp(&text, &sa, context.job)?;
+        Ok(Batch { text, sa, starts, owners, plcp })
+    }
+
+    fn write(&self, range: Range<usize>, table: &Table, context: &Context) -> Result<RowRange> {
+        let (text, sa, strings) = (&self.text[..], &self.sa[..], self.starts.len() - 1);
+        let left_out = table.rows as usize - sa.len();
+        let (mut writer, mut rows) = (RowWriter::new(context.db, table, range.start as u64), Rows::default());
+        for from in range.clone().step_by(context.job.block_len) {
+            rows.clear();
+            for row in from..range.end.min(from + context.job.block_len) {
+                // The terminators come first, in the order of their strings.
+                let (string, at, lcp) = if row < strings {
+                    (row, self.starts[row].max(self.starts[row + 1].saturating_sub(1)) as usize, 0)
+                } else {
+                    let rank = row - left_out;
+                    if let Some(&soon) = sa.get(rank + 24) {
+                        prefetch(text, (soon as usize).wrapping_sub(1));
+                        prefetch(text, soon as usize + 23);
+                    }
+                    let at = sa[rank] as usize;
+                    (self.owner(at), at, self.lcp(at, sa[rank - 1] as usize))
+                };
+                let offset = at as u32 - self.starts[string];
+                rows.bwt.push(if offset == 0 { 0 } else { text[at - 1] });
+                rows.lcp.push(lcp as u32);
+                if table.da {
+                    rows.da.push(string as u64);
+                }
+                if table.sa {
+                    rows.sa.push(offset);
+                }
+                if row >= strings && (self.starts[string + 1] as usize - 1 - at).is_multiple_of(SAMPLE_EVERY) {
+                    rows.samples.push(Sample { row: row as u64, string: string as u64, offset });
+                }
+            }
+            writer.push(&rows)?;
+            context.job.advance(rows.len() as u64)?;
+        }
+        writer.finish()
+    }
+
+    /// The string at a position of the text.
+    #[inline]
+    fn owner(&self, at: usize) -> usize {
+        let (first, last) = (self.owners[at / COARSE] as usize, self.owners[at / COARSE + 1] as usize);
+        first + self.starts[first + 1..last + 1].partition_point(|&start| start as usize <= at)
+    }
+
+    /// The LCP of the suffix at `at` and the one before it in `sa`.
+    #[inline]
+    fn lcp(&self, at: usize, before: usize) -> usize {
+        // Most are short, and found without a look at the PLCP.
+        let start = shared(&self.text, at, before, 0..SPARSE);
+        if start < SPARSE {
+            return start;
+        }
+        let known = (self.plcp[at / SPARSE] as usize).saturating_sub(at % SPARSE);
+        shared(&self.text, at, before, known.max(start)..usize::MAX)
+    }
+}
+
+/// The LCP of two suffixes, which is at least `bounds.start`, or some value from `bounds.end` up to it.
+#[inline(always)]
+fn shared(text: &[u8], a: usize, b: usize, bounds: Range<usize>) -> usize {
+    const ONES: u64 = u64::MAX / 255;
+    let word = |at: usize| u64::from_le(bytemuck::pod_read_unaligned(&text[at..at + 8]));
+    let mut len = bounds.start;
+    while len < bounds.end {
+        let (ours, theirs) = (word(a + len), word(b + len));
+        // Terminators never match. The lowest mark is on the first zero byte.
+        let marks = (ours ^ theirs) | (ours.wrapping_sub(ONES) & !ours & ONES << 7);
+        if marks != 0 {
+            return len + marks.trailing_zeros() as usize / 8;
+        }
+        len += 8;
+    }
+    len
+}
+
+fn sparse_plcp(text: &[u8], sa: &[u32], job: &Job) -> Result<Vec<u32>> {
+    // First the suffix before each. The least suffix is a terminator, which shares nothing with any.
+    let mut plcp = vec![0; sa.len().div_ceil(SPARSE)];
+    for pair in sa.windows(2).filter(|pair| (pair[1] as usize).is_multiple_of(SPARSE)) {
+        job.check()?;
+        plcp[pair[1] as usize / SPARSE] = pair[0];
+    }
+    let mut known = 0;
+    for i in 0..plcp.len() {
+        job.check()?;
+        prefetch(text, plcp.get(i + 16).map_or(0, |&soon| soon as usize));
+        let lcp = shared(text, i * SPARSE, plcp[i] as usize, known..usize::MAX);
+        (plcp[i], known) = (lcp as u32, lcp.saturating_sub(SPARSE));
+    }
+    Ok(plcp)
+}
+
+/// Sorts the suffixes of `text[..len]`. libsais cannot be stopped, so it gets a thread that can be left behind.
+fn suffix_array(text: HugePages<u8>, len: usize, job: &Job) -> Result<(HugePages<u8>, HugePages<u32>)> {
+    let mut sa = HugePages::<u32>::new(len)?;
+    let Ok(count @ 1..) = i32::try_from(text[..len].len()) else { return Ok((text, sa)) };
+    let (sender, receiver) = mpsc::channel();
+    let sort = move || {
+        // SAFETY: both arrays have `count` entries, no extra space is promised, and the frequencies are optional.
+        let status = unsafe {
+            libsais_sys::libsais::libsais_gsa(text.as_ptr(), sa.as_mut_ptr().cast(), count, 0, std::ptr::null_mut())
+        };
+        let _ = sender.send((status == 0).then_some((text, sa)));
+    };
+    std::thread::Builder::new().spawn(sort).map_err(|cause| Error::io("cannot start a thread", cause))?;
+    loop {
+        match receiver.recv_timeout(Duration::from_millis(50)) {
+            Ok(Some(sorted)) => return Ok(sorted),
+            Err(RecvTimeoutError::Timeout) => job.check()?,
+            _ => return Err(Error::io("cannot sort a batch", std::io::ErrorKind::OutOfMemory.into())),
+        }
+    }
+}

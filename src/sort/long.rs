@@ -1,0 +1,50 @@
+//! The build of a collection with strings that are too long for the paper's algorithm.
+
+use super::assemble::assemble;
+use super::shard::Context;
+use crate::error::{Error, Result};
+use crate::runtime::Event;
+use crate::sort::Route;
+use crate::sort::paper::LONGEST;
+use crate::store::Draft;
+use crate::store::proto::{Checkpoint, Shard, Table};
+
+/// Sorts all strings of the context, carrying on from `state`.
+pub(super) fn sort(context: &Context, draft: &Draft, mut state: Checkpoint) -> Result<(Option<Table>, Route)> {
+    let longest = context.collection.longest;
+    let only_short = |flag: &str| format!("{flag} is for strings of at most {LONGEST} symbols, and one has {longest}");
+    if state.manifest.as_ref().is_some_and(|manifest| manifest.part.is_some()) {
+        let advice = "build a store of each batch of the input, and unite them with `bwtdb merge`";
+        return Err(Error::Invalid(format!("{}: {advice}", only_short("--part"))));
+    }
+    if state.keep_intermediates {
+        return Err(Error::Invalid(format!("{}: leave it out", only_short("--keep-intermediates"))));
+    }
+    if state.step != 0 {
+        context.job.tell(Event::Note(&format!("{}: it is not used", only_short("--step"))));
+    }
+
+    let (saved, paper_state) = (std::mem::take(&mut state.shards), state.paper_state.take());
+    let shards = if saved.is_empty() {
+        context.plan(&[Shard::of(0..context.collection.strings)])?
+    } else {
+        resume(context, saved)?
+    };
+    let whole = assemble(context, shards, paper_state, &mut |shards, paper_state| {
+        draft.checkpoint(&Checkpoint { shards: shards.to_vec(), paper_state: paper_state.cloned(), ..state.clone() })
+    })?;
+    let batches = whole.batches;
+    Ok((whole.table, if whole.paper { Route::Mixed { batches } } else { Route::Long { batches } }))
+}
+
+/// Keeps the shards that this budget, which may be another, can fold, and cuts the other strings afresh.
+fn resume(context: &Context, mut shards: Vec<Shard>) -> Result<Vec<Shard>> {
+    // The first is the anchor. It is sorted, or else the paper's algorithm is at work on it.
+    let kept = 1 + shards[1..].iter().take_while(|shard| shard.table.is_some() && context.can_hold(shard)).count();
+    let dropped = shards.split_off(kept);
+    if let Some((first, last)) = dropped.first().zip(dropped.last()) {
+        shards.extend(context.batches(&first.union(last))?);
+    }
+    dropped.iter().try_for_each(|shard| context.discard(shard))?;
+    Ok(shards)
+}

@@ -1,0 +1,46 @@
+//! The final interleave: by I_X, the B_l give the BWT, and the N_l give DA and SA.
+
+use super::arrays::Arrays;
+use super::interleave::Interleave;
+use super::splice::Splice;
+use super::stream::at_least;
+use crate::error::Result;
+use crate::runtime::Job;
+use crate::store::RowWriter;
+use crate::store::proto::{Piece, RowRange, Rows};
+
+/// Writes the rows of a piece whose suffixes are all settled.
+pub(super) fn final_interleave(piece: &Piece, arrays: &Arrays, job: &Job) -> Result<RowRange> {
+    let (db, table, shift) = (arrays.db, &arrays.table, arrays.number_shift());
+    let starts = || piece.starts.iter().copied().enumerate();
+    let mut b = Interleave::new(starts().map(|(level, start)| arrays.b(level).reader(db, start)));
+    let mut n = Interleave::new(starts().map(|(level, start)| arrays.n(level).reader(db, start)));
+    let mut splice = Splice::new(piece, usize::MAX, arrays);
+    let mut writer = RowWriter::new(db, table, piece.starts.iter().sum());
+
+    let (mut rows, mut entries) = (Rows::default(), Vec::new());
+    let mut left = piece.entered.first().copied().unwrap_or(0);
+    while left > 0 {
+        let len = left.min(arrays.batch() as u64) as usize;
+        let levels = splice.read(len, &mut rows.lcp)?;
+        rows.bwt.resize(len, 0);
+        b.read(levels, &mut rows.bwt, |code, _| code)?;
+        if table.da || table.sa {
+            let entries = at_least(&mut entries, len);
+            n.read(levels, entries, |entry, _| entry)?;
+            rows.da.clear();
+            rows.sa.clear();
+            if table.da {
+                rows.da.extend(entries.iter().map(|entry| entry >> shift));
+            }
+            if table.sa {
+                let length = |entry: u64| (entry % (1 << shift)) as u32;
+                rows.sa.extend(entries.iter().zip(levels).map(|(&entry, &level)| length(entry) - u32::from(level)));
+            }
+        }
+        writer.push(&rows)?;
+        job.advance(len as u64)?;
+        left -= len as u64;
+    }
+    writer.finish()
+}

@@ -1,0 +1,133 @@
+//! The builder against the definitions.
+
+use super::trace::{Pass, Trace, trace};
+use crate::BuildOptions;
+use crate::sort::Route;
+use crate::store::{Family, Snapshot};
+use crate::testing::{self, naive};
+
+fn random_options(rng: &mut fastrand::Rng) -> BuildOptions {
+    BuildOptions {
+        da: rng.bool(),
+        sa: rng.bool(),
+        order: [&b""[..], b"", b"ACGTN", b"TG"][rng.usize(..4)].to_vec(),
+        step: [Some(1), Some(2), Some(7), Some(21), Some(22), Some(1000), None, None][rng.usize(..8)],
+        ..BuildOptions::default()
+    }
+}
+
+#[test]
+fn the_arrays_do_not_depend_on_step_threads_blocks_or_budget() {
+    for seed in 0..40 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let options = random_options(&mut rng);
+        let strings =
+            naive::collection(&mut rng, 40, if options.step < Some(7) && options.step.is_some() { 12 } else { 90 });
+        let folder = testing::folder();
+        let store = folder.path().join(format!("seed-{seed}"));
+        testing::build(&store, &strings, &options, &testing::resources(&mut rng)).unwrap();
+        println!("seed {seed}");
+        testing::assert_holds(&store, &strings);
+    }
+}
+
+#[test]
+fn segments_far_larger_than_a_batch_and_lcp_past_255() {
+    let mut rng = fastrand::Rng::with_seed(5);
+    let adapter: Vec<u8> = (0..super::LONGEST).map(|_| b"ACGT"[rng.usize(..4)]).collect();
+    let mut strings = vec![vec![b'G'; 90]; 150];
+    strings.extend(vec![adapter[..70].to_vec(); 150]);
+    strings.extend([adapter.clone(), adapter[300..].to_vec(), adapter]);
+    rng.shuffle(&mut strings);
+    let folder = testing::folder();
+    let store = folder.path().join("idx");
+    let mut resources = crate::Resources::default().threads(2);
+    resources.tweaks.block_len = Some(32);
+    testing::build(&store, &strings, &BuildOptions { da: true, sa: true, ..BuildOptions::default() }, &resources)
+        .unwrap();
+    testing::assert_holds(&store, &strings);
+}
+
+#[test]
+fn reads_with_a_few_rare_symbols() {
+    for (seed, rare) in [&b"N"[..], b".N", b"KMNRSWY", b"-BDHKMNRSVWY"].into_iter().enumerate() {
+        let mut rng = fastrand::Rng::with_seed(seed as u64);
+        let genome: Vec<u8> = (0..300).map(|_| b"ACGT"[rng.usize(..4)]).collect();
+        let mut strings: Vec<_> = (0..150).map(|_| genome[rng.usize(..200)..][..rng.usize(60..100)].to_vec()).collect();
+        for &symbol in rare {
+            let mut read = strings[rng.usize(..150)].clone();
+            read[rng.usize(..60)] = symbol;
+            strings.extend([read.clone(), read]);
+        }
+        let folder = testing::folder();
+        let store = folder.path().join("idx");
+        testing::build(&store, &strings, &BuildOptions::default(), &testing::resources(&mut rng)).unwrap();
+        testing::assert_holds(&store, &strings);
+    }
+}
+
+#[test]
+fn a_finished_store_has_no_intermediate_arrays_and_l_plus_one_passes_were_run() {
+    let folder = testing::folder();
+    let store = folder.path().join("idx");
+    let options = BuildOptions { step: Some(1), ..BuildOptions::default() };
+    let summary =
+        testing::build(&store, &[b"GATTACA".to_vec(), b"CATTAG".to_vec()], &options, &Default::default()).unwrap();
+    assert_eq!(summary.route, Route::Paper { step: 1, passes: 5 });
+    let store = Snapshot::open(&store).unwrap();
+    assert!(Family::ALL.iter().all(|&family| !family.is_intermediate() || store.db.bytes(family) == 0));
+}
+
+/// The paper's arrays, straight from their definitions.
+fn defined(strings: &[Vec<u8>], step: usize) -> Trace {
+    let longest = strings.iter().map(Vec::len).max().unwrap();
+    let x: Vec<Vec<(&[u8], usize)>> = (0..=longest)
+        .map(|l| {
+            let long_enough = strings.iter().enumerate().filter(|(_, string)| string.len() >= l);
+            let mut level: Vec<_> = long_enough.map(|(i, string)| (&string[string.len() - l..], i)).collect();
+            level.sort();
+            level
+        })
+        .collect();
+    let before = |&(suffix, i): &(&[u8], usize)| strings[i].iter().rev().nth(suffix.len()).copied();
+    let mut trace = Trace {
+        step,
+        b: x.iter().map(|level| level.iter().map(before).collect()).collect(),
+        n: x.iter().map(|level| level.iter().map(|&(_, i)| i as u64).collect()).collect(),
+        passes: Vec::new(),
+    };
+    while trace.passes.last().is_none_or(|pass| pass.e.contains(&false)) {
+        let (from, p) = (trace.passes.len() * step, (trace.passes.len() + 1) * step);
+        let mut rows: Vec<_> =
+            x.iter().flatten().map(|&(suffix, i)| (&suffix[..p.min(suffix.len())], suffix.len(), i)).collect();
+        rows.sort();
+        let word = |&(suffix, _): &(&[u8], usize)| {
+            let rivals = x.iter().flatten().filter(|(other, _)| naive::shared(suffix, other) as usize >= from).count();
+            (from == 0 || rivals > 1).then(|| suffix[from..p.min(suffix.len())].to_vec())
+        };
+        trace.passes.push(Pass {
+            p,
+            q: x.iter().map(|level| level.iter().map(word).collect()).collect(),
+            i: rows.iter().map(|row| row.1 as u16).collect(),
+            e: rows.windows(2).map(|pair| pair[0].0 != pair[1].0 || pair[0].1 < p).chain([true]).collect(),
+            lcp: [0].into_iter().chain(rows.windows(2).map(|pair| naive::shared(pair[0].0, pair[1].0))).collect(),
+        });
+    }
+    trace
+}
+
+#[test]
+fn the_intermediate_arrays_of_every_pass_are_the_papers() {
+    for seed in 0..20 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let strings = naive::collection(&mut rng, 12, 14);
+        let step = [1, 1, 2, 5][rng.usize(..4)];
+        let options =
+            BuildOptions { step: Some(step), keep_intermediates: true, sa: rng.bool(), ..BuildOptions::default() };
+        let folder = testing::folder();
+        let store = folder.path().join("idx");
+        testing::build(&store, &strings, &options, &testing::resources(&mut rng)).unwrap();
+        assert_eq!(trace(&Snapshot::open(&store).unwrap()).unwrap(), defined(&strings, step as usize), "seed {seed}");
+        testing::assert_holds(&store, &strings);
+    }
+}

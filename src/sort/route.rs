@@ -1,0 +1,49 @@
+//! The ways in which suffixes get sorted, as a summary names them.
+
+/// How the suffixes were sorted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Route {
+    /// By the paper's algorithm, `step` symbols a pass.
+    Paper { step: u32, passes: u32 },
+    /// By the parts of one build, which were then put together.
+    Joined { parts: u32 },
+    /// In batches that fit the memory, which were folded together: the route of long strings.
+    Long { batches: u32 },
+    /// The short strings by the paper's algorithm, and the long ones in batches that were folded in.
+    Mixed { batches: u32 },
+    /// Finished indexes were folded together, with any new strings. Some suffixes are sorted again if their index is
+    /// too large for the memory.
+    Folded { folds: u32, sorted_again: u64 },
+    /// All strings were sorted afresh, as that cost less than folding the finished indexes.
+    Rebuilt,
+    /// Not at all: they came sorted, from one store or from an archive that keeps every array.
+    Copied,
+}
+
+impl std::fmt::Display for Route {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Route::Paper { step, passes } => {
+                let (passes, step) = (counted(*passes, "pass", "passes"), counted(*step, "symbol", "symbols"));
+                write!(f, "the paper's algorithm, {passes} of {step}")
+            }
+            Route::Joined { parts } => write!(f, "{} joined", counted(*parts, "part", "parts")),
+            Route::Long { batches } => write!(f, "long sequences, sorted in {}", counted(*batches, "batch", "batches")),
+            Route::Mixed { batches } => write!(
+                f,
+                "the paper's algorithm for short strings, and long sequences in {}",
+                counted(*batches, "batch", "batches")
+            ),
+            Route::Folded { folds, sorted_again } => {
+                let again = if *sorted_again == 0 { "no".into() } else { sorted_again.to_string() };
+                write!(f, "merged in {}, with {again} old suffixes sorted again", counted(*folds, "fold", "folds"))
+            }
+            Route::Rebuilt => f.write_str("all strings sorted afresh, which cost less than merging"),
+            Route::Copied => f.write_str("copied, with nothing to sort"),
+        }
+    }
+}
+
+fn counted(count: u32, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
+}
