@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use super::Usage;
 use super::resources::ResourceArgs;
-use crate::{BuildOptions, InputFormat};
+use crate::{BuildOptions, InputFormat, Resources};
 
 /// Build the index of a set of strings, or carry on with a build that was stopped
 #[derive(clap::Args)]
@@ -14,7 +14,7 @@ pub(super) struct Args {
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// Replace an existing index, once the new one is complete
-    #[arg(long)]
+    #[arg(short, long)]
     force: bool,
 
     /// Store the document array: each suffix's string
@@ -52,6 +52,9 @@ pub(super) struct Args {
 
     #[command(flatten)]
     resources: ResourceArgs,
+    /// Compress harder, for a slow or small disk: 1 to 19 [default: for speed]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(i32).range(1..=19), help_heading = "Resources")]
+    zstd_level: Option<i32>,
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
@@ -72,7 +75,8 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     };
     options.check().map_err(|error| Usage(error.to_string()))?;
     args.resources.write_store("run the same command again to resume", |resources| {
-        crate::build(&args.output, &args.inputs, &options, resources)
+        let resources = args.zstd_level.into_iter().fold(resources.clone(), Resources::zstd_level);
+        crate::build(&args.output, &args.inputs, &options, &resources)
     })
 }
 

@@ -22,7 +22,7 @@ pub(super) struct ResourceArgs {
     #[arg(long, value_name = "SIZE", default_value = "1G", value_parser = parse_size)]
     pub memory: u64,
     /// The most worker threads [default: all cores]
-    #[arg(long, value_name = "N")]
+    #[arg(short, long, value_name = "N")]
     threads: Option<std::num::NonZeroUsize>,
     /// Print only warnings and errors
     #[arg(long, short)]

@@ -13,7 +13,7 @@ pub(super) struct Args {
     #[arg(short, long, value_name = "STORE")]
     output: PathBuf,
     /// Replace an existing index, once the new one is complete
-    #[arg(long)]
+    #[arg(short, long)]
     force: bool,
     #[command(flatten)]
     resources: ResourceArgs,

@@ -17,6 +17,8 @@ pub struct Resources {
     pub(super) threads: usize,
     pub(super) observer: Option<Observer>,
     pub(super) stop: Arc<AtomicBool>,
+    /// `None` leaves the level to the store, which chooses for speed.
+    pub(crate) zstd_level: Option<i32>,
     #[cfg(test)]
     pub(crate) tweaks: Tweaks,
 }
@@ -55,6 +57,7 @@ impl Default for Resources {
             threads: std::thread::available_parallelism().map_or(1, usize::from),
             observer: None,
             stop: Arc::default(),
+            zstd_level: None,
             #[cfg(test)]
             tweaks: Tweaks::default(),
         }
@@ -66,6 +69,7 @@ impl fmt::Debug for Resources {
         f.debug_struct("Resources")
             .field("memory", &self.memory)
             .field("threads", &self.threads)
+            .field("zstd_level", &self.zstd_level)
             .finish_non_exhaustive()
     }
 }
@@ -82,6 +86,15 @@ impl Resources {
     #[must_use]
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = threads.max(1);
+        self
+    }
+
+    /// Compresses what is written to the store at this zstd level, from 1 to 19, which trades time for disk.
+    ///
+    /// A level outside that range counts as the nearest within it. The arrays do not depend on the level.
+    #[must_use]
+    pub fn zstd_level(mut self, level: i32) -> Self {
+        self.zstd_level = Some(level.clamp(1, 19));
         self
     }
 
