@@ -13,7 +13,7 @@ pub(super) struct Args {
     #[arg(required = true, value_name = "PART")]
     parts: Vec<PathBuf>,
     /// Replace an existing index, once the new one is complete
-    #[arg(long)]
+    #[arg(short, long)]
     force: bool,
     #[command(flatten)]
     resources: ResourceArgs,

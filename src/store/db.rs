@@ -84,6 +84,18 @@ impl Db {
         found(family, key, self.inner.get_pinned_cf(self.handle(family)?, key.bytes()))
     }
 
+    /// The database's own folder, in which scratch files may be made.
+    #[allow(dead_code)]
+    pub fn folder(&self) -> &Path {
+        &self.path
+    }
+
+    /// The frame that [`Run::put`] would store for `raw`.
+    #[allow(dead_code)]
+    pub fn compress(&self, raw: &[u8], effort: Effort) -> Result<Vec<u8>> {
+        frame::compress(raw, effort, |frame| Ok(frame.to_vec()))
+    }
+
     /// For reading a range of a family's keys in order.
     pub fn scan(&self, family: Family) -> Scan<'_> {
         Scan { db: self, family, begun: false, cursor: None }
@@ -264,7 +276,8 @@ impl<'a> Run<'a> {
         self.put_frame(key, &from.frame(self.family, from_key)?)
     }
 
-    fn put_frame(&mut self, key: Key, frame: &[u8]) -> Result<()> {
+    /// Stores a frame from [`Db::compress`].
+    pub fn put_frame(&mut self, key: Key, frame: &[u8]) -> Result<()> {
         self.db.before_write()?;
         let mut file = match self.file.take() {
             Some(file) => file,
