@@ -34,8 +34,8 @@ pub enum Error {
     /// A position, range or string number is not in the index; the message says which are.
     #[error("{0}")]
     OutOfRange(String),
-    /// The index lacks this array: `"da"` or `"sa"`.
-    #[error("this index has no {} array: build it with --{array} to store one", .0.to_uppercase(), array = .0)]
+    /// The index lacks this array: `"da"`, `"sa"` or `"qualities"`.
+    #[error("{}", not_built(.0))]
     NotBuilt(&'static str),
     /// The memory budget is too small for the job.
     #[error("{reason} needs more memory: use --memory {}M or more", needed.div_ceil(1 << 20))]
@@ -79,6 +79,13 @@ pub enum Error {
     /// The caller asked the job to stop.
     #[error("interrupted")]
     Interrupted,
+}
+
+fn not_built(array: &str) -> String {
+    match array {
+        "qualities" => "this index has no qualities: build it with --qualities to keep them".into(),
+        _ => format!("this index has no {} array: build it with --{array} to store one", array.to_uppercase()),
+    }
 }
 
 impl Error {

@@ -7,12 +7,17 @@ use prost::Message;
 pub(crate) use super::proto::Form;
 use super::proto::Header;
 use super::sections::{Kind, Section, SectionReader, SectionWriter};
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::integrity::audit::Scope;
+use crate::store::WRITTEN_BY;
 use crate::store::proto::{Batch, Collection, Input, Manifest, Options, Table};
-use crate::store::{Alphabet, SAMPLE_EVERY, WRITTEN_BY};
 
-/// Buffers are sized by the block length, so a file is not believed beyond this.
-const LONGEST_BLOCK: u32 = 1 << 16;
+impl Form {
+    /// The arrays that an archive of this form holds.
+    pub(crate) fn scope(self) -> Scope {
+        if self == Form::All { Scope::All } else { Scope::Bwt }
+    }
+}
 
 /// The records of a whole index. They are known to agree with each other.
 #[derive(Clone, Debug, PartialEq)]
@@ -24,12 +29,11 @@ pub(crate) struct Contents {
 }
 
 impl Contents {
-    pub fn new(options: Options, collection: Collection, table: Table, batches: Vec<Batch>) -> Result<Contents> {
-        let contents = Contents { options, collection, table, batches };
-        match contents.flaw() {
-            Some(flaw) => Err(Error::Damaged(format!("the manifest is wrong about {flaw}"))),
-            None => Ok(contents),
-        }
+    pub fn of(manifest: Manifest) -> Result<Contents> {
+        manifest.check()?;
+        let Manifest { options, collection, table, batches, .. } = manifest;
+        let (options, collection) = (options.unwrap_or_default(), collection.unwrap_or_default());
+        Ok(Contents { options, collection, table: table.unwrap_or_default(), batches })
     }
 
     pub fn into_manifest(self) -> Manifest {
@@ -41,40 +45,6 @@ impl Contents {
             batches,
             ..Manifest::default()
         }
-    }
-
-    fn flaw(&self) -> Option<&'static str> {
-        let Contents { options, collection: all, table, batches } = self;
-        if all.composition.len() != 256 || all.composition[usize::from(b'\n')] > 0 {
-            return Some("the composition");
-        }
-        let block_lens = [all.block_len, table.block_len].iter().all(|len| (1..=LONGEST_BLOCK).contains(len));
-        let sizes = all.strings > 0
-            && table.rows < 1 << 56
-            && sum([all.strings, all.length]) == Some(table.rows)
-            && sum(all.composition.iter().copied()) == Some(all.length)
-            && all.longest <= all.length.min(u32::MAX.into());
-        let repeats = options.order.iter().enumerate().any(|(at, symbol)| options.order[..at].contains(symbol));
-        let counts = table.alphabet.iter().map(|&symbol| all.composition[usize::from(symbol)]);
-        let alphabet = !repeats
-            && table.alphabet == Alphabet::of(all, options).symbols
-            && [all.strings].into_iter().chain(counts).eq(table.counts.iter().copied());
-        let arrays = table.tally.is_some()
-            && (table.da, table.sa, table.sampled) == (options.da, options.sa, all.longest >= SAMPLE_EVERY as u64);
-        let after = |first: u64, batch: &Batch| {
-            let whole = sum(batch.inputs.iter().map(|input| input.strings)) == Some(batch.strings);
-            first.checked_add(batch.strings).filter(|_| whole && batch.first_string == first)
-        };
-        let symbols = sum(batches.iter().flat_map(|batch| &batch.inputs).map(|input| input.symbols));
-        let batches = (batches.iter().try_fold(0, after), symbols) == (Some(all.strings), Some(all.length));
-        let claims = [
-            (block_lens, "the length of blocks"),
-            (sizes, "the number of strings or symbols"),
-            (alphabet, "the alphabet"),
-            (arrays, "the arrays that there are"),
-            (batches, "the batches"),
-        ];
-        claims.into_iter().find(|(holds, _)| !holds).map(|(_, flaw)| flaw)
     }
 
     /// Each input gets a section, as there can be any number of them and a section's length is bounded.
@@ -112,15 +82,11 @@ impl Contents {
             strings = strings.saturating_add(batch.strings);
             batches.push(batch);
         }
-        let (options, table) = (header.options.unwrap_or_default(), header.table.unwrap_or_default());
-        Ok((Contents::new(options, collection, table, batches)?, form))
+        let (options, collection, table) = (header.options, Some(collection), header.table);
+        Ok((Contents::of(Manifest { options, collection, table, batches, ..Manifest::default() })?, form))
     }
 }
 
 fn record<M: Message + Default>(section: &Section) -> Result<M> {
     M::decode(&section.payload[..]).map_err(|_| section.garbled())
-}
-
-fn sum(numbers: impl IntoIterator<Item = u64>) -> Option<u64> {
-    numbers.into_iter().try_fold(0, u64::checked_add)
 }

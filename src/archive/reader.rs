@@ -9,7 +9,7 @@ use prost::Message;
 use super::contents::{Contents, Form};
 use super::groups::Groups;
 use super::records::LineReader;
-use super::sections::{Section, SectionReader, VERSION};
+use super::sections::{Section, SectionReader};
 use crate::error::{IoContext, Result};
 use crate::integrity::audit::{RowFigures, StringFigures};
 use crate::integrity::findings::Findings;
@@ -46,7 +46,7 @@ impl Archive {
 
     /// The packed store's manifest, with the archive's format version.
     pub fn into_manifest(self) -> Manifest {
-        Manifest { format_version: VERSION, ..self.contents.into_manifest() }
+        Manifest { format_version: 1, ..self.contents.into_manifest() }
     }
 
     /// Hands `sink` the table's rows in order, and then checks them against the recorded figures.
@@ -68,7 +68,7 @@ impl Archive {
             }
         }
         let mut findings = Findings::default();
-        figures.compare(table, self.form, &mut findings);
+        figures.compare(table, self.form.scope(), &mut findings);
         findings.into_result()
     }
 
@@ -102,7 +102,7 @@ impl Archive {
         }
         lines.finish()?;
         let mut findings = Findings::default();
-        figures.compare(&all, form, &mut findings);
+        figures.compare(&all, form.scope(), &mut findings);
         findings.into_result()
     }
 }

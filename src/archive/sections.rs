@@ -8,8 +8,8 @@ use crate::error::{Error, Result};
 
 /// The high bit and the line ends give away a transfer as text.
 pub(crate) const MAGIC: [u8; 8] = *b"\x89BWTDB\r\n";
-/// The version of the archive format that this library writes, and the newest that it reads.
-pub(crate) const VERSION: u32 = 1;
+/// The version of the archive format that is the newest this library reads.
+pub(crate) const VERSION: u32 = 2;
 const HEAD_BYTES: usize = 33;
 /// No payload is longer, and none decompresses to more.
 pub(crate) const MOST_BYTES: usize = 8 << 20;
@@ -105,7 +105,7 @@ impl<W: Write> SectionWriter<W> {
     /// `name` is for messages.
     pub fn new(output: W, name: String) -> Result<SectionWriter<W>> {
         let mut writer = SectionWriter { output, name, chain: 0, written: 0 };
-        writer.write(&preamble(VERSION))?;
+        writer.write(&preamble(1))?;
         Ok(writer)
     }
 

@@ -35,7 +35,7 @@ impl<'a> Facts<'a> {
     }
 
     pub fn json(&self) -> Value {
-        let Options { keep_case, dna, ref order, both_strands, da, sa } = self.options;
+        let Options { keep_case, dna, ref order, both_strands, da, sa, .. } = self.options;
         let input = |input: &Input| json!({"name": input.name, "format": input.format, "strings": input.strings, "length": input.symbols});
         let batch = |batch: &Batch| {
             let inputs: Value = batch.inputs.iter().map(input).collect();
@@ -123,7 +123,7 @@ impl<'a> Facts<'a> {
                 HumanCount(tally.lcp_max.into())
             )?;
         }
-        let Options { keep_case, dna, ref order, both_strands, da, sa } = self.options;
+        let Options { keep_case, dna, ref order, both_strands, da, sa, .. } = self.options;
         let ordered = format!("--order {}", Cell(order));
         let flags = [
             (da, "--da"),

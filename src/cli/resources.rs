@@ -39,6 +39,7 @@ impl ResourceArgs {
             let progress = progress.clone();
             move |event| progress.show(event)
         });
+        resources.process_ends_on_stop = true;
         if let Some(threads) = self.threads {
             resources = resources.threads(threads.get());
         }

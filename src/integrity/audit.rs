@@ -1,6 +1,5 @@
 //! Computes again the figures that a manifest records, and compares them with it.
 
-use crate::archive::contents::Form;
 use crate::error::Result;
 use crate::integrity::findings::Findings;
 use crate::runtime::Job;
@@ -11,7 +10,15 @@ use crate::store::{Family, Snapshot};
 const DIGEST: &str = "its digest is not the recorded one";
 const FIGURES: &str = "it does not add up to the recorded figures";
 
-/// Of consecutive blocks of a table.
+/// Which arrays were read, and so can be compared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Scope {
+    /// The BWT, its samples and the names.
+    Bwt,
+    All,
+}
+
+/// The figures of consecutive blocks of a table.
 pub(crate) struct RowFigures {
     pub counts: Vec<u64>,
     tally: Tally,
@@ -55,11 +62,11 @@ impl RowFigures {
         (self.first, self.last) = (self.first.or(next.first), next.last.or(self.last));
     }
 
-    /// Compares the arrays that `form` has, but for those already known to be damaged.
-    pub fn compare(&self, table: &Table, form: Form, findings: &mut Findings) {
+    /// Compares the arrays that `scope` has, but for those already known to be damaged.
+    pub fn compare(&self, table: &Table, scope: Scope, findings: &mut Findings) {
         let (found, recorded) = (&self.tally, &RowFigures::recorded(table).tally);
         let lcp = |tally: &Tally| (tally.lcp_max, tally.lcp_sum(), tally.lcp_histogram.clone());
-        let only_bwt = form == Form::Bwt;
+        let only_bwt = scope == Scope::Bwt;
         let claims = [
             (Family::Bwt, found.bwt_digest == recorded.bwt_digest, DIGEST),
             (Family::Bwt, self.counts == table.counts && self.runs == table.runs, FIGURES),
@@ -77,9 +84,9 @@ impl RowFigures {
     }
 }
 
-/// Compares the names, and the strings if `form` has them, but for arrays already known to be damaged.
-pub(crate) fn compare_collections(found: &Collection, recorded: &Collection, form: Form, findings: &mut Findings) {
-    let only_names = form == Form::Bwt;
+/// Compares the names, and the strings if `scope` has them, but for arrays already known to be damaged.
+pub(crate) fn compare_collections(found: &Collection, recorded: &Collection, scope: Scope, findings: &mut Findings) {
+    let only_names = scope == Scope::Bwt;
     let Collection { strings, length, name_bytes, .. } = *recorded;
     let claims = [
         (
@@ -117,10 +124,10 @@ impl StringFigures {
         StringFigures { names: entries(), text: entries(), composition: vec![0; 256] }
     }
 
-    /// Reads a store's names, and its strings if `form` has them. `lines` gets them as text, with each one's number.
+    /// Reads a store's names, and its strings if `scope` has them. `lines` gets them as text, with each one's number.
     pub fn read(
         store: &Snapshot,
-        form: Form,
+        scope: Scope,
         job: &Job,
         mut lines: impl FnMut(u64, &[u8]) -> Result<()>,
     ) -> Result<Self> {
@@ -132,7 +139,7 @@ impl StringFigures {
             figures.names.extend(&bytes);
             lines(string, &bytes)?;
             lines(string, b"\n")?;
-            if form == Form::All {
+            if scope == Scope::All {
                 let span = reader.span(string)?;
                 for start in span.clone().step_by(PIECE as usize) {
                     bytes.clear();
@@ -159,7 +166,7 @@ impl StringFigures {
         self.text.end();
     }
 
-    pub fn compare(self, recorded: &Collection, form: Form, findings: &mut Findings) {
+    pub fn compare(self, recorded: &Collection, scope: Scope, findings: &mut Findings) {
         let found = Collection {
             longest: self.text.longest,
             name_bytes: self.names.len,
@@ -170,7 +177,7 @@ impl StringFigures {
             name_ends_digest: self.names.ends.digest(),
             ..Collection::default()
         };
-        compare_collections(&found, recorded, form, findings);
+        compare_collections(&found, recorded, scope, findings);
     }
 }
 

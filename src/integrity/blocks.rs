@@ -4,9 +4,8 @@ use std::ops::Range;
 
 use prost::Message;
 
-use crate::archive::contents::Form;
 use crate::error::{Error, Result};
-use crate::integrity::audit::{RowFigures, StringFigures};
+use crate::integrity::audit::{RowFigures, Scope, StringFigures};
 use crate::integrity::findings::Findings;
 use crate::runtime::Job;
 use crate::store::encoding::Int;
@@ -36,7 +35,7 @@ fn table(store: &Snapshot, findings: &mut Findings, job: &Job) -> Result<()> {
             figures.extend(&group.figures);
         }
     }
-    figures.compare(table, Form::All, findings);
+    figures.compare(table, Scope::All, findings);
     Ok(())
 }
 
@@ -51,7 +50,7 @@ struct Group {
 
 impl Group {
     fn check(store: &Snapshot, number: u64, job: &Job) -> Result<Group> {
-        let (table, mut reader) = (&store.table, store.rows());
+        let (table, mut reader) = (&store.table, store.rows().with_bare_errors());
         let blocks = number * RANK_GROUP as u64..(number + 1) * RANK_GROUP as u64;
         let all_rows = table.rows_of(blocks.start).start..table.rows_of(blocks.end).start;
         let (mut figures, mut findings) = (RowFigures::new(table), Findings::default());
@@ -93,9 +92,9 @@ impl Group {
 fn strings(store: &Snapshot, findings: &mut Findings, job: &Job) -> Result<()> {
     let all = &store.collection;
     job.phase("checking the strings", all.strings, 1.0);
-    let cause = match StringFigures::read(store, Form::All, job, |_, _| Ok(())) {
+    let cause = match StringFigures::read(store, Scope::All, job, |_, _| Ok(())) {
         Ok(figures) => {
-            figures.compare(all, Form::All, findings);
+            figures.compare(all, Scope::All, findings);
             return Ok(());
         }
         Err(cause @ (Error::Damaged(_) | Error::Storage(_))) => cause,
@@ -131,10 +130,7 @@ fn each_block<T: Int>(store: &Snapshot, array: Array, findings: &mut Findings, j
 fn note(findings: &mut Findings, array: Family, range: &Range<u64>, read: Result<()>) -> Result<bool> {
     match read {
         Ok(()) => return Ok(true),
-        Err(Error::Damaged(cause) | Error::Storage(cause)) => {
-            let place = format!("{} at {range:?}: ", array.name());
-            findings.add(array, range.clone(), cause.strip_prefix(&place).unwrap_or(&cause));
-        }
+        Err(Error::Damaged(cause) | Error::Storage(cause)) => findings.add(array, range.clone(), cause),
         Err(other) => return Err(other),
     }
     Ok(false)

@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 use fastrand::Rng;
 use prost::Message;
 
-use super::pack::contents_of;
-use crate::archive::contents::Form;
+use crate::archive::contents::{Contents, Form};
 use crate::archive::groups::{Groups, MOST_SAMPLES};
 use crate::archive::proto::Header;
 use crate::archive::runs;
@@ -89,7 +88,7 @@ fn unpacking_gives_the_packed_store_whatever_the_threads_blocks_or_budget() {
         unpack(&archive, &copy, &Default::default(), &testing::resources(&mut rng)).unwrap();
 
         testing::assert_holds(&copy, &strings);
-        let [old, mut new] = [store, copy].map(|path| contents_of(&Snapshot::open(&path).unwrap()).unwrap());
+        let [old, mut new] = [store, copy].map(|path| Contents::of(Snapshot::open(&path).unwrap().manifest()).unwrap());
         new.table.slot = old.table.slot;
         assert_eq!(old, new);
     }
@@ -247,6 +246,6 @@ fn what_the_header_claims_is_checked() {
 #[test]
 fn a_newer_version_is_refused() {
     let specimen = Specimen::new(false, 20);
-    let bytes = [&specimen.bytes[..8], &2u32.to_le_bytes(), &(!2u32).to_le_bytes(), b"anything"].concat();
-    assert!(matches!(specimen.unpack(&bytes), Err(Error::NewerFormat { found: 2, supported: 1 })));
+    let bytes = [&specimen.bytes[..8], &3u32.to_le_bytes(), &(!3u32).to_le_bytes(), b"anything"].concat();
+    assert!(matches!(specimen.unpack(&bytes), Err(Error::NewerFormat { found: 3, supported: 2 })));
 }

@@ -65,18 +65,9 @@ impl Whole {
             let first = self.stores[0].open()?;
             StringWriter::after(draft.db(), &first.db, &first.collection, &|| job.check())?
         };
-        let (mut name, mut sequence) = (Vec::new(), Vec::new());
         for source in &self.stores[1..] {
             let store = source.open()?;
-            let mut reader = store.strings();
-            for string in 0..store.collection.strings {
-                name.clear();
-                sequence.clear();
-                reader.name(string, &mut name)?;
-                reader.sequence(string, &mut sequence)?;
-                writer.push(&name, &sequence)?;
-                job.advance(1)?;
-            }
+            writer.copy(&store, 0..store.collection.strings, job)?;
         }
         writer.finish()
     }

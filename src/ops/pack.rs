@@ -60,7 +60,7 @@ pub fn pack(
     let form = if options.all_arrays { Form::All } else { Form::Bwt };
     Job::run(resources, |job| {
         let store = Snapshot::open(path)?;
-        let contents = contents_of(&store)?;
+        let contents = Contents::of(store.manifest())?;
         if Output::target(archive)?.zip(path.canonicalize().ok()).is_some_and(|(file, store)| file.starts_with(store)) {
             return Err(Error::Invalid(format!(
                 "{} is inside the store: write the archive elsewhere",
@@ -72,21 +72,17 @@ pub fn pack(
         contents.write(form, &mut sections)?;
         // An archive may outlive its store, so it is not ended unless what went into it was sound.
         let mut findings = Findings::default();
-        write_rows(&store, form, &mut sections, job)?.compare(&store.table, form, &mut findings);
+        write_rows(&store, form, &mut sections, job)?.compare(&store.table, form.scope(), &mut findings);
         job.phase("packing the names", store.collection.strings, 1.0);
         let mut lines = LineWriter::new(&mut sections, form, job);
-        let figures = StringFigures::read(&store, form, job, |string, text| lines.put(string, text))?;
+        let figures = StringFigures::read(&store, form.scope(), job, |string, text| lines.put(string, text))?;
         lines.flush()?;
-        figures.compare(&store.collection, form, &mut findings);
+        figures.compare(&store.collection, form.scope(), &mut findings);
         findings.into_result()?;
         let archive_bytes = sections.finish()?;
         output.commit()?;
         Ok(Packed { symbols: store.table.rows, archive_bytes })
     })
-}
-
-pub(crate) fn contents_of(store: &Snapshot) -> Result<Contents> {
-    Contents::new(store.options.clone(), store.collection.clone(), store.table.clone(), store.batches.clone())
 }
 
 fn write_rows(store: &Snapshot, form: Form, sections: &mut SectionWriter<impl Write>, job: &Job) -> Result<RowFigures> {

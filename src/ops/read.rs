@@ -1,18 +1,14 @@
 //! Reads input files into a draft's collection.
 
 use std::path::{Path, PathBuf};
-use std::sync::mpsc;
 
 use xxhash_rust::xxh3::Xxh3Default;
 
 use crate::error::{Error, Result};
 use crate::input::{self, InputFormat, Room, Rules};
 use crate::runtime::{Event, Job};
-use crate::store::StringWriter;
 use crate::store::proto::{Batch, Input, Options};
-
-/// Records are handed to the compressing thread in parcels of about this size.
-const PARCEL_BYTES: usize = 256 << 10;
+use crate::store::{Record, Records, StringWriter};
 
 /// Fails, before any long work, if an input cannot be read.
 pub(crate) fn check(paths: &[PathBuf]) -> Result<()> {
@@ -36,11 +32,14 @@ pub(crate) fn read_inputs(
 ) -> Result<Batch> {
     let first_string = writer.strings();
     let rules = Rules { format, keep_case: options.keep_case, dna: options.dna };
-    let read = |push: &mut Push| -> Result<Vec<Input>> {
-        paths.iter().map(|path| read_file(path, rules, options.both_strands, room, push, job)).collect()
+    let mut records = Records::default();
+    let mut push = |name: &[u8], sequence: &[u8]| {
+        records.push(Record { name, sequence, quality: &[] });
+        writer.write_if_full(&mut records, job)
     };
-    let inputs =
-        if job.threads == 1 { read(&mut |name, sequence| writer.push(name, sequence))? } else { beside(writer, read)? };
+    let inputs = paths.iter().map(|path| read_file(path, rules, options.both_strands, room, &mut push, job));
+    let inputs = inputs.collect::<Result<Vec<Input>>>()?;
+    writer.write(&records, job)?;
 
     let strings = writer.strings() - first_string;
     if strings == 0 {
@@ -81,6 +80,7 @@ fn read_file(path: &Path, rules: Rules, both_strands: bool, room: &Room, push: &
         strings: strands * summary.strings,
         symbols: strands * summary.symbols,
         digest: digest.digest(),
+        ..Input::default()
     })
 }
 
@@ -100,45 +100,3 @@ const COMPLEMENT: [u8; 256] = {
     }
     table
 };
-
-/// Names and sequences end to end, and the length of each.
-#[derive(Default)]
-struct Parcel {
-    bytes: Vec<u8>,
-    lens: Vec<(usize, usize)>,
-}
-
-/// Runs `read` while another thread compresses and stores what it pushes.
-fn beside<R>(writer: &mut StringWriter, read: impl FnOnce(&mut Push) -> Result<R>) -> Result<R> {
-    // One parcel waits at most, so a long string is held four times at most.
-    let (sender, parcels) = mpsc::sync_channel::<Parcel>(1);
-    std::thread::scope(|scope| {
-        let store = move || {
-            for parcel in parcels {
-                let mut rest = &parcel.bytes[..];
-                for (name, sequence) in parcel.lens {
-                    writer.push(&rest[..name], &rest[name..name + sequence])?;
-                    rest = &rest[name + sequence..];
-                }
-            }
-            Ok(())
-        };
-        let storing = std::thread::Builder::new().spawn_scoped(scope, store);
-        let storing = storing.map_err(|e| Error::io("cannot start a thread", e))?;
-        let mut parcel = Parcel::default();
-        // Sending fails only if storing did, and that error comes first.
-        let result = read(&mut |name, sequence| {
-            parcel.bytes.reserve(PARCEL_BYTES.saturating_sub(parcel.bytes.len()));
-            parcel.bytes.extend_from_slice(name);
-            parcel.bytes.extend_from_slice(sequence);
-            parcel.lens.push((name.len(), sequence.len()));
-            if parcel.bytes.len() + 16 * parcel.lens.len() >= PARCEL_BYTES {
-                sender.send(std::mem::take(&mut parcel)).map_err(|_| Error::Interrupted)?;
-            }
-            Ok(())
-        });
-        let _ = sender.send(parcel);
-        drop(sender);
-        storing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(result)
-    })
-}

@@ -22,7 +22,7 @@ pub(super) fn read_or_resume(
     job: &Job,
 ) -> Result<(Draft, Checkpoint)> {
     let BuildOptions { keep_case, dna, both_strands, da, sa, keep_intermediates, .. } = *asked;
-    let options = Options { keep_case, dna, order: asked.order.clone(), both_strands, da, sa };
+    let options = Options { keep_case, dna, order: asked.order.clone(), both_strands, da, sa, qualities: false };
     let part = asked.part.map(|(number, count)| Part { number, count, ..Part::default() });
     let (step, input_stamp) = (asked.step.unwrap_or(0), stamp(inputs, asked.input_format).unwrap_or(0));
 
@@ -42,7 +42,7 @@ pub(super) fn read_or_resume(
         other => other,
     };
 
-    let mut writer = StringWriter::new(draft.db(), job.block_len);
+    let mut writer = StringWriter::new(draft.db(), job.block_len, options.qualities);
     let batch =
         sort::with_room(job, |room| read::read_inputs(&mut writer, inputs, &options, asked.input_format, room, job))?;
     let (options, collection) = (Some(options), Some(writer.finish()?));

@@ -8,13 +8,13 @@ use crate::archive::reader::{Archive, THREAD_BYTES};
 use crate::bwt::invert::Inverter;
 use crate::error::{Error, Result};
 use crate::input::MAX_NAME;
-use crate::integrity::audit::{RowFigures, compare_collections};
+use crate::integrity::audit::{RowFigures, Scope, compare_collections};
 use crate::integrity::findings::Findings;
 use crate::runtime::{Job, Resources};
 use crate::sort;
 use crate::sort::Route;
 use crate::store::proto::{Checkpoint, Collection, Manifest, Table};
-use crate::store::{Draft, Existing, RUN_BYTES, RowWriter, StringWriter};
+use crate::store::{Draft, Existing, RUN_BYTES, Record, Records, RowWriter, StringWriter};
 
 /// How [`unpack`] goes about it. Start from `UnpackOptions::default()` and set what you need.
 #[derive(Clone, Debug, Default)]
@@ -74,7 +74,7 @@ pub(crate) fn restore(
             }
         };
         let mut findings = Findings::default();
-        RowFigures::recorded(&table).compare(&recorded.table, Form::All, &mut findings);
+        RowFigures::recorded(&table).compare(&recorded.table, Scope::All, &mut findings);
         findings.into_result()?;
         Summary::commit(draft, &Contents { table, ..recorded }.into_manifest(), route, job)
     })
@@ -89,15 +89,17 @@ fn copy(archive: &mut Archive, recorded: &Contents, draft: &Draft, job: &Job) ->
     let table = recorded.table.clone().seal([rows.finish()?], db, job)?;
 
     job.phase("unpacking the strings", all.strings, 0.8);
-    let (mut lines, mut writer) = (archive.lines(), StringWriter::new(db, all.block_len as usize));
-    let (mut name, mut string) = (Vec::new(), Vec::new());
+    let (mut lines, mut writer) = (archive.lines(), StringWriter::like(db, all));
+    let (mut name, mut string, mut records) = (Vec::new(), Vec::new(), Records::default());
     for _ in 0..all.strings {
         lines.line(MAX_NAME as u64, &mut name)?;
         lines.line(all.longest, &mut string)?;
-        writer.push(&name, &string)?;
+        records.push(Record { name: &name, sequence: &string, quality: &[] });
+        writer.write_if_full(&mut records, job)?;
         job.advance(1)?;
     }
     lines.finish()?;
+    writer.write(&records, job)?;
     finish_strings(writer, all).map(|()| table)
 }
 
@@ -110,24 +112,26 @@ fn invert(archive: &mut Archive, recorded: &Contents, draft: &Draft, scratch: &P
     archive.rows(job, |rows| inverter.push(rows))?;
 
     job.phase("inverting the BWT", recorded.table.rows, 0.12);
-    let (mut lines, mut writer) = (archive.lines(), StringWriter::new(draft.db(), all.block_len as usize));
-    let (mut name, mut string) = (Vec::new(), Vec::new());
+    let (mut lines, mut writer) = (archive.lines(), StringWriter::like(draft.db(), all));
+    let (mut name, mut string, mut records) = (Vec::new(), Vec::new(), Records::default());
     inverter.run(job, |piece| {
         string.extend_from_slice(piece.symbols);
         if piece.ends_string {
             lines.line(MAX_NAME as u64, &mut name)?;
-            writer.push(&name, &string)?;
+            records.push(Record { name: &name, sequence: &string, quality: &[] });
+            writer.write_if_full(&mut records, job)?;
             string.clear();
         }
         Ok(())
     })?;
     lines.finish()?;
+    writer.write(&records, job)?;
     finish_strings(writer, all)
 }
 
 fn finish_strings(writer: StringWriter, recorded: &Collection) -> Result<()> {
     let mut findings = Findings::default();
-    compare_collections(&writer.finish()?, recorded, Form::All, &mut findings);
+    compare_collections(&writer.finish()?, recorded, Scope::All, &mut findings);
     findings.into_result()
 }
 

@@ -9,7 +9,6 @@ use crate::archive::reader::Archive;
 use crate::error::{Error, IoContext, Result};
 use crate::integrity::findings::Findings;
 use crate::integrity::{blocks, recurrence, spelling};
-use crate::ops::pack::contents_of;
 use crate::ops::unpack::restore;
 use crate::runtime::{Job, Resources};
 use crate::store::proto::Collection;
@@ -73,14 +72,13 @@ fn verify_store(path: &Path, deep: bool, job: &Job) -> Result<Verified> {
     let store = match Snapshot::open(path) {
         // That error names a file, and the user wants to know the array and range.
         Err(unopened @ Error::Damaged(_)) => {
-            if let Some(remains) = Snapshot::open_remains(path).ok().filter(|remains| contents_of(remains).is_ok()) {
+            if let Ok(remains) = Snapshot::open_remains(path) {
                 blocks::check(&remains, job)?;
             }
             return Err(unopened);
         }
         opened => opened?,
     };
-    contents_of(&store)?;
     job.stage(if deep { 0.2 } else { 1.0 }, || blocks::check(&store, job))?;
     if deep {
         let mut findings = Findings::default();

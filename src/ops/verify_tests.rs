@@ -8,7 +8,9 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::verify::{VerifyOptions, verify};
 use crate::runtime::Job;
 use crate::store::proto::{Batch, Input, Manifest, Options, Rows, Sample, Table};
-use crate::store::{Alphabet, Db, Draft, Effort, Existing, Family, Key, RowWriter, SAMPLE_EVERY, StringWriter};
+use crate::store::{
+    Alphabet, Db, Draft, Effort, Existing, Family, Key, Record, Records, RowWriter, SAMPLE_EVERY, StringWriter,
+};
 use crate::testing::{self, naive};
 use crate::{BuildOptions, Resources};
 
@@ -22,8 +24,9 @@ fn forge(
 ) {
     let written = Job::run(&Resources::default().threads(1), |job| {
         let draft = Draft::begin(path, Existing::Replace, job)?;
-        let mut writer = StringWriter::new(draft.db(), block_len);
-        strings.iter().try_for_each(|string| writer.push(b"name", string))?;
+        let (mut writer, mut records) = (StringWriter::new(draft.db(), block_len, false), Records::default());
+        strings.iter().for_each(|sequence| records.push(Record { name: b"name", sequence, quality: &[] }));
+        writer.write(&records, job)?;
         let (all, options) = (writer.finish()?, Options { da: true, sa: true, ..Options::default() });
         let alphabet = Alphabet::of(&all, &options);
 

@@ -8,11 +8,11 @@ use std::time::Duration;
 use prost::Message;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::WRITTEN_BY;
 use super::checkpoints::{self, Saver};
 use super::db::Db;
 use super::folder::{self, CHECKPOINT, Folder, GENERATION, Head, WORK};
 use super::proto::{Checkpoint, Manifest};
-use super::{FORMAT_VERSION, WRITTEN_BY};
 use crate::error::{Error, IoContext, Result};
 use crate::runtime::{Job, lock};
 
@@ -105,7 +105,8 @@ impl Draft {
     pub fn commit(self, manifest: &Manifest, job: &Job) -> Result<u64> {
         let Draft { db, workspace } = self;
         let (folder, work) = (&workspace.folder, workspace.folder.path.join(WORK));
-        let manifest = Manifest { format_version: FORMAT_VERSION, written_by: WRITTEN_BY.into(), ..manifest.clone() };
+        let manifest =
+            Manifest { format_version: manifest.least_version(), written_by: WRITTEN_BY.into(), ..manifest.clone() };
         let bytes = manifest.encode_to_vec();
         workspace.stop_saving(Duration::ZERO)?;
         let work = match manifest.intermediates {

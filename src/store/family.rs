@@ -31,6 +31,8 @@ families! {
     TextEnds = "text_ends",
     Names = "names",
     NameEnds = "name_ends",
+    /// One for each symbol of `Text`.
+    Qualities = "qualities",
     Bwt = "bwt",
     Lcp = "lcp",
     Da = "da",

@@ -11,12 +11,20 @@ pub(crate) mod encoding;
 mod family;
 mod folder;
 pub(crate) mod frame;
+#[allow(dead_code)]
+mod manifest;
 mod options;
+#[allow(dead_code)]
+mod record_format;
+#[allow(dead_code)]
+mod records;
 mod row_range;
 mod row_writer;
 mod seal;
 mod snapshot;
 mod sst;
+#[allow(dead_code)]
+mod string_writer;
 mod strings;
 mod table;
 mod tally;
@@ -32,11 +40,18 @@ pub(crate) use db::{Db, RUN_BYTES, Run, Scan, damaged};
 pub(crate) use draft::{Draft, Existing};
 pub(crate) use family::{Family, Key};
 pub(crate) use frame::Effort;
+#[allow(unused_imports)]
+pub(crate) use manifest::strings_of_input;
+#[allow(unused_imports)]
+pub(crate) use record_format::RecordFormat;
+pub(crate) use records::{Record, Records};
 pub(crate) use row_writer::RowWriter;
 pub(crate) use snapshot::Snapshot;
-pub(crate) use strings::{Array, ArrayReader, StringReader, StringWriter};
+#[allow(unused_imports)]
+pub(crate) use string_writer::{StringWriter, Task, composition};
+pub(crate) use strings::{Array, ArrayReader, StringReader};
 pub(crate) use table::{RANK_GROUP, SAMPLE_EVERY, TableReader};
 
-/// The version of the format that this library writes, and the newest that it reads.
-pub(crate) const FORMAT_VERSION: u32 = 1;
+/// The newest version of the format that this library reads. It writes the oldest that can hold the index.
+pub(crate) const FORMAT_VERSION: u32 = 2;
 pub(crate) const WRITTEN_BY: &str = concat!("bwtdb ", env!("CARGO_PKG_VERSION"));

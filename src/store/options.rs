@@ -12,6 +12,7 @@ impl Options {
             ("--both-strands", self.both_strands != other.both_strands),
             ("--da", self.da != other.da),
             ("--sa", self.sa != other.sa),
+            ("--qualities", self.qualities != other.qualities),
         ];
         let differing: Vec<&str> = flags.into_iter().filter_map(|(flag, differs)| differs.then_some(flag)).collect();
         (!differing.is_empty()).then(|| differing.join(", "))

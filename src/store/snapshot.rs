@@ -81,19 +81,11 @@ impl Snapshot {
             return Err(Error::NewerFormat { found, supported: FORMAT_VERSION });
         }
         let manifest = Manifest::decode(&bytes[..]).map_err(|_| garbled())?;
+        manifest.check()?;
         let Manifest { options, collection, table, batches, part, intermediates, written_by, .. } = manifest;
         let intermediates =
             intermediates.filter(|_| written_by == WRITTEN_BY).and_then(|bytes| PaperState::decode(&bytes[..]).ok());
         let (options, (collection, table)) = options.zip(collection.zip(table)).ok_or_else(garbled)?;
-        let sound = collection.block_len > 0
-            && table.block_len > 0
-            && table.alphabet.len() < 256
-            && collection.composition.len() == 256
-            && collection.length.checked_add(collection.strings) == Some(table.rows)
-            && (part.is_some() || table.counts.len() == table.codes());
-        if !sound {
-            return Err(garbled());
-        }
         let path = path.to_owned();
         Ok(Snapshot { db, format_version: found, options, collection, table, batches, part, intermediates, path, head })
     }
@@ -101,6 +93,19 @@ impl Snapshot {
     /// Whether the store still has this generation as its index.
     pub fn is_current(&self) -> bool {
         Head::read(&self.path).is_ok_and(|head| head == self.head)
+    }
+
+    /// The records that describe the index.
+    pub fn manifest(&self) -> Manifest {
+        Manifest {
+            format_version: self.format_version,
+            options: Some(self.options.clone()),
+            collection: Some(self.collection.clone()),
+            table: Some(self.table.clone()),
+            batches: self.batches.clone(),
+            part: self.part.clone(),
+            ..Manifest::default()
+        }
     }
 
     pub fn rows(&self) -> TableReader<'_> {

@@ -98,11 +98,18 @@ pub(crate) struct TableReader<'a> {
     db: &'a Db,
     table: &'a Table,
     raw: Vec<u8>,
+    /// Whether an error begins with the array and rows that could not be read.
+    names_place: bool,
 }
 
 impl<'a> TableReader<'a> {
     pub fn new(db: &'a Db, table: &'a Table) -> TableReader<'a> {
-        TableReader { db, table, raw: Vec::new() }
+        TableReader { db, table, raw: Vec::new(), names_place: true }
+    }
+
+    /// Makes errors give only their cause, for a caller that keeps its own list of damaged places.
+    pub fn with_bare_errors(self) -> Self {
+        TableReader { names_place: false, ..self }
     }
 
     /// Codes, not symbols.
@@ -188,8 +195,10 @@ impl<'a> TableReader<'a> {
         rows: Range<u64>,
         decode: impl FnOnce(&mut [u8]) -> Option<R>,
     ) -> Result<R> {
-        let damaged =
-            |cause: &str| Error::Damaged(format!("{} at {}..{}: {cause}", family.name(), rows.start, rows.end));
+        let names_place = self.names_place;
+        let damaged = |cause: &str| {
+            Error::Damaged(if names_place { format!("{} at {rows:?}: {cause}", family.name()) } else { cause.into() })
+        };
         match self.db.read(family, self.table.key(block), &mut self.raw) {
             Ok(()) => decode(&mut self.raw).ok_or_else(|| damaged("the block is garbled")),
             Err(Error::Damaged(cause)) => Err(damaged(&cause)),

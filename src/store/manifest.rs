@@ -1,0 +1,88 @@
+//! What a manifest must satisfy, in a store or in an archive, and which version of the format it needs.
+
+use std::ops::Range;
+
+use super::proto::{Batch, Collection, Manifest, Options, Table};
+use super::{Alphabet, SAMPLE_EVERY};
+use crate::error::{Error, Result};
+
+/// Buffers are sized by the block length, so a file is not believed beyond this.
+const LONGEST_BLOCK: u32 = 1 << 16;
+/// Rows are packed into 64-bit words beside a code.
+const MOST_ROWS: u64 = 1 << 56;
+
+impl Manifest {
+    /// The oldest version of the store's format whose programs neither misread this index nor lose part of it.
+    pub fn least_version(&self) -> u32 {
+        let qualities = self.options.as_ref().is_some_and(|options| options.qualities);
+        let rna = self.batches.iter().flat_map(|batch| &batch.inputs).any(|input| input.rna);
+        if qualities || rna { 2 } else { 1 }
+    }
+
+    /// Fails unless the records are all there and agree with each other. Every reader relies on that.
+    pub fn check(&self) -> Result<()> {
+        let flaw = match (&self.options, &self.collection, &self.table) {
+            (Some(options), Some(all), Some(table)) => flaw(options, all, table, &self.batches, self.part.is_some()),
+            _ => Some("the records that there are"),
+        };
+        flaw.map_or(Ok(()), |flaw| Err(Error::Damaged(format!("the manifest is wrong about {flaw}"))))
+    }
+}
+
+/// The numbers of the strings that were read from the inputs with this name, in order.
+pub(crate) fn strings_of_input(batches: &[Batch], name: &str) -> Result<Vec<Range<u64>>> {
+    const MOST_LISTED: usize = 10;
+    let inputs = || batches.iter().flat_map(|batch| &batch.inputs);
+    let (mut first, mut found) = (0, Vec::new());
+    for input in inputs() {
+        if input.name == name {
+            found.push(first..first + input.strings);
+        }
+        first += input.strings;
+    }
+    if found.is_empty() {
+        let known: Vec<String> = inputs().take(MOST_LISTED).map(|input| format!("{:?}", input.name)).collect();
+        let more = if inputs().count() > MOST_LISTED { ", and more that `bwtdb info` lists" } else { "" };
+        return Err(Error::Invalid(format!("no input is named {name:?}: the inputs are {}{more}", known.join(", "))));
+    }
+    Ok(found)
+}
+
+/// A part has only some of the rows, and so none of the figures that add up over them.
+fn flaw(options: &Options, all: &Collection, table: &Table, batches: &[Batch], is_part: bool) -> Option<&'static str> {
+    if all.composition.len() != 256 || all.composition[usize::from(b'\n')] > 0 {
+        return Some("the composition");
+    }
+    let block_lens = [all.block_len, table.block_len].iter().all(|len| (1..=LONGEST_BLOCK).contains(len));
+    let sizes = all.strings > 0
+        && table.rows < MOST_ROWS
+        && sum([all.strings, all.length]) == Some(table.rows)
+        && sum(all.composition.iter().copied()) == Some(all.length)
+        && all.longest <= all.length.min(u32::MAX.into());
+    let repeats = options.order.iter().enumerate().any(|(at, symbol)| options.order[..at].contains(symbol));
+    let counts = table.alphabet.iter().map(|&symbol| all.composition[usize::from(symbol)]);
+    let alphabet = !repeats
+        && table.alphabet == Alphabet::of(all, options).symbols
+        && (is_part || [all.strings].into_iter().chain(counts).eq(table.counts.iter().copied()));
+    let arrays = (is_part || table.tally.is_some())
+        && (table.da, table.sa, all.qualities) == (options.da, options.sa, options.qualities)
+        && table.sampled == (all.longest >= SAMPLE_EVERY as u64);
+    let after = |first: u64, batch: &Batch| {
+        let whole = sum(batch.inputs.iter().map(|input| input.strings)) == Some(batch.strings);
+        first.checked_add(batch.strings).filter(|_| whole && batch.first_string == first)
+    };
+    let symbols = sum(batches.iter().flat_map(|batch| &batch.inputs).map(|input| input.symbols));
+    let batches = (batches.iter().try_fold(0, after), symbols) == (Some(all.strings), Some(all.length));
+    let claims = [
+        (block_lens, "the length of blocks"),
+        (sizes, "the number of strings or symbols"),
+        (alphabet, "the alphabet"),
+        (arrays, "the arrays that there are"),
+        (batches, "the batches"),
+    ];
+    claims.into_iter().find(|(holds, _)| !holds).map(|(_, flaw)| flaw)
+}
+
+fn sum(numbers: impl IntoIterator<Item = u64>) -> Option<u64> {
+    numbers.into_iter().try_fold(0, u64::checked_add)
+}
