@@ -30,6 +30,9 @@ mod bwt;
 #[doc(hidden)]
 pub mod cli;
 mod error;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzz;
 mod input;
 mod integrity;
 mod ops;
@@ -46,8 +49,9 @@ pub use error::{Error, Result};
 pub use input::InputFormat;
 pub use ops::Summary;
 pub use ops::append::{AppendOptions, append};
-pub use ops::build::{BuildOptions, build};
+pub use ops::build::{BuildOptions, build, build_from_strings};
 pub use ops::export::{ExportFormat, ExportOptions};
+pub use ops::info::{Info, InputInfo, info};
 pub use ops::join::{JoinOptions, join};
 pub use ops::merge::{MergeOptions, merge};
 pub use ops::pack::{PackOptions, Packed, pack};

@@ -2,15 +2,24 @@ use std::path::PathBuf;
 
 use super::Usage;
 use super::resources::ResourceArgs;
+use super::text::parse_byte;
 use crate::{BuildOptions, InputFormat, Resources};
+
+const EXAMPLES: &str = "\
+Examples:
+  bwtdb build -o reads.db lane1.fq.gz lane2.fq.gz --memory 4G
+  bwtdb build -o reads.db movie.bam --qualities --both-strands
+
+Reads are indexed on the strand that they were sequenced on. --both-strands adds the other, at twice the size.";
 
 /// Build the index of a set of strings, or carry on with a build that was stopped
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub(super) struct Args {
     /// The folder for the index
     #[arg(short, long, value_name = "STORE")]
     output: PathBuf,
-    /// FASTA, FASTQ or one string a line; plain, gzip, bzip2, xz or zstd; - is standard input
+    /// FASTA, FASTQ, BAM, SAM or one string a line; plain, gzip, bzip2, xz or zstd; - is standard input
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// Replace an existing index, once the new one is complete
@@ -23,6 +32,9 @@ pub(super) struct Args {
     /// Store the suffix array: each suffix's offset in its string
     #[arg(long, help_heading = "Arrays")]
     sa: bool,
+    /// Keep the qualities, so that `extract --format fastq` gives the reads back whole
+    #[arg(long, help_heading = "Arrays")]
+    qualities: bool,
     /// Sort these symbols first, in this order [default: by byte value]
     #[arg(long, value_name = "SYMBOLS", help_heading = "Arrays")]
     order: Option<std::ffi::OsString>,
@@ -36,9 +48,12 @@ pub(super) struct Args {
     /// Map U to T, and anything else outside ACGT to N
     #[arg(long, help_heading = "Input")]
     dna: bool,
-    /// fasta, fastq or lines [default: what the content says]
+    /// fasta, fastq, bam, sam or lines; bwt or msbwt to import a BWT [default: what the content says]
     #[arg(long, value_name = "FORMAT", help_heading = "Input")]
     input_format: Option<InputFormat>,
+    /// The terminator in an imported BWT: a character such as '#', or a byte's number such as 0
+    #[arg(long, value_name = "BYTE", value_parser = parse_byte, help_heading = "Input")]
+    terminator: Option<u8>,
 
     /// Symbols a pass; 1 is the paper's algorithm as printed [default: what fits 128 bits]
     #[arg(long, value_name = "W", help_heading = "Algorithm")]
@@ -58,20 +73,20 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
-    let Args { da, sa, force, keep_case, dna, both_strands, input_format, step, keep_intermediates, part, .. } = args;
-    let order = args.order.unwrap_or_default().into_encoded_bytes();
     let options = BuildOptions {
-        da,
-        sa,
-        force,
-        keep_case,
-        dna,
-        order,
-        both_strands,
-        input_format,
-        step,
-        keep_intermediates,
-        part,
+        da: args.da,
+        sa: args.sa,
+        qualities: args.qualities,
+        force: args.force,
+        keep_case: args.keep_case,
+        dna: args.dna,
+        order: args.order.unwrap_or_default().into_encoded_bytes(),
+        both_strands: args.both_strands,
+        input_format: args.input_format,
+        terminator: args.terminator,
+        step: args.step,
+        keep_intermediates: args.keep_intermediates,
+        part: args.part,
     };
     options.check().map_err(|error| Usage(error.to_string()))?;
     args.resources.write_store("run the same command again to resume", |resources| {

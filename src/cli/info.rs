@@ -1,15 +1,22 @@
-use std::io::Write;
+//! `bwtdb info`: what it says about an index, as text and as JSON.
+
+use std::io::{self, Write};
 use std::path::PathBuf;
 
-use super::describe::Facts;
-use super::text;
-use crate::archive::reader::Archive;
-use crate::store::proto::Manifest;
-use crate::store::{Family, Snapshot};
+use indicatif::{HumanBytes, HumanCount};
+use serde_json::{Map, Value, json};
+
+use super::text::{self, Cell, Symbol};
+use crate::{BuildOptions, Info, InputInfo};
+
+/// The width of the histogram's longest bar.
+const BAR: u128 = 40;
 
 /// Describe a store or an archive: its inputs, composition, BWT runs, LCP values and the bytes of each array
 #[derive(clap::Args)]
+#[command(after_help = "Examples:\n  bwtdb info reads.db\n  bwtdb info reads.bwtdb --json | jq .strings")]
 pub(super) struct Args {
+    /// A store, a part of a build, or an archive
     store: PathBuf,
     /// Print one JSON object
     #[arg(long)]
@@ -17,30 +24,145 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
-    if Archive::is_at(&args.store) {
-        let size = args.store.metadata().ok().filter(|file| file.is_file()).map(|file| ("archive", file.len()));
-        return print(&Archive::open(&args.store)?.into_manifest(), size.as_slice(), args.json);
-    }
-    let Snapshot { db, format_version, options, collection, table, batches, part, .. } =
-        Snapshot::open_any(&args.store)?;
-    let arrays =
-        Family::ALL.iter().filter(|&&family| family != Family::Meta).map(|&family| (family.name(), db.bytes(family)));
-    let arrays: Vec<_> = arrays.filter(|&(_, bytes)| bytes > 0).collect();
-    let (options, collection, table) = (Some(options), Some(collection), Some(table));
-    print(
-        &Manifest { format_version, options, collection, table, batches, part, ..Manifest::default() },
-        &arrays,
-        args.json,
-    )
-}
-
-/// Describes an index, given the bytes that each of its arrays takes.
-fn print(manifest: &Manifest, arrays: &[(&str, u64)], json: bool) -> anyhow::Result<()> {
-    let (facts, mut out) = (Facts::new(manifest, arrays), text::stdout());
-    if json {
-        writeln!(out, "{:#}", facts.json())?;
+    let (info, mut out) = (crate::info(&args.store)?, text::stdout());
+    if args.json {
+        writeln!(out, "{:#}", to_json(&info))?;
     } else {
-        facts.write(&mut out)?;
+        write_summary(&info, &mut out)?;
+        write_inputs(&info, &mut out)?;
+        write_figures(&info, &mut out)?;
     }
     Ok(out.flush()?)
+}
+
+fn to_json(info: &Info) -> Value {
+    let BuildOptions { keep_case, dna, ref order, both_strands, da, sa, qualities, part, .. } = info.options;
+    let input = |input: &InputInfo| {
+        let format = input.format.map(|format| format.to_string()).unwrap_or_default();
+        json!({"name": input.name, "format": format, "strings": count(input), "length": input.length})
+    };
+    let batch = |inputs: &[InputInfo]| {
+        let (first, strings) = (inputs[0].strings.start, inputs.iter().map(count).sum::<u64>());
+        json!({"first_string": first, "strings": strings, "inputs": inputs.iter().map(input).collect::<Value>()})
+    };
+    let (start, end) = (info.positions.start, info.positions.end);
+    let histogram = info.lcp_histogram.as_ref().map(|bins| {
+        bins.iter().map(|(bin, count)| json!({"from": bin.start(), "to": bin.end(), "count": count})).collect::<Value>()
+    });
+    let alphabet: Vec<u8> = info.composition.iter().map(|&(symbol, _)| symbol).collect();
+    json!({
+        "format_version": info.format_version,
+        "part": part.map(|(number, count)| json!({"number": number, "count": count, "start": start, "end": end})),
+        "strings": info.strings,
+        "symbols": info.symbols,
+        "longest": info.longest,
+        "alphabet": Cell(&alphabet).to_string(),
+        "composition": composition(info).map(|(symbol, count)| (symbol, count.into())).collect::<Map<_, _>>(),
+        "runs": info.runs,
+        "max_lcp": info.max_lcp,
+        "mean_lcp": info.mean_lcp,
+        "lcp_histogram": histogram,
+        "options": {
+            "da": da, "sa": sa, "keep_case": keep_case, "dna": dna, "both_strands": both_strands,
+            "order": Cell(order).to_string(), "qualities": qualities,
+        },
+        "batches": batches(info).map(batch).collect::<Value>(),
+        "array_bytes": info.array_bytes.iter().map(|&(name, bytes)| (name.into(), bytes.into())).collect::<Map<_, _>>(),
+        "bytes": total_bytes(info),
+    })
+}
+
+fn write_summary(info: &Info, out: &mut impl Write) -> io::Result<()> {
+    let BuildOptions { keep_case, dna, ref order, both_strands, da, sa, qualities, part, .. } = info.options;
+    if let Some((number, count)) = part {
+        writeln!(out, "part            {number} of {count}, with positions {:?}", info.positions)?;
+        writeln!(out, "                not a whole index: put all the parts together with `bwtdb join`")?;
+    }
+    writeln!(out, "strings         {}", HumanCount(info.strings))?;
+    writeln!(out, "symbols         {}, terminators included", HumanCount(info.symbols))?;
+    writeln!(out, "longest string  {}", HumanCount(info.longest))?;
+    if let (Some(runs), Some(mean), Some(most)) = (info.runs, info.mean_lcp, info.max_lcp) {
+        writeln!(out, "BWT runs        {}, of mean length {:.2}", HumanCount(runs), 1.0 / per_symbol(runs, info))?;
+        writeln!(out, "LCP             mean {mean:.1}, maximum {}", HumanCount(most.into()))?;
+    }
+    let ordered = format!("--order {}", Cell(order));
+    let flags = [
+        (da, "--da"),
+        (sa, "--sa"),
+        (qualities, "--qualities"),
+        (keep_case, "--keep-case"),
+        (dna, "--dna"),
+        (both_strands, "--both-strands"),
+        (!order.is_empty(), &ordered),
+    ];
+    let flags: Vec<_> = flags.into_iter().filter_map(|(set, flag)| set.then_some(flag)).collect();
+    writeln!(out, "options         {}", if flags.is_empty() { "none".into() } else { flags.join(" ") })?;
+    writeln!(out, "format version  {}", info.format_version)
+}
+
+fn write_inputs(info: &Info, out: &mut impl Write) -> io::Result<()> {
+    writeln!(out, "\ninputs")?;
+    for (number, inputs) in (1..).zip(batches(info)) {
+        writeln!(
+            out,
+            "  batch {number}: strings {}..{}",
+            inputs[0].strings.start,
+            inputs[inputs.len() - 1].strings.end
+        )?;
+        for input in inputs {
+            let format = input.format.map_or("empty".into(), |format| format.to_string());
+            let (name, strings) = (Cell(input.name.as_bytes()), HumanCount(count(input)));
+            writeln!(out, "    {name}: {format}, {strings} strings of total length {}", HumanCount(input.length))?;
+        }
+    }
+    Ok(())
+}
+
+fn write_figures(info: &Info, out: &mut impl Write) -> io::Result<()> {
+    let share = |label: &str, count: u64| {
+        format!("  {label:<14}{:>15} {:>7.2}%", HumanCount(count).to_string(), 100.0 * per_symbol(count, info))
+    };
+    writeln!(out, "\ncomposition")?;
+    for (symbol, count) in composition(info) {
+        writeln!(out, "{}", share(&symbol, count))?;
+    }
+    if let Some(bins) = &info.lcp_histogram {
+        writeln!(out, "\nLCP values")?;
+        let most = bins.iter().fold(1, |most, &(_, count)| count.max(most));
+        for (bin, count) in bins {
+            let (from, to) = (bin.start(), bin.end());
+            let label = if from == to { from.to_string() } else { format!("{from}-{to}") };
+            let bar = "#".repeat((u128::from(*count) * BAR).div_ceil(most.into()) as usize);
+            writeln!(out, "{}", format!("{}  {bar}", share(&label, *count)).trim_end())?;
+        }
+    }
+    writeln!(out, "\nsize")?;
+    for &(name, bytes) in info.array_bytes.iter().chain(&[("total", total_bytes(info))]) {
+        let (size, bits) = (HumanBytes(bytes).to_string(), 8.0 * per_symbol(bytes, info));
+        writeln!(out, "  {name:<14}{size:>15} {bits:>7.2} bits a symbol")?;
+    }
+    Ok(())
+}
+
+/// The inputs of the build and of each append.
+fn batches(info: &Info) -> impl Iterator<Item = &[InputInfo]> {
+    info.inputs.chunk_by(|one, next| one.batch == next.batch)
+}
+
+fn count(input: &InputInfo) -> u64 {
+    input.strings.end - input.strings.start
+}
+
+/// The terminator and the symbols, in sorting order.
+fn composition(info: &Info) -> impl Iterator<Item = (String, u64)> {
+    let symbols = info.composition.iter().map(|&(symbol, count)| (Some(symbol), count));
+    [(None, info.strings)].into_iter().chain(symbols).map(|(symbol, count)| (Symbol(symbol).to_string(), count))
+}
+
+fn per_symbol(count: u64, info: &Info) -> f64 {
+    count as f64 / info.symbols.max(1) as f64
+}
+
+fn total_bytes(info: &Info) -> u64 {
+    info.array_bytes.iter().map(|&(_, bytes)| bytes).sum()
 }

@@ -1,8 +1,8 @@
 //! The command line: arguments and printing. It is the program's inside, and no part of the library's interface.
 
+mod advice;
 mod ask;
 mod build;
-mod describe;
 mod export;
 mod extract;
 mod grow;
@@ -13,16 +13,20 @@ mod pack;
 mod progress;
 mod range;
 mod resources;
+mod signals;
+mod terminal;
 mod text;
 mod trace;
 mod unpack;
 mod verify;
 
-use std::io::{ErrorKind, Write};
+use std::ffi::OsString;
+use std::io::ErrorKind;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use self::terminal::{say, warn};
 use crate::Error;
 
 /// Builds and queries the Burrows-Wheeler transform and LCP array of a set of strings.
@@ -52,9 +56,34 @@ enum Command {
     Man(manual::Man),
 }
 
-/// Runs the program. The exit code is 0 on success, 2 on wrong usage and 1 on any other failure.
+/// Runs the program on the process's arguments.
 pub fn main() -> ExitCode {
-    let result = match Cli::parse().command {
+    run(std::env::args_os()).into()
+}
+
+/// Runs the program on `args`, of which the first is its name. The exit code is 0 on success, 2 on wrong usage and 1
+/// on any other failure. After SIGINT or SIGTERM it does not return, but ends the process by that signal.
+pub fn run(args: impl IntoIterator<Item = OsString>) -> u8 {
+    let result = match Cli::try_parse_from(args) {
+        Ok(cli) => dispatch(cli.command),
+        Err(help_or_usage) => {
+            let _ = help_or_usage.print();
+            return if help_or_usage.use_stderr() { 2 } else { 0 };
+        }
+    };
+    match result {
+        Ok(()) => 0,
+        Err(error) if is_closed_stdout(&error) => 0,
+        Err(error) => {
+            let advice = advice::about(&error).map(|advice| format!(": {advice}")).unwrap_or_default();
+            say(format_args!("error: {error:#}{advice}"));
+            if error.is::<Usage>() { 2 } else { 1 }
+        }
+    }
+}
+
+fn dispatch(command: Command) -> anyhow::Result<()> {
+    match command {
         Command::Build(args) => build::run(args),
         Command::Grow(command) => grow::run(command),
         Command::Join(args) => join::run(args),
@@ -68,14 +97,6 @@ pub fn main() -> ExitCode {
         Command::Trace(args) => trace::run(args),
         Command::Completions(args) => manual::completions(args),
         Command::Man(_) => manual::man(),
-    };
-    match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if error.chain().any(is_closed_pipe) => ExitCode::SUCCESS,
-        Err(error) => {
-            say(format_args!("error: {error:#}"));
-            ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
-        }
     }
 }
 
@@ -84,15 +105,12 @@ pub fn main() -> ExitCode {
 #[error("{0}")]
 struct Usage(String);
 
-fn is_closed_pipe(error: &(dyn std::error::Error + 'static)) -> bool {
+/// Whether whoever read standard output has had enough. Any other pipe that closes leaves a file incomplete.
+fn is_closed_stdout(error: &anyhow::Error) -> bool {
     let cause = match error.downcast_ref() {
-        Some(Error::Io { cause, .. }) => Some(cause),
+        Some(Error::Io { action, cause }) if action.ends_with(" to standard output") => Some(cause),
+        // The library names its files, so a bare error comes from a command's own printing.
         _ => error.downcast_ref::<std::io::Error>(),
     };
     cause.is_some_and(|cause| cause.kind() == ErrorKind::BrokenPipe)
-}
-
-/// Prints a line on standard error. A log that cannot be written is no reason to fail.
-fn say(line: std::fmt::Arguments) {
-    let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
 }

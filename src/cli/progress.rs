@@ -1,75 +1,107 @@
-//! Progress on standard error: a bar on a terminal, plain lines in a log.
+//! Progress on standard error: a bar on a terminal, plain lines anywhere else.
 
-use std::io::IsTerminal;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use indicatif::{HumanDuration, ProgressBar, ProgressState, ProgressStyle};
+use indicatif::HumanDuration;
 
-use super::say;
+use super::{say, terminal, warn};
 use crate::Event;
 use crate::runtime::lock;
 
-const TICKS: f64 = 10_000.0;
-/// Within a phase, a log gets a line so often.
+const REDRAW_EVERY: Duration = Duration::from_millis(200);
+/// Within a phase, a log gets a line so often, and a terminal that cannot have the bar more often.
 const LOG_EVERY: Duration = Duration::from_secs(60);
+const TERMINAL_LOG_EVERY: Duration = Duration::from_secs(10);
+/// The bar takes a quarter of the line, up to so many columns.
+const WIDEST_BAR: usize = 24;
 
 pub(super) struct Progress {
     quiet: bool,
-    bar: Option<ProgressBar>,
     start: Instant,
-    /// The current phase, and when the log last heard of it.
-    logged: Mutex<(String, Instant)>,
+    state: Mutex<State>,
+}
+
+struct State {
+    phase: String,
+    /// The share of the whole job that is done.
+    done: f64,
+    /// When the log last got a line.
+    logged: Instant,
+    finished: bool,
 }
 
 impl Progress {
-    pub fn new(quiet: bool) -> Progress {
-        let bar = (!quiet && std::io::stderr().is_terminal()).then(|| {
-            let template = "[{elapsed_precise}] {bar:24} {percent:>3}% {left}{wide_msg}";
-            let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-            let style = style.with_key("left", |state: &ProgressState, out: &mut dyn std::fmt::Write| {
-                let _ = out.write_str(&time_left(state.elapsed(), state.fraction().into()));
+    pub fn start(quiet: bool) -> Arc<Progress> {
+        let start = Instant::now();
+        let state = Mutex::new(State { phase: String::new(), done: 0.0, logged: start, finished: false });
+        let progress = Arc::new(Progress { quiet, start, state });
+        if !quiet && terminal::has_status_line() {
+            let progress = progress.clone();
+            // Without this thread the bar still moves with each phase.
+            let _ = std::thread::Builder::new().spawn(move || {
+                while !lock(&progress.state).finished {
+                    std::thread::sleep(REDRAW_EVERY);
+                    progress.draw(&lock(&progress.state));
+                }
             });
-            let bar = ProgressBar::new(TICKS as u64).with_style(style);
-            bar.enable_steady_tick(Duration::from_millis(200));
-            bar
-        });
-        Progress { quiet, bar, start: Instant::now(), logged: Mutex::new((String::new(), Instant::now())) }
+        }
+        progress
     }
 
     pub fn show(&self, event: Event) {
-        match (event, &self.bar) {
-            (Event::Warning(text), _) => self.line(format_args!("warning: {text}")),
+        match event {
+            Event::Warning(text) => warn(format_args!("{text}")),
             _ if self.quiet => {}
-            (Event::Note(text), _) => self.line(format_args!("{text}")),
-            (Event::Phase(name), Some(bar)) => bar.set_message(name.to_owned()),
-            (Event::Progress(done), Some(bar)) => bar.set_position((done * TICKS) as u64),
-            (Event::Phase(name), None) => {
-                *lock(&self.logged) = (name.to_owned(), Instant::now());
-                self.log(name);
+            Event::Note(text) => say(format_args!("{text}")),
+            Event::Phase(name) => {
+                let state = &mut *lock(&self.state);
+                state.phase = name.to_owned();
+                self.draw(state);
+                self.log(state, "");
             }
-            (Event::Progress(done), None) => {
-                let (name, last) = &mut *lock(&self.logged);
-                if last.elapsed() >= LOG_EVERY {
-                    *last = Instant::now();
-                    self.log(&format!("{:.0}% {}{name}", 100.0 * done, time_left(self.start.elapsed(), done)));
+            Event::Progress(done) => {
+                let state = &mut *lock(&self.state);
+                state.done = done;
+                let since = state.logged.elapsed();
+                if since >= LOG_EVERY || since >= TERMINAL_LOG_EVERY && terminal::is_watched() {
+                    self.log(state, &format!("{:.0}% {}", 100.0 * done, time_left(self.start.elapsed(), done)));
                 }
             }
         }
     }
 
-    pub fn clear(&self) {
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    /// Takes the bar off the screen for good.
+    pub fn finish(&self) {
+        lock(&self.state).finished = true;
+        terminal::clear_status();
     }
 
-    fn log(&self, text: &str) {
-        say(format_args!("[{:8.2} s] {text}", self.start.elapsed().as_secs_f64()));
+    fn draw(&self, state: &State) {
+        if state.finished || state.phase.is_empty() {
+            return;
+        }
+        terminal::show_status(|columns| {
+            let (elapsed, width) = (self.start.elapsed(), WIDEST_BAR.min(columns / 4));
+            let (seconds, filled) = (elapsed.as_secs(), ((state.done * width as f64) as usize).min(width));
+            format!(
+                "[{:02}:{:02}:{:02}] {}{} {:>3.0}% {}{}",
+                seconds / 3600,
+                seconds / 60 % 60,
+                seconds % 60,
+                "#".repeat(filled),
+                "-".repeat(width - filled),
+                100.0 * state.done,
+                time_left(elapsed, state.done),
+                state.phase,
+            )
+        });
     }
 
-    fn line(&self, line: std::fmt::Arguments) {
-        match &self.bar {
-            Some(bar) => bar.suspend(|| say(line)),
-            None => say(line),
+    fn log(&self, state: &mut State, figures: &str) {
+        state.logged = Instant::now();
+        if !state.finished && !terminal::has_status_line() {
+            say(format_args!("[{:8.2} s] {figures}{}", self.start.elapsed().as_secs_f64(), state.phase));
         }
     }
 }

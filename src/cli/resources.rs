@@ -1,26 +1,25 @@
 //! What the commands that do long work share: their flags, signals, progress and closing summary.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
+use anyhow::Context;
 use indicatif::{HumanBytes, HumanCount};
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::iterator::Signals;
 
 use super::progress::Progress;
-use super::say;
+use super::{say, signals};
+use crate::runtime::Job;
+use crate::runtime::memory::{self, Limit};
 use crate::{Error, Resources, Summary};
 
-/// After a signal, work that is stuck in a system call gets so long to stop. Being killed loses nothing but time.
-const PATIENCE: Duration = Duration::from_millis(1200);
+/// A size with no unit that is below this was surely not meant in bytes.
+const LEAST_MEANT_BYTES: u64 = 1 << 20;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Resources")]
 pub(super) struct ResourceArgs {
-    /// The most memory that the process may take, such as 256M or 4G
-    #[arg(long, value_name = "SIZE", default_value = "1G", value_parser = parse_size)]
-    pub memory: u64,
+    /// The most memory that the process may take, such as 256M or 4G [default: 1G, or less to fit its limits]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    memory: Option<u64>,
     /// The most worker threads [default: all cores]
     #[arg(short, long, value_name = "N")]
     threads: Option<std::num::NonZeroUsize>,
@@ -32,32 +31,46 @@ pub(super) struct ResourceArgs {
 impl ResourceArgs {
     /// Runs `work` with a progress report, until it ends or a signal stops it. `then` says how to go on after that.
     pub fn run<R>(&self, then: &'static str, work: impl FnOnce(&Resources) -> crate::Result<R>) -> anyhow::Result<R> {
-        tame_allocator();
-        let progress = Arc::new(Progress::new(self.quiet));
-        let stop = Arc::new(AtomicBool::new(false));
-        let mut resources = Resources::default().memory(self.memory).stop_flag(stop.clone()).observer({
+        if let Some(bytes @ ..LEAST_MEANT_BYTES) = self.memory {
+            // The job that this budget cannot start says which one would do.
+            let refusal = Job::run(&Resources::default().memory(bytes), |_| Ok(()));
+            refusal.with_context(|| format!("--memory was read as {bytes} bytes (add a unit, as in 256M or 4G)"))?;
+        }
+        memory::tune_allocator();
+        let (stop, progress) = (signals::watch(then)?, Progress::start(self.quiet));
+        let mut resources = Resources::default().stop_flag(stop).observer({
             let progress = progress.clone();
             move |event| progress.show(event)
         });
+        if let Some(bytes) = self.memory {
+            resources = resources.memory(bytes);
+            if let Some(Limit { source, bytes: limit, .. }) = Limit::tightest().filter(|limit| limit.bytes < bytes) {
+                let limit = HumanBytes(limit);
+                self.tell(format_args!("--memory is more than {source} of {limit}: a large job may run out"));
+            }
+        }
         resources.process_ends_on_stop = true;
         if let Some(threads) = self.threads {
             resources = resources.threads(threads.get());
         }
-        let mut signals = Signals::new([SIGINT, SIGTERM])?;
-        std::thread::Builder::new().spawn(move || {
-            if signals.forever().next().is_some() {
-                stop.store(true, Relaxed);
-                std::thread::sleep(PATIENCE);
-                say(format_args!("error: interrupted: {then}"));
-                signal_hook::low_level::exit(1);
-            }
-        })?;
         let result = work(&resources);
-        progress.clear();
+        progress.finish();
         result.map_err(|error| match error {
             Error::Interrupted => anyhow::anyhow!("interrupted: {then}"),
+            Error::Memory { .. } if self.memory.is_none() => anyhow::anyhow!("{error}. It was {}", self.budget()),
             other => other.into(),
         })
+    }
+
+    /// The memory budget, and where it came from.
+    fn budget(&self) -> String {
+        match (self.memory, memory::default_budget()) {
+            (Some(bytes), _) => HumanBytes(bytes).to_string(),
+            (None, (bytes, None)) => format!("{}, the default", HumanBytes(bytes)),
+            (None, (bytes, Some(limit))) => {
+                format!("{}, chosen to fit {} of {}", HumanBytes(bytes), limit.source, HumanBytes(limit.bytes))
+            }
+        }
     }
 
     /// [`ResourceArgs::run`] for a command that writes a store, with the closing summary.
@@ -69,11 +82,13 @@ impl ResourceArgs {
         let start = Instant::now();
         let Summary { strings, symbols, route, store_bytes } = self.run(then, work)?;
         self.tell(format_args!(
-            "done: {} strings, {} symbols\n  route: {route}\n  time: {:.1} s\n  peak memory: {}\n  store size: {}",
+            "done: {} strings, {} symbols\n  route: {route}\n  time: {:.1} s\n  \
+             peak memory: {}\n  memory budget: {}\n  store size: {}",
             HumanCount(strings),
             HumanCount(symbols),
             start.elapsed().as_secs_f64(),
             HumanBytes(peak_memory()),
+            self.budget(),
             HumanBytes(store_bytes),
         ));
         Ok(())
@@ -99,16 +114,6 @@ pub(super) fn parse_size(text: &str) -> Result<u64, String> {
         .filter(|bytes| (1.0..1e19).contains(bytes))
         .map(|bytes| bytes as u64)
         .ok_or("expected a size such as 256M or 4G".into())
-}
-
-/// Left alone, glibc learns to keep freed buffers of up to 32 MiB in each thread's arena, beyond any budget.
-fn tame_allocator() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: mallopt only sets parameters of the allocator, under its lock.
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 2 << 20);
-    }
 }
 
 fn peak_memory() -> u64 {

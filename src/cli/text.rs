@@ -3,8 +3,9 @@
 use std::fmt::{self, Write};
 use std::io::{BufWriter, StdoutLock};
 
-/// Standard output, buffered for many short lines.
+/// Standard output, buffered for many short lines. The progress bar makes way for it.
 pub(super) fn stdout() -> BufWriter<StdoutLock<'static>> {
+    super::terminal::make_way_for_stdout();
     BufWriter::with_capacity(64 << 10, std::io::stdout().lock())
 }
 
@@ -48,6 +49,16 @@ impl fmt::Display for Symbol {
             Some(byte) => Cell(&[byte]).fmt(out),
         }
     }
+}
+
+/// One byte on the command line: a character, or its number.
+pub(super) fn parse_byte(text: &str) -> Result<u8, &'static str> {
+    let byte = match (text.as_bytes(), text.strip_prefix("0x")) {
+        (&[byte], _) if !byte.is_ascii_digit() => Some(byte),
+        (_, Some(hex)) => u8::from_str_radix(hex, 16).ok(),
+        _ => text.parse().ok(),
+    };
+    byte.ok_or("expected one ASCII character such as '#', or a number from 0 to 255")
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, Read};
 
-use super::Source;
+use super::source::Source;
 
 /// Small enough to stay in a core's own cache between being filled and being parsed.
 pub(super) const CAPACITY: usize = 128 << 10;
@@ -12,6 +12,8 @@ pub(super) struct Ahead {
     buffer: Box<[u8]>,
     start: usize,
     end: usize,
+    /// All that the source has given.
+    received: u64,
     finished: bool,
     /// Held back until the bytes before it are used, so that it is reported where it happened.
     failure: Option<io::Error>,
@@ -20,16 +22,31 @@ pub(super) struct Ahead {
 impl Ahead {
     pub fn new(source: Source) -> Self {
         let buffer = vec![0; CAPACITY].into();
-        Self { source, buffer, start: 0, end: 0, finished: false, failure: None }
+        Self { source, buffer, start: 0, end: 0, received: 0, finished: false, failure: None }
     }
 
     /// At least `least` unread bytes, or all that are left. Empty only at a clean end.
     #[inline]
     pub fn peek(&mut self, least: usize) -> io::Result<&[u8]> {
         if self.end - self.start < least {
-            self.refill(least)?;
+            self.refill(least);
+            self.failure.take_if(|_| self.end == 0).map_or(Ok(()), Err)?;
         }
         Ok(&self.buffer[self.start..self.end])
+    }
+
+    /// [`Ahead::peek`] that leaves a failure for a later call to report.
+    pub fn peek_quietly(&mut self, least: usize) -> &[u8] {
+        if self.end - self.start < least {
+            self.refill(least);
+        }
+        &self.buffer[self.start..self.end]
+    }
+
+    /// The bytes that have been consumed.
+    #[inline]
+    pub fn position(&self) -> u64 {
+        self.received - (self.end - self.start) as u64
     }
 
     /// Exactly `length` unread bytes, or all that are left: the same however reads were split.
@@ -38,19 +55,18 @@ impl Ahead {
     }
 
     #[cold]
-    fn refill(&mut self, least: usize) -> io::Result<()> {
+    fn refill(&mut self, least: usize) {
         debug_assert!(least <= CAPACITY);
         self.buffer.copy_within(self.start..self.end, 0);
         (self.start, self.end) = (0, self.end - self.start);
         while self.end < least && !self.finished {
             match self.source.read(&mut self.buffer[self.end..]) {
                 Ok(0) => self.finished = true,
-                Ok(count) => self.end += count,
+                Ok(count) => (self.end, self.received) = (self.end + count, self.received + count as u64),
                 Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
                 Err(cause) => (self.finished, self.failure) = (true, Some(cause)),
             }
         }
-        self.failure.take_if(|_| self.end == 0).map_or(Ok(()), Err)
     }
 }
 

@@ -1,22 +1,40 @@
 //! Recognises gzip, bzip2, xz and zstd by content, and decodes every member or stream of them.
 
 use std::io::{self, BufRead, ErrorKind, Read};
+use std::sync::Arc;
 
-use flate2::bufread::GzDecoder;
 use liblzma::stream::{self, Action, Status, Stream};
 use zstd::stream::raw::{self, DParameter, Operation};
 
-use super::Source;
 use super::ahead::Ahead;
-use super::background::Background;
+use super::chunks::Chunks;
+use super::gzip::{Blocks, Gzip};
+use super::source::Source;
 
 /// The payload of the I/O error for a decoder that needs this many bytes and may not have them.
 #[derive(Debug, thiserror::Error)]
 #[error("the decoder needs {0} bytes")]
 pub(super) struct WindowTooLarge(pub u64);
 
+/// Reads as the decompressed bytes.
+pub(super) trait Decoder: Read + Send {
+    /// Takes what comes next, up to `most` bytes, if it can be decompressed apart from the rest.
+    fn take_blocks(&mut self, _most: usize) -> Option<Blocks> {
+        None
+    }
+
+    /// Whether the data so far is BGZF that has not been closed.
+    fn lacks_end_block(&self) -> bool {
+        false
+    }
+}
+
+impl Decoder for bzip2::bufread::MultiBzDecoder<Ahead> {}
+impl Decoder for Xz {}
+impl Decoder for Zstd {}
+
 #[derive(Clone, Copy, PartialEq)]
-enum Codec {
+pub(super) enum Codec {
     Gzip,
     Bzip2,
     Xz,
@@ -40,84 +58,48 @@ impl Codec {
         })
     }
 
-    fn decode(self, bytes: Ahead, limit: u64) -> io::Result<Source> {
-        let (name, decoder): (_, Source) = match self {
-            Self::Gzip => ("gzip", Box::new(Gzip { member: Some(GzDecoder::new(bytes)), has_data: false })),
-            Self::Bzip2 => ("bzip2", Box::new(bzip2::bufread::MultiBzDecoder::new(bytes))),
-            Self::Xz => ("xz", Box::new(Xz::new(bytes, limit)?)),
-            Self::Zstd => ("zstd", Box::new(Zstd::new(bytes, limit)?)),
-        };
-        Ok(Box::new(Explained { name, decoder }))
-    }
-}
-
-/// The content of `source`, decompressed if need be with a window of at most `limit` bytes.
-pub(super) fn open(source: Source, limit: u64) -> io::Result<Ahead> {
-    let mut bytes = Ahead::new(source);
-    let Some(outer) = Codec::of(&mut bytes)? else {
-        return Ok(bytes);
-    };
-    bytes = Ahead::new(Box::new(Background::spawn(outer.decode(bytes, limit)?)?));
-    // Web servers compress .gz files again. Any other inner layer would need a second window.
-    if Codec::of(&mut bytes)? == Some(Codec::Gzip) {
-        bytes = Ahead::new(Box::new(Background::spawn(Codec::Gzip.decode(bytes, limit)?)?));
-    }
-    if Codec::of(&mut bytes)?.is_some() {
-        return Err(io::Error::other("it is compressed several times over: decompress it first"));
-    }
-    Ok(bytes)
-}
-
-/// Puts a decoder's complaints in the user's terms.
-struct Explained {
-    name: &'static str,
-    decoder: Source,
-}
-
-impl Read for Explained {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let name = self.name;
-        self.decoder.read(out).map_err(|cause| {
-            let window = cause.get_ref().is_some_and(|inner| inner.is::<WindowTooLarge>());
-            if window || cause.raw_os_error().is_some() {
-                cause
-            } else if cause.kind() == ErrorKind::UnexpectedEof {
-                io::Error::other(format!("the {name} data ends early: the file is truncated"))
-            } else {
-                io::Error::other(format!("the {name} data is damaged ({cause})"))
-            }
+    fn decoder(self, bytes: Ahead, limit: u64) -> io::Result<Box<dyn Decoder>> {
+        Ok(match self {
+            Self::Gzip => Box::new(Gzip::new(bytes)),
+            Self::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(bytes)),
+            Self::Xz => Box::new(Xz::new(bytes, limit)?),
+            Self::Zstd => Box::new(Zstd::new(bytes, limit)?),
         })
     }
-}
 
-/// Stops between members, as BGZF that was cut there is valid gzip: only its missing empty last block tells.
-struct Gzip {
-    member: Option<GzDecoder<Ahead>>,
-    has_data: bool,
-}
-
-impl Read for Gzip {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        while let Some(mut member) = self.member.take() {
-            let read = member.read(out);
-            if !matches!(read, Ok(0)) {
-                (self.member, self.has_data) = (Some(member), true);
-                return read;
-            }
-            let bgzf = member.header().and_then(|header| header.extra()).is_some_and(|extra| extra.starts_with(b"BC"));
-            let (mut bytes, has_data) = (member.into_inner(), std::mem::take(&mut self.has_data));
-            // Tapes and some downloaders pad with zeros, which gzip itself ignores.
-            while let zeros @ 1.. = bytes.peek(1)?.iter().take_while(|&&byte| byte == 0).count() {
-                bytes.consume(zeros);
-            }
-            if !bytes.peek(1)?.is_empty() {
-                self.member = Some(GzDecoder::new(bytes));
-            } else if bgzf && has_data {
-                return Err(ErrorKind::UnexpectedEof.into());
-            }
+    /// Puts a decoder's complaint in the user's terms.
+    pub fn explain(self, cause: io::Error) -> io::Error {
+        let name = match self {
+            Self::Gzip => "gzip",
+            Self::Bzip2 => "bzip2",
+            Self::Xz => "xz",
+            Self::Zstd => "zstd",
+        };
+        let window = cause.get_ref().is_some_and(|inner| inner.is::<WindowTooLarge>());
+        if window || cause.raw_os_error().is_some() {
+            cause
+        } else if cause.kind() == ErrorKind::UnexpectedEof {
+            io::Error::other(format!("the {name} data ends early: the file is truncated"))
+        } else {
+            io::Error::other(format!("the {name} data is damaged ({cause})"))
         }
-        Ok(0)
     }
+}
+
+/// The content of `source`, decompressed if need be with a window of at most `limit` bytes. Each layer of compression
+/// is added to `layers`.
+pub(super) fn open(source: Source, limit: u64, layers: &mut Vec<Arc<Chunks>>) -> io::Result<Ahead> {
+    let mut bytes = Ahead::new(source);
+    while let Some(codec) = Codec::of(&mut bytes)? {
+        // Web servers compress .gz files again. Any other inner layer would need a second window.
+        if !matches!((layers.len(), codec), (0, _) | (1, Codec::Gzip)) {
+            return Err(io::Error::other("it is compressed several times over: decompress it first"));
+        }
+        let chunks = Chunks::new(codec, codec.decoder(bytes, limit)?);
+        bytes = Ahead::new(Box::new(chunks.reader()));
+        layers.push(chunks);
+    }
+    Ok(bytes)
 }
 
 /// The crate's own reader hides the stream, which alone knows how much memory it wants.

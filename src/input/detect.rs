@@ -2,14 +2,33 @@
 
 use std::path::Path;
 
+use super::ahead::Ahead;
 use super::fault::Fault;
 use super::text::{BOM, Text, starts_comment};
-use super::{InputFormat, is_stdin};
+use super::{InputFormat, bam, is_stdin, sam};
 
+const NUMPY_MAGIC: &[u8] = b"\x93NUMPY";
+pub(super) const ARCHIVE: &str = "a bwtdb archive";
+pub(super) const CRAM: &str = "a CRAM file";
+pub(super) const SRA: &str = "an SRA file";
 const SEQUENCE_SUFFIXES: [&str; 12] =
     ["fa", "fasta", "fas", "fna", "faa", "ffn", "frn", "fsa", "mfa", "afa", "fq", "fastq"];
 /// Suffixes that compressors and Notepad put after the one that names the format.
 const OUTER_SUFFIXES: [&str; 9] = ["gz", "gzip", "bgz", "bgzf", "bz2", "xz", "zst", "zstd", "txt"];
+
+/// The format of `bytes` if it is one that is not text.
+pub(super) fn binary_format(bytes: &mut Ahead, chosen: Option<InputFormat>) -> Result<Option<InputFormat>, Fault> {
+    let head = bytes.peek(NUMPY_MAGIC.len())?;
+    match chosen {
+        None | Some(InputFormat::Bam | InputFormat::Sam) if head.starts_with(bam::MAGIC) => Ok(Some(InputFormat::Bam)),
+        Some(_) if head.starts_with(bam::MAGIC) => {
+            Err(Fault::Foreign("this is a BAM file: leave out --input-format".into()))
+        }
+        None if head.starts_with(NUMPY_MAGIC) => Ok(Some(InputFormat::Msbwt)),
+        Some(InputFormat::Bwt | InputFormat::Msbwt) => Ok(chosen),
+        _ => Ok(None),
+    }
+}
 
 /// The format to parse `text` as, or `None` if there is nothing in it.
 pub(super) fn format(text: &mut Text, path: &Path, chosen: Option<InputFormat>) -> Result<Option<InputFormat>, Fault> {
@@ -19,13 +38,22 @@ pub(super) fn format(text: &mut Text, path: &Path, chosen: Option<InputFormat>) 
         let advice = advice.replace("FILE", &shell_word(path));
         return Err(Fault::Foreign(format!("this is {kind}: {advice}")));
     }
-    if chosen.is_some() {
-        return Ok(chosen);
+    match (chosen, sam::recognises(head.strip_prefix(BOM).unwrap_or(head).trim_ascii_start())) {
+        (None | Some(InputFormat::Bam), true) => return Ok(Some(InputFormat::Sam)),
+        (Some(InputFormat::Bam), false) if head.is_empty() => return Ok(None),
+        (Some(InputFormat::Bam), false) => return Err(Fault::Foreign("this is not a BAM file".into())),
+        (Some(InputFormat::Fasta | InputFormat::Fastq), true) => {
+            return Err(Fault::Foreign("this is a SAM file: leave out --input-format".into()));
+        }
+        (Some(_), _) => return Ok(chosen),
+        (None, false) => {}
     }
     if !matches!(first_content(head), Some(b'>' | b'@')) {
         if head.contains(&0) {
             let cause = "this is binary data, not FASTA, FASTQ or lines of text";
-            return Err(Fault::Foreign(format!("{cause} (--input-format lines reads it anyway)")));
+            return Err(Fault::Foreign(format!(
+                "{cause} (--input-format lines reads it anyway, and bwt imports a BWT)"
+            )));
         }
         if !has_sequence_suffix(path) {
             return Ok(Some(InputFormat::Lines));
@@ -50,24 +78,27 @@ fn first_content(head: &[u8]) -> Option<u8> {
         .find(|&first| !starts_comment(first))
 }
 
-fn has_sequence_suffix(path: &Path) -> bool {
+pub(super) fn has_sequence_suffix(path: &Path) -> bool {
+    has_suffix(path, &SEQUENCE_SUFFIXES)
+}
+
+/// Whether the name ends in one of `wanted`, but for [`OUTER_SUFFIXES`].
+pub(super) fn has_suffix(path: &Path, wanted: &[&str]) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     let (_, suffixes) = name.split_once('.').unwrap_or_default();
     let suffix = suffixes.rsplit('.').find(|suffix| !OUTER_SUFFIXES.contains(suffix));
-    suffix.is_some_and(|suffix| SEQUENCE_SUFFIXES.contains(&suffix))
+    suffix.is_some_and(|suffix| wanted.contains(&suffix))
 }
 
 /// What the file is and what to do about it, with FILE standing for its path.
 type Kind = (&'static str, &'static str);
 
-const SAMTOOLS: &str = "convert it with `samtools fastq FILE > reads.fq`";
-
-fn binary_kind(head: &[u8]) -> Option<Kind> {
+pub(super) fn binary_kind(head: &[u8]) -> Option<Kind> {
     Some(match head {
-        [b'B', b'A', b'M', 1, ..] => ("a BAM file", SAMTOOLS),
-        [b'C', b'R', b'A', b'M', 1..=4, ..] => ("a CRAM file", SAMTOOLS),
+        [b'C', b'R', b'A', b'M', 1..=4, ..] => (CRAM, "convert it with `samtools fastq FILE > reads.fq`"),
+        [0x89, b'B', b'W', b'T', b'D', b'B', ..] => (ARCHIVE, "make a store of it with `bwtdb unpack FILE -o STORE`"),
         _ if head.starts_with(b"NCBI.sra") => {
-            ("an SRA file", "convert it with `fasterq-dump --split-spot --stdout FILE > reads.fq`")
+            (SRA, "convert it with `fasterq-dump --split-spot --stdout FILE > reads.fq`")
         }
         _ if matches!(head.get(257..265), Some(b"ustar\x0000" | b"ustar  \0")) => {
             ("a tar archive", "unpack it with `tar -xf FILE` and give the files in it")
@@ -87,9 +118,7 @@ fn text_kind(head: &[u8]) -> Option<Kind> {
         let start = |mark: &str| head.get(..mark.len()).unwrap_or_default();
         marks.iter().any(|mark| start(mark).eq_ignore_ascii_case(mark.as_bytes()))
     };
-    Some(if starts(&["@HD\tVN:", "@HD\tSO:", "@SQ\tSN:", "@RG\tID:", "@PG\tID:"]) {
-        ("a SAM file", SAMTOOLS)
-    } else if starts(&["<!DOCTYPE html", "<html", "<?xml"]) {
+    Some(if starts(&["<!DOCTYPE html", "<html", "<?xml"]) {
         ("an HTML or XML page", "a download may have failed")
     } else if starts(&["version https://git-lfs"]) {
         ("a Git LFS pointer", "get its content with `git lfs pull`")
@@ -103,7 +132,7 @@ fn text_kind(head: &[u8]) -> Option<Kind> {
 }
 
 /// `path` as one word of a command that can be pasted into a shell.
-fn shell_word(path: &Path) -> String {
+pub(crate) fn shell_word(path: &Path) -> String {
     if is_stdin(path) {
         return "FILE".into();
     }

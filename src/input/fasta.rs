@@ -5,16 +5,15 @@ use super::fault::Fault;
 use super::record::Record;
 use super::text::Text;
 
-pub(super) fn parse(text: &mut Text, record: &mut Record) -> Result<(), Fault> {
-    if text.next_content()?.is_some_and(|first| first != b'>') {
-        return Err(text.unexpected("a FASTA header, which starts with '>'"));
+/// Reads one record. False at the end of the file.
+pub(super) fn next(text: &mut Text, record: &mut Record) -> Result<bool, Fault> {
+    match text.next_content()? {
+        None => return Ok(false),
+        Some(b'>') => text.header(&mut record.name)?,
+        Some(_) => return Err(text.unexpected("a FASTA header, which starts with '>'")),
     }
-    while text.next_content()?.is_some() {
-        text.header(&mut record.name)?;
-        while text.next_content()?.is_some_and(|first| first != b'>') {
-            text.rest_of_line(|piece| record.push_sequence(piece))?;
-        }
-        record.finish(InputFormat::Fasta)?;
+    while text.next_content()?.is_some_and(|first| first != b'>') {
+        text.rest_of_line(|piece| record.push_sequence(piece))?;
     }
-    Ok(())
+    record.finish(InputFormat::Fasta).map(|()| true)
 }

@@ -6,31 +6,27 @@
 use memchr::{memchr, memchr3};
 
 use super::InputFormat;
-use super::fault::{Fault, excerpt};
+use super::fault::Fault;
 use super::record::Record;
 use super::symbols::{all, is_blank, is_quality};
 use super::text::Text;
 
-pub(super) fn parse(text: &mut Text, record: &mut Record) -> Result<(), Fault> {
-    let mut repeated_name = Vec::new();
-    loop {
-        pass_ordinary_records(text, record)?;
-        match text.next_content()? {
-            None => return Ok(()),
-            Some(b'@') => text.header(&mut record.name)?,
-            Some(_) => return Err(text.unexpected("a FASTQ header, which starts with '@'")),
-        }
-        while text.next_visible()?.ok_or_else(|| truncated("before the '+' line"))? != b'+' {
-            text.rest_of_line(|piece| record.push_sequence(piece))?;
-        }
-        text.header(&mut repeated_name)?;
-        if !repeated_name.is_empty() && identifier(&repeated_name) != identifier(&record.name) {
-            let other = excerpt(&repeated_name);
-            return Err(Fault::Bad(format!("the '+' line names another record, {other}")));
-        }
-        skip_quality(text, record.length())?;
-        record.finish(InputFormat::Fastq)?;
+/// Reads one record or more. False at the end of the file.
+pub(super) fn next(text: &mut Text, record: &mut Record) -> Result<bool, Fault> {
+    pass_ordinary_records(text, record)?;
+    match text.next_content()? {
+        None => return Ok(false),
+        Some(b'@') => text.header(&mut record.name)?,
+        Some(_) => return Err(text.unexpected("a FASTQ header, which starts with '@'")),
     }
+    while text.next_visible()?.ok_or_else(|| truncated("before the '+' line"))? != b'+' {
+        text.rest_of_line(|piece| record.push_sequence(piece))?;
+    }
+    let mut repeated_name = Vec::new();
+    text.header(&mut repeated_name)?;
+    record.totals.renamed |= is_renamed(&record.name, &repeated_name);
+    read_quality(text, record)?;
+    record.finish(InputFormat::Fastq).map(|()| true)
 }
 
 /// The fast path: takes records from the buffer for as long as they are whole, on four lines and
@@ -38,9 +34,10 @@ pub(super) fn parse(text: &mut Text, record: &mut Record) -> Result<(), Fault> {
 fn pass_ordinary_records(text: &mut Text, record: &mut Record) -> Result<(), Fault> {
     let buffered = text.buffered()?;
     let (mut rest, mut lines) = (buffered, 0);
-    while let Some((name, sequence, after)) = split_ordinary(rest)
-        && record.pass_through(name, sequence)?
+    while let Some(([name, sequence, repeated_name, quality], after)) = split_ordinary(rest)
+        && record.pass_through(name, sequence, quality)
     {
+        record.totals.renamed = record.totals.renamed || is_renamed(name, repeated_name);
         (rest, lines) = (after, lines + 4);
     }
     let used = buffered.len() - rest.len();
@@ -48,20 +45,30 @@ fn pass_ordinary_records(text: &mut Text, record: &mut Record) -> Result<(), Fau
     Ok(())
 }
 
-/// The name and the unchecked sequence of a four-line record, and the bytes after it.
+/// The lines of a four-line record, of which the sequence is unchecked, and the bytes after it.
 #[inline]
-fn split_ordinary(bytes: &[u8]) -> Option<(&[u8], &[u8], &[u8])> {
-    let rest = bytes.strip_prefix(b"@")?;
-    let (name, rest) = rest.split_at(memchr3(b'\n', b'\r', 0, rest)?);
-    let rest = rest.strip_prefix(b"\n")?;
+fn split_ordinary(bytes: &[u8]) -> Option<([&[u8]; 4], &[u8])> {
+    let (name, rest) = split_name(bytes.strip_prefix(b"@")?)?;
     let (sequence, rest) = rest.split_at(memchr(b'\n', rest)?);
-    let rest = match rest.strip_prefix(b"\n+")? {
-        [b'\n', rest @ ..] => rest,
-        rest => rest.strip_prefix(name)?.strip_prefix(b"\n")?,
+    let (repeated_name, rest) = match rest.strip_prefix(b"\n+")? {
+        [b'\n', rest @ ..] => (&[][..], rest),
+        rest => split_name(rest)?,
     };
     let (quality, rest) = rest.split_at_checked(sequence.len())?;
     let rest = rest.strip_prefix(b"\n")?;
-    all(quality, is_quality).then_some((name.trim_ascii_end(), sequence, rest))
+    all(quality, is_quality).then_some(([name, sequence, repeated_name, quality], rest))
+}
+
+/// The rest of a header or `+` line less trailing blanks, and the bytes after the line.
+#[inline]
+fn split_name(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
+    let (name, rest) = bytes.split_at(memchr3(b'\n', b'\r', 0, bytes)?);
+    Some((name.trim_ascii_end(), rest.strip_prefix(b"\n")?))
+}
+
+#[inline]
+fn is_renamed(name: &[u8], repeated_name: &[u8]) -> bool {
+    !repeated_name.is_empty() && repeated_name != name && identifier(repeated_name) != identifier(name)
 }
 
 /// Trimmers add to a header's description and leave the `+` line as it was.
@@ -69,7 +76,8 @@ fn identifier(name: &[u8]) -> Option<&[u8]> {
     name.split(|&byte| is_blank(byte)).find(|word| !word.is_empty())
 }
 
-fn skip_quality(text: &mut Text, length: usize) -> Result<(), Fault> {
+fn read_quality(text: &mut Text, record: &mut Record) -> Result<(), Fault> {
+    let length = record.length();
     let mismatch = |found| Fault::Bad(format!("the quality has {found} characters, but the sequence has {length}"));
     let first_line = text.line() + 1;
     let (mut found, mut widest) = (0, 0);
@@ -84,7 +92,7 @@ fn skip_quality(text: &mut Text, length: usize) -> Result<(), Fault> {
         if maybe_header {
             before_header.get_or_insert(found);
         }
-        let width = match (quality_line(text), before_header) {
+        let width = match (quality_line(text, record), before_header) {
             (Err(Fault::Bad(_)), Some(before)) if maybe_header => return Err(mismatch(before)),
             (width, _) => width?,
         };
@@ -105,12 +113,13 @@ fn skip_quality(text: &mut Text, length: usize) -> Result<(), Fault> {
     Ok(())
 }
 
-/// Checks one line of quality characters, which blanks may follow, and counts them.
-fn quality_line(text: &mut Text) -> Result<usize, Fault> {
+/// Takes one line of quality characters, which blanks may follow, and counts them.
+fn quality_line(text: &mut Text, record: &mut Record) -> Result<usize, Fault> {
     let (mut width, mut ended) = (0, false);
     text.rest_of_line(|piece| {
         if !ended && all(piece, is_quality) {
             width += piece.len();
+            record.push_quality(piece);
             return Ok(());
         }
         for &byte in piece {
@@ -120,7 +129,10 @@ fn quality_line(text: &mut Text) -> Result<usize, Fault> {
                     return Err(Fault::Bad(format!("byte {byte:#04x} is not a quality character")));
                 }
                 _ if ended => return Err(Fault::Bad("the quality has a blank inside it".into())),
-                _ => width += 1,
+                _ => {
+                    width += 1;
+                    record.push_quality(&[byte]);
+                }
             }
         }
         Ok(())

@@ -15,8 +15,6 @@ pub(super) enum Fault {
     Bad(String),
     /// The current string has this many symbols, more than the budget allows.
     NoRoom(usize),
-    /// The consumer of the records failed.
-    Caller(Box<Error>),
 }
 
 impl From<io::Error> for Fault {
@@ -32,12 +30,12 @@ impl Fault {
         let memory =
             |what: String, size| Error::Memory { reason: format!("{file}: {what}"), needed: (room.memory_for)(size) };
         let cause = match self {
-            Self::Caller(error) => return *error,
             Self::NoRoom(length) => {
                 return memory(format!("{place}: a string of {length} symbols"), length as u64);
             }
             Self::Foreign(cause) => return Error::Input { file, cause },
             Self::Bad(cause) => cause,
+            Self::Io(cause) if cause.raw_os_error() == Some(libc::ECANCELED) => return Error::Interrupted,
             Self::Io(cause) if cause.raw_os_error().is_some() => {
                 return Error::io(format!("cannot read {file}"), cause);
             }

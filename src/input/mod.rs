@@ -1,35 +1,51 @@
-//! Turns a file into named strings, whatever its format, compression and encoding.
+//! Turns a file into named strings, whatever its format, compression and encoding. docs/input.md has the rules.
 //!
-//! Bytes pass through `decompress` (on a thread of its own), `unicode` and `text`, and `detect`
-//! picks which of `fasta`, `fastq` and `plain` parses them. docs/input.md has the rules.
+//! A [`Reader`] takes bytes from a `source` through `decompress`, `unicode` and `text`. `detect` picks which of
+//! `fasta`, `fastq`, `plain`, `sam` and `bam` parses them, and each of those fills a `record`.
 
 mod ahead;
-mod background;
+mod alignment;
+mod bam;
+mod chunks;
+mod content;
 mod decompress;
 mod detect;
 mod fasta;
 mod fastq;
 mod fault;
+mod given;
+mod gzip;
+mod lookalike;
 mod plain;
+mod reader;
 mod record;
+mod sam;
+mod sniff;
+mod source;
+mod strands;
+mod summary;
 mod symbols;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod text;
 mod unicode;
 
-use std::ffi::CString;
-use std::fs::{self, File};
-use std::io::{self, Read};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::sync::Arc;
 use std::{fmt, str::FromStr};
 
-use crate::error::{Error, IoContext, Result};
-use fault::Fault;
-use record::Record;
+use crate::error::{Error, Result};
+use crate::store::Records;
+pub(crate) use content::content_of;
+pub(crate) use detect::shell_word;
+pub(crate) use given::Given;
+pub(crate) use reader::Reader;
+pub(crate) use sniff::{SequenceData, sequence_data};
+pub(crate) use source::{check, file_size, is_stdin};
+#[allow(unused_imports)]
+pub(crate) use strands::{complement, is_rna, reverse_complement};
+pub(crate) use summary::Summary;
 pub(crate) use symbols::fold;
-use text::Text;
 
 /// Longest string there can ever be, in symbols (the suffix sorter for long strings is 32-bit).
 pub(crate) const MAX_STRING: usize = 2_000_000_000;
@@ -37,6 +53,7 @@ pub(crate) const MAX_STRING: usize = 2_000_000_000;
 pub(crate) const MAX_NAME: usize = 4 << 20;
 /// Longest line of any kind, in bytes: the longest string with a blank after every symbol.
 const MAX_LINE: u64 = 2 * MAX_STRING as u64;
+const NO_QUALITIES: &str = "no qualities, but an index built with --qualities needs them for every read";
 
 /// How the strings of an input file are laid out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,26 +65,52 @@ pub enum InputFormat {
     Fastq,
     /// One string a line, taken as it is.
     Lines,
+    /// Reads, aligned or not, in the binary form of SAM. Each is given once, as it was sequenced.
+    Bam,
+    /// Reads, aligned or not, as text with or without a header. Each is given once, as it was sequenced.
+    Sam,
+    /// A BWT of one byte a symbol, which stands for the strings that it spells.
+    Bwt,
+    /// The run-length BWT of msbwt2 and fmlrc2, in a `.npy` file.
+    Msbwt,
+}
+
+impl InputFormat {
+    const NAMES: [(Self, &str); 7] = [
+        (Self::Fasta, "fasta"),
+        (Self::Fastq, "fastq"),
+        (Self::Lines, "lines"),
+        (Self::Bam, "bam"),
+        (Self::Sam, "sam"),
+        (Self::Bwt, "bwt"),
+        (Self::Msbwt, "msbwt"),
+    ];
+
+    /// Which of the first three formats has its symbols treated as this one's are.
+    pub(crate) fn read_as(self) -> Self {
+        match self {
+            Self::Bam | Self::Sam => Self::Fastq,
+            Self::Bwt | Self::Msbwt => Self::Lines,
+            other => other,
+        }
+    }
 }
 
 impl FromStr for InputFormat {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        [Self::Fasta, Self::Fastq, Self::Lines]
-            .into_iter()
-            .find(|format| name.eq_ignore_ascii_case(&format.to_string()))
-            .ok_or_else(|| Error::Invalid(format!("{name:?} is not an input format: use fasta, fastq or lines")))
+        let known = Self::NAMES.into_iter().find(|(_, known)| name.eq_ignore_ascii_case(known));
+        known.map(|(format, _)| format).ok_or_else(|| {
+            let names = Self::NAMES.map(|(_, name)| name).join(", ");
+            Error::Invalid(format!("{name:?} is not an input format: use one of {names}"))
+        })
     }
 }
 
 impl fmt::Display for InputFormat {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.pad(match self {
-            Self::Fasta => "fasta",
-            Self::Fastq => "fastq",
-            Self::Lines => "lines",
-        })
+        out.pad(Self::NAMES.into_iter().find(|(format, _)| format == self).map_or("", |(_, name)| name))
     }
 }
 
@@ -76,25 +119,18 @@ impl fmt::Display for InputFormat {
 pub(crate) struct Rules {
     /// `None` lets the content decide.
     pub format: Option<InputFormat>,
-    /// Without it FASTA and FASTQ are upper-cased, and so are plain lines under `dna`.
+    /// Without it sequences are upper-cased, and so are plain lines under `dna`.
     pub keep_case: bool,
     /// Map U to T, and anything else outside ACGT to N.
     pub dna: bool,
-}
-
-/// What one file held.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Summary {
-    /// `None` for an empty file.
-    pub format: Option<InputFormat>,
-    pub strings: u64,
-    /// Terminators are not counted.
-    pub symbols: u64,
-    /// Symbols that [`Rules::dna`] changed.
-    pub changed: u64,
+    /// Follow each record with its reverse complement.
+    pub both_strands: bool,
+    /// Keep the qualities, and refuse an input that has none.
+    pub qualities: bool,
 }
 
 /// What the caller's memory budget allows.
+#[derive(Clone, Copy)]
 pub(crate) struct Room<'a> {
     /// The longest string that it takes.
     pub longest: usize,
@@ -107,61 +143,22 @@ pub(crate) struct Room<'a> {
 
 /// Takes the name and the sequence of each record.
 type Each<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Result<()>;
-type Source = Box<dyn Read + Send>;
 
-fn is_stdin(path: &Path) -> bool {
-    path.as_os_str() == "-"
-}
-
-/// Fails if `path` ("-" is standard input) cannot be read, without consuming a pipe.
-pub(crate) fn check(path: &Path) -> Result<()> {
-    if is_stdin(path) {
-        return Ok(());
-    }
-    let readable = || {
-        if fs::metadata(path)?.is_dir() {
-            return Err(io::ErrorKind::IsADirectory.into());
-        }
-        // Opening a FIFO would wait for its writer, and closing it again would kill the writer.
-        let path = CString::new(path.as_os_str().as_bytes())?;
-        // SAFETY: `path` is NUL-terminated and outlives the call, which only reads it.
-        match unsafe { libc::access(path.as_ptr(), libc::R_OK) } {
-            0 => Ok(()),
-            _ => Err(io::Error::last_os_error()),
-        }
-    };
-    readable().cannot("read", path)
-}
-
-/// Calls `each(name, sequence)` for every record in order.
+/// Calls `each(name, sequence)` for every record in order, all on this thread.
 ///
 /// Plain lines have empty names; otherwise the name is the header line less its first character
 /// and trailing blanks. A fault may come to light after any number of calls, so nothing that
 /// `each` was given counts until this returns `Ok`.
 pub(crate) fn read(path: &Path, rules: Rules, room: &Room, each: Each) -> Result<Summary> {
-    let source: Source =
-        if is_stdin(path) { Box::new(io::stdin()) } else { Box::new(File::open(path).cannot("read", path)?) };
-    read_from(source, path, rules, room, each)
-}
-
-/// [`read`] on an open source, for which `path` is only a name.
-pub(crate) fn read_from(source: Source, path: &Path, rules: Rules, room: &Room, each: Each) -> Result<Summary> {
-    let bytes = decompress::open(source, room.decoder_bytes).and_then(unicode::open);
-    let mut text = Text::new(bytes.map_err(|cause| Fault::Io(cause).into_error(path, "", room))?);
-    let mut record = Record::new(rules, room.longest, each);
-    match parse(&mut text, &mut record, path, rules) {
-        Ok(format) => Ok(record.summary(format)),
-        Err(fault) => Err(fault.into_error(path, &record.place(text.line()), room)),
+    let (mut reader, mut records) = (Reader::open(path, rules, *room, Arc::default())?, Records::default());
+    if let Some(InputFormat::Bwt | InputFormat::Msbwt) = reader.format() {
+        let cause = "a BWT can only be indexed, with `bwtdb build` or `bwtdb append`";
+        return Err(fault::Fault::Foreign(cause.into()).into_error(path, "", room));
     }
-}
-
-fn parse(text: &mut Text, record: &mut Record, path: &Path, rules: Rules) -> Result<Option<InputFormat>, Fault> {
-    let format = detect::format(text, path, rules.format)?;
-    match format {
-        Some(InputFormat::Fasta) => fasta::parse(text, record)?,
-        Some(InputFormat::Fastq) => fastq::parse(text, record)?,
-        Some(InputFormat::Lines) => plain::parse(text, record, rules.format.is_none())?,
-        None => {}
+    while !reader.is_finished() {
+        records.clear();
+        let filled = reader.fill(&mut records, record::FIRST_BYTES);
+        records.iter().try_for_each(|record| each(record.name, record.sequence)).and(filled)?;
     }
-    Ok(format)
+    Ok(reader.summary())
 }

@@ -8,23 +8,34 @@ use super::record::Record;
 use super::symbols::{all, is_blank, is_symbol};
 use super::text::Text;
 
-/// If the format was only `guessed`, anything shaped like a FASTA or FASTQ record is refused.
-pub(super) fn parse(text: &mut Text, record: &mut Record, guessed: bool) -> Result<(), Fault> {
-    text.lone_cr_ends_line = !mostly_line_feeds(text.head()?);
-    let mut shape = Shape::Nothing;
-    while text.begin_line()? {
+pub(super) struct Parser {
+    /// If the format was only guessed, anything shaped like a FASTA or FASTQ record is refused.
+    guessed: bool,
+    shape: Shape,
+}
+
+impl Parser {
+    pub fn new(text: &mut Text, guessed: bool) -> Result<Parser, Fault> {
+        text.lone_cr_ends_line = !mostly_line_feeds(text.head()?);
+        Ok(Parser { guessed, shape: Shape::Nothing })
+    }
+
+    /// Reads one line. False at the end of the file.
+    pub fn next(&mut self, text: &mut Text, record: &mut Record) -> Result<bool, Fault> {
+        if !text.begin_line()? {
+            return Ok(false);
+        }
         text.rest_of_line(|piece| record.push_verbatim(piece))?;
-        if guessed {
-            shape = shape.after(record.held()).map_err(|format| {
+        if self.guessed {
+            self.shape = self.shape.after(record.held()).map_err(|format| {
                 Fault::Bad(format!(
                     "this looks like {format}, but the file does not start with a header: remove \
                      what is above the first one, or use --input-format lines to index every line"
                 ))
             })?;
         }
-        record.finish(InputFormat::Lines)?;
+        record.finish(InputFormat::Lines).map(|()| true)
     }
-    Ok(())
 }
 
 fn mostly_line_feeds(head: &[u8]) -> bool {

@@ -14,6 +14,11 @@ pub(super) fn is_base(byte: u8) -> bool {
     is_one_of(byte, b"ACGTN")
 }
 
+/// Whether a line is DNA or RNA in either case, without rare codes.
+pub(super) fn are_bases(line: &[u8]) -> bool {
+    !line.is_empty() && all(line, |byte| is_one_of(byte.to_ascii_uppercase(), b"ACGTUN"))
+}
+
 pub(super) fn is_quality(byte: u8) -> bool {
     byte.is_ascii_graphic()
 }

@@ -30,6 +30,12 @@ impl Text {
         Self { bytes, line: 0, inside_line: false, lone_cr_ends_line: true }
     }
 
+    /// The bytes themselves, for a format without lines.
+    #[inline]
+    pub fn bytes(&mut self) -> &mut Ahead {
+        &mut self.bytes
+    }
+
     pub fn line(&self) -> u64 {
         self.line
     }

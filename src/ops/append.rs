@@ -1,13 +1,13 @@
 //! `append`: a new generation from a store's index and new strings.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::grow::Whole;
-use super::{Summary, read};
+use super::read::{self, Inputs};
+use super::{Summary, slips};
 use crate::error::Result;
 use crate::input::InputFormat;
 use crate::runtime::{Job, Resources};
-use crate::sort;
 use crate::store::proto::Shard;
 use crate::store::{Draft, Existing, Snapshot, StringWriter};
 
@@ -41,9 +41,7 @@ pub fn append(
     options: &AppendOptions,
     resources: &Resources,
 ) -> Result<Summary> {
-    let (store, format) = (store.as_ref(), options.input_format);
-    let inputs: Vec<PathBuf> = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
-    read::check(&inputs)?;
+    let (store, inputs) = (store.as_ref(), Inputs::files(inputs, options.input_format, None)?);
     Job::run(resources, |job| {
         let draft = Draft::begin(store, Existing::Require, job)?;
         let (mut whole, old) = (Whole::default(), Snapshot::open(store)?);
@@ -51,11 +49,10 @@ pub fn append(
         job.phase("copying the strings", 0, 0.02);
         let mut writer = StringWriter::after(draft.db(), &old.db, &old.collection, &|| job.check())?;
         drop(old);
-        let batch =
-            sort::with_room(job, |room| read::read_inputs(&mut writer, &inputs, &whole.options, format, room, job))?;
+        let batch = read::read_inputs(&mut writer, inputs, &whole.options, job)?;
         whole.shards.push(Shard::of(batch.first_string..writer.strings()));
         whole.batches.push(batch);
-        whole.warn_of_repeats(whole.batches.len() - 1, job);
+        slips::warn(&whole.batches, whole.batches.len() - 1, job);
         let collection = writer.finish()?;
         whole.commit(draft, collection, job)
     })

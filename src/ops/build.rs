@@ -1,10 +1,11 @@
 //! `build`: from input files to a finished store, carrying on where an earlier attempt stopped.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::forecast::forecast_disk;
+use super::read::{Inputs, check_terminator};
 use super::resume::read_or_resume;
-use super::{Summary, read};
+use super::{Summary, slips};
 use crate::error::{Error, Result};
 use crate::input::InputFormat;
 use crate::runtime::{Job, Resources};
@@ -19,18 +20,22 @@ pub struct BuildOptions {
     pub da: bool,
     /// Store the suffix array: the offset of each suffix in its string.
     pub sa: bool,
+    /// Keep each read's qualities. Every input, now and in an append, must then be FASTQ, BAM or SAM that has them.
+    pub qualities: bool,
     /// Replace a finished index, once the new one is complete.
     pub force: bool,
-    /// Leave lower-case letters in FASTA and FASTQ as they are.
+    /// Leave lower-case letters in FASTA, FASTQ and SAM as they are.
     pub keep_case: bool,
     /// Map U to T, and anything else outside ACGT to N.
     pub dna: bool,
     /// Symbols that sort first, in this order. The others follow by byte value.
     pub order: Vec<u8>,
-    /// Follow each string with its reverse complement.
+    /// Follow each string with its reverse complement. That of RNA is RNA.
     pub both_strands: bool,
     /// The format of every input, instead of what its content says.
     pub input_format: Option<InputFormat>,
+    /// The terminator of an [`InputFormat::Bwt`], where its content does not tell.
+    pub terminator: Option<u8>,
     /// The most symbols that a pass takes; by default, what fits 128 bits. The result does not depend on it.
     pub step: Option<u32>,
     /// Leave the paper's intermediate arrays in the store.
@@ -59,13 +64,37 @@ pub fn build(
     options: &BuildOptions,
     resources: &Resources,
 ) -> Result<Summary> {
-    let store = store.as_ref();
-    let inputs: Vec<PathBuf> = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
     options.check()?;
-    read::check(&inputs)?;
+    build_inputs(store.as_ref(), Inputs::files(inputs, options.input_format, options.terminator)?, options, resources)
+}
+
+/// [`build`] for strings that are not in a file.
+///
+/// They are taken as plain lines are: they have no names, keep their case, and may hold any byte but a line feed. The
+/// iterator is run on another thread. If it fails, it can set [`Resources::stop_flag`] and end; nothing is then built.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let store = folder.path().join("idx");
+/// let summary = bwtdb::build_from_strings(&store, ["GATTACA", "TACA"], &Default::default(), &Default::default())?;
+/// assert_eq!((summary.strings, summary.symbols), (2, 13));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn build_from_strings(
+    store: impl AsRef<Path>,
+    strings: impl IntoIterator<Item: AsRef<[u8]>, IntoIter: Send>,
+    options: &BuildOptions,
+    resources: &Resources,
+) -> Result<Summary> {
+    options.check()?;
+    build_inputs(store.as_ref(), Inputs::strings(strings), options, resources)
+}
+
+fn build_inputs(store: &Path, inputs: Inputs, options: &BuildOptions, resources: &Resources) -> Result<Summary> {
     Job::run(resources, |job| {
         let draft = Draft::begin(store, Existing::replace_if(options.force), job)?;
-        let (draft, state) = read_or_resume(draft, &inputs, options, job)?;
+        let (draft, state) = read_or_resume(draft, inputs, options, job)?;
+        state.manifest.iter().for_each(|manifest| slips::warn(&manifest.batches, 0, job));
         forecast_disk(store, &state, job);
         let (manifest, route) = match sort::sort(&draft, state, job) {
             // Damage would stop every later attempt at the same place.
@@ -78,6 +107,7 @@ pub fn build(
 
 impl BuildOptions {
     pub(crate) fn check(&self) -> Result<()> {
+        check_terminator(self.input_format, self.terminator)?;
         let repeated = self.order.iter().enumerate().find(|&(at, symbol)| self.order[..at].contains(symbol));
         Err(Error::Invalid(match (repeated, self.step, self.part) {
             (Some((_, symbol)), ..) => format!("the order names '{}' twice", symbol.escape_ascii()),

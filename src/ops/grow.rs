@@ -1,11 +1,10 @@
 //! What `append` and `merge` share: a new generation from finished indexes, and perhaps new strings.
 
-use std::collections::HashMap;
 use std::path::Path;
 
-use super::Summary;
+use super::{Summary, slips};
 use crate::error::{Error, Result};
-use crate::runtime::{Event, Job};
+use crate::runtime::Job;
 use crate::sort::Route;
 use crate::sort::assemble::assemble;
 use crate::sort::shard::{Context, Source};
@@ -35,28 +34,10 @@ impl Whole {
         self.shards.push(Shard::of_store(store, self.stores.len(), first));
         self.stores.push(Source::new(path, store));
         let renumber = |batch: &Batch| Batch { first_string: first + batch.first_string, ..batch.clone() };
+        let earlier = self.batches.len();
         self.batches.extend(store.batches.iter().map(renumber));
+        slips::guess_content(&mut self.batches[earlier..], &store.collection);
         Ok(())
-    }
-
-    /// Warns of each input, from batch `from` on, that has the same sequences as an earlier one.
-    pub fn warn_of_repeats(&self, from: usize, job: &Job) {
-        let mut seen = HashMap::new();
-        for (number, batch) in self.batches.iter().enumerate() {
-            let mut first = batch.first_string;
-            for input in batch.inputs.iter().filter(|input| input.strings > 0) {
-                let (name, start) = *seen.entry((input.digest, input.symbols)).or_insert((&input.name, first));
-                if start != first && number >= from {
-                    job.tell(Event::Warning(&format!(
-                        "the sequences of {} are already in the store, as strings {start}..{} from {name}: \
-                         they are added again",
-                        input.name,
-                        start + input.strings
-                    )));
-                }
-                first += input.strings;
-            }
-        }
     }
 
     pub fn copy_strings(&self, draft: &Draft, job: &Job) -> Result<Collection> {

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::Summary;
 use super::grow::Whole;
+use super::{Summary, slips};
 use crate::error::{Error, Result};
 use crate::runtime::{Job, Resources};
 use crate::store::{Draft, Existing, Snapshot};
@@ -55,7 +55,7 @@ pub fn merge(
             return Err(Error::Memory { reason, needed: job.memory_for(3 * longest) });
         }
         let draft = Draft::begin(store, Existing::replace_if(options.force), job)?;
-        whole.warn_of_repeats(0, job);
+        slips::warn(&whole.batches, 0, job);
         let collection = whole.copy_strings(&draft, job)?;
         whole.commit(draft, collection, job)
     })

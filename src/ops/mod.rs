@@ -3,6 +3,7 @@
 pub(crate) mod append;
 pub(crate) mod build;
 pub(crate) mod export;
+pub(crate) mod info;
 pub(crate) mod join;
 pub(crate) mod merge;
 pub(crate) mod pack;
@@ -11,8 +12,10 @@ pub(crate) mod verify;
 
 mod forecast;
 mod grow;
+mod overwrite;
 mod read;
 mod resume;
+mod slips;
 mod summary;
 
 #[cfg(test)]

@@ -4,6 +4,7 @@ pub(crate) mod cpu;
 mod huge_pages;
 mod job;
 pub(crate) mod limits;
+pub(crate) mod memory;
 pub(crate) mod output;
 mod progress;
 mod resources;

@@ -16,7 +16,7 @@ pub struct Resources {
     pub(super) memory: u64,
     pub(super) threads: usize,
     pub(super) observer: Option<Observer>,
-    pub(super) stop: Arc<AtomicBool>,
+    pub(crate) stop: Arc<AtomicBool>,
     /// `None` leaves the level to the store, which chooses for speed.
     pub(crate) zstd_level: Option<i32>,
     /// Whether the process ends once the call has stopped, so that a thread which cannot be stopped may be left behind.
@@ -52,10 +52,10 @@ pub enum Event<'a> {
 }
 
 impl Default for Resources {
-    /// One gibibyte and all cores.
+    /// All cores, and one gibibyte, or less where the machine, the process's cgroup or its limits have no room for that.
     fn default() -> Self {
         Self {
-            memory: 1 << 30,
+            memory: super::memory::default_budget().0,
             threads: std::thread::available_parallelism().map_or(1, usize::from),
             observer: None,
             stop: Arc::default(),

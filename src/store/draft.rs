@@ -14,7 +14,7 @@ use super::db::Db;
 use super::folder::{self, CHECKPOINT, Folder, GENERATION, Head, WORK};
 use super::proto::{Checkpoint, Manifest};
 use crate::error::{Error, IoContext, Result};
-use crate::runtime::{Job, lock};
+use crate::runtime::{Event, Job, lock};
 
 /// How long a failed or interrupted writer waits for its last checkpoint to reach the disk.
 const GRACE: Duration = Duration::from_millis(400);
@@ -44,6 +44,8 @@ pub(crate) struct Draft {
 struct Workspace {
     folder: Arc<Folder>,
     saver: Mutex<Option<Saver>>,
+    /// Without hard links each checkpoint would be a whole copy, so none is taken.
+    takes_checkpoints: bool,
 }
 
 impl Draft {
@@ -52,10 +54,19 @@ impl Draft {
         if existing == Existing::Require {
             Head::read(path)?;
         }
-        let workspace = Workspace { folder: Arc::new(Folder::lock(path)?), saver: Mutex::new(None) };
+        let folder = Arc::new(Folder::lock(path)?);
+        let mut workspace = Workspace { folder, saver: Mutex::new(None), takes_checkpoints: false };
         workspace.folder.sweep()?;
         if existing == Existing::Refuse && !matches!(Head::read(path), Err(Error::Unfinished(_))) {
             return Err(Error::Exists(path.to_owned()));
+        }
+        workspace.takes_checkpoints = workspace.folder.has_hard_links()?;
+        if !workspace.takes_checkpoints {
+            job.tell(Event::Warning(&format!(
+                "the file system of {} has no hard links, so there are no checkpoints: \
+                 if this command is stopped, it must start again from the beginning",
+                path.display()
+            )));
         }
         Ok(Draft { db: Db::open_for_writing(&path.join(WORK), job)?, workspace })
     }
@@ -92,6 +103,9 @@ impl Draft {
 
     /// Saves the database as it is now, with `state`. No run may be open. It reaches the disk in the background.
     pub fn checkpoint(&self, state: &Checkpoint) -> Result<()> {
+        if !self.workspace.takes_checkpoints {
+            return Ok(());
+        }
         let mut saver = lock(&self.workspace.saver);
         let running = match &mut *saver {
             Some(saver) => saver.save(&self.db, state)?,

@@ -40,9 +40,14 @@ impl Head {
             Err(e) if !matches!(e.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
                 Err(e).cannot("read", &path)
             }
-            Err(_) if store.join(MARKER).is_file() => Err(Error::Unfinished(store.to_owned())),
+            Err(_) if Head::is_store(store) => Err(Error::Unfinished(store.to_owned())),
             Err(_) => Err(Error::NotAStore(store.to_owned())),
         }
+    }
+
+    /// Whether `path` is a store, finished or not.
+    pub fn is_store(path: &Path) -> bool {
+        path.join(MARKER).is_file()
     }
 
     fn parse(bytes: &[u8]) -> Option<Head> {
@@ -142,6 +147,22 @@ impl Folder {
         Ok(())
     }
 
+    /// Whether files here can have hard links. On exFAT and many SMB mounts they cannot.
+    pub fn has_hard_links(&self) -> Result<bool> {
+        // The names are in a folder that a killed writer's successor sweeps up.
+        let folder = self.path.join(TRASH);
+        let (file, link) = (folder.join("file"), folder.join("link"));
+        fs::create_dir(&folder).and_then(|()| fs::write(&file, "")).cannot("write to", &self.path)?;
+        let linked = fs::hard_link(&file, &link);
+        remove_folder(&folder)?;
+        match linked {
+            Err(e) if matches!(e.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded) => {
+                Err(e).cannot("write to", &self.path)
+            }
+            linked => Ok(linked.is_ok()),
+        }
+    }
+
     /// Undoes [`Folder::lock`] if the store holds nothing.
     pub fn remove_if_empty(&self) {
         if fs::read_dir(&self.path).is_ok_and(|entries| entries.count() == 1) {
@@ -167,7 +188,11 @@ pub(super) fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
 
 /// Puts a file, or a folder's list of names, on the disk.
 pub(super) fn sync(path: &Path) -> Result<()> {
-    File::open(path).and_then(|file| file.sync_all()).cannot("sync", path)
+    match File::open(path).and_then(|file| file.sync_all()) {
+        // SMB and some FUSE file systems have no way to sync a folder.
+        Err(e) if matches!(e.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) && path.is_dir() => Ok(()),
+        synced => synced.cannot("sync", path),
+    }
 }
 
 /// Puts a folder and its files on the disk, unless `go_on` fails first.

@@ -34,6 +34,11 @@ struct Version {
 }
 
 impl Snapshot {
+    /// Whether `path` is a store, finished or not.
+    pub fn is_at(path: &Path) -> bool {
+        Head::is_store(path)
+    }
+
     /// Opens a whole index.
     pub fn open(path: &Path) -> Result<Snapshot> {
         let snapshot = Snapshot::open_any(path)?;

@@ -51,7 +51,7 @@ fn options_reach_the_reader() {
         ran.ok();
         assert_eq!(sandbox.run("extract db").text(), expected);
     }
-    sandbox.run("build -o other a.fq --input-format bam").fails(2, "fastq");
+    sandbox.run("build -o other a.fq --input-format cram").fails(2, "fastq");
 }
 
 #[test]

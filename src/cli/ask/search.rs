@@ -48,7 +48,7 @@ impl Patterns {
             memory_for: &|bytes| job.memory_for(32 * bytes),
             decoder_bytes: job.spare as u64 / 8,
         };
-        let rules = Rules { format: self.input_format, keep_case: true, dna: false };
+        let rules = Rules { format: self.input_format, keep_case: true, ..Rules::default() };
         input::read(file, rules, &room, &mut |_, pattern| if pattern.is_empty() { Ok(()) } else { each(pattern) })
             .map(drop)
     }

@@ -1,44 +1,39 @@
-use std::io::{self, Cursor, Read, Write};
+use std::io::Cursor;
 use std::path::Path;
 
+use super::samples::{PACKERS, bgzf, bgzf_block, bzip2, gzip, xz, zstd};
 use super::{ROOM, assert_refused, outcome, records};
 use crate::error::Error;
-use crate::input::{Room, Rules, read_from};
-
-fn drain(mut encoder: impl Read) -> Vec<u8> {
-    let mut packed = Vec::new();
-    encoder.read_to_end(&mut packed).unwrap();
-    packed
-}
-
-fn gzip(bytes: &[u8]) -> Vec<u8> {
-    drain(flate2::read::GzEncoder::new(bytes, flate2::Compression::fast()))
-}
-
-fn bzip2(bytes: &[u8]) -> Vec<u8> {
-    drain(bzip2::read::BzEncoder::new(bytes, bzip2::Compression::fast()))
-}
-
-fn xz(bytes: &[u8]) -> Vec<u8> {
-    drain(liblzma::read::XzEncoder::new(bytes, 1))
-}
-
-fn zstd(bytes: &[u8]) -> Vec<u8> {
-    let mut encoder = zstd::stream::read::Encoder::new(bytes, 1).unwrap();
-    encoder.include_checksum(true).unwrap();
-    drain(encoder)
-}
-
-type Pack = fn(&[u8]) -> Vec<u8>;
-const PACKERS: [Pack; 4] = [gzip, bzip2, xz, zstd];
+use crate::input::{Reader, Room, Rules};
 
 #[test]
-fn bgzf_must_end_with_its_empty_block_and_gzip_may_be_padded() {
-    let block =
-        |bytes: &[u8]| drain(flate2::GzBuilder::new().extra(*b"BC\x02\0\0\0").read(bytes, flate2::Compression::fast()));
-    assert_eq!(outcome([block(b">a\nAC"), block(b"GT\n"), block(b"")].concat()), "ACGT|");
-    assert_refused([block(b">a\nAC"), block(b""), block(b"GT\n")].concat(), "the file is truncated");
-    assert_eq!(outcome([block(b">a\nAC"), gzip(b"GT\n"), vec![0; 512]].concat()), "ACGT|");
+fn bgzf_without_its_end_block_gets_a_warning_and_gzip_may_be_padded() {
+    let (first, second, end) = (bgzf_block(b">a\nAC"), bgzf_block(b"GT\n"), bgzf_block(b""));
+    let (plain, zeros) = (gzip(b"GT\n"), vec![0; 512]);
+    for (parts, warns) in [
+        ([&first, &second, &end], false),
+        ([&first, &end, &second], true),
+        ([&first, &second, &zeros], true),
+        ([&first, &plain, &zeros], false),
+        ([&gzip(b">a\nAC"), &end, &second], true),
+    ] {
+        let (found, summary) = records(Cursor::new(parts.map(Vec::clone).concat()), "in", Rules::default()).unwrap();
+        assert_eq!((&found[0].1[..], summary.lacks_end_block), (&b"ACGT"[..], warns));
+    }
+    for length in 1..second.len() {
+        assert_refused([&first, &second[..length]].concat(), "the file is truncated");
+    }
+}
+
+#[test]
+fn a_damaged_bgzf_block_never_passes_for_other_strings() {
+    let whole = bgzf(b">a\nACGTTGCA\n").repeat(2);
+    for (at, bit) in (2..whole.len()).flat_map(|at| [(at, 1), (at, 32)]) {
+        let mut damaged = whole.clone();
+        damaged[at] ^= bit;
+        let result = outcome(damaged);
+        assert!(result == "ACGTTGCA|ACGTTGCA|" || result.starts_with("in: "), "{result}");
+    }
 }
 
 #[test]
@@ -50,7 +45,7 @@ fn every_member_is_read() {
         assert_eq!(outcome(pack(b"")), "");
         assert_eq!(outcome(pack(&gzip(b">a\nAC\n"))), "AC|");
         assert_refused(pack(&xz(b">a\nAC\n")), "compressed several times");
-        assert_refused(pack(b"BAM\x01"), "samtools fastq");
+        assert_refused(pack(b"CRAM\x03"), "samtools fastq");
     }
     let skippable = b"\x50\x2a\x4d\x18\x01\0\0\0x".to_vec();
     assert_eq!(outcome([skippable, zstd(b"AC\n")].concat()), "AC|");
@@ -58,7 +53,7 @@ fn every_member_is_read() {
 
 #[test]
 fn damage_never_passes_for_other_strings() {
-    for pack in PACKERS {
+    for pack in [gzip, bzip2, xz, zstd] {
         let member = pack(b">a\nACGTTGCA\n");
         let whole = member.repeat(2);
         for length in (10..whole.len()).filter(|&length| length != member.len()) {
@@ -89,17 +84,8 @@ fn a_window_over_the_budget_is_refused_in_any_member() {
         let error = records(Cursor::new(bytes.clone()), "in", Rules::default()).unwrap_err();
         assert!(matches!(error, Error::Memory { needed, .. } if needed == 160 << 20), "{error}");
         let room = Room { decoder_bytes: 16 << 20, ..ROOM };
-        let source = Box::new(Cursor::new(bytes));
-        let summary = read_from(source, Path::new("in"), Rules::default(), &room, &mut |_, _| Ok(()));
-        assert_eq!(summary.unwrap().strings, 2);
+        let mut reader = Reader::of(Box::new(Cursor::new(bytes)), Path::new("in"), Rules::default(), room).unwrap();
+        reader.fill(&mut Default::default(), 1 << 20).unwrap();
+        assert_eq!(reader.summary().strings, 2);
     }
-}
-
-#[test]
-fn the_consumer_can_stop_while_the_pipe_is_open() {
-    let (reader, mut writer) = io::pipe().unwrap();
-    writer.write_all(&gzip(&b">a\nAC\n".repeat(50_000))).unwrap();
-    let mut stop = |_: &[u8], _: &[u8]| Err(Error::Interrupted);
-    let result = read_from(Box::new(reader), Path::new("-"), Rules::default(), &ROOM, &mut stop);
-    assert!(matches!(result, Err(Error::Interrupted)));
 }

@@ -63,7 +63,7 @@ fn input_and_patterns_are_folded_alike() {
         (false, true, "ACTTNNN", 4),
         (true, true, "ANTNNNN", 5),
     ] {
-        let rules = Rules { format: None, keep_case, dna };
+        let rules = Rules { keep_case, dna, ..Rules::default() };
         let texts = [">a\nAcUuRN-\n", "@a\nAcUuRN-\n+\nIIIIIII\n", "AcUuRN-\n"];
         for text in &texts[..if dna { 3 } else { 2 }] {
             let (found, summary) = records(Cursor::new(*text), "in", rules).unwrap();
@@ -97,7 +97,6 @@ fn a_fault_is_named_with_its_record_and_line() {
         ("@a\nACGTACGTA\n+\nII\n@b\nAC\n+\nII\n", "the quality has 2 characters"),
         ("@a\nAC\n+\nI I\n", "line 4: the quality has a blank inside it"),
         ("@a\nAC\n+\nI\x7f\n", "byte 0x7f is not a quality character"),
-        ("@a\nAC\n+ab\nII\n", "line 3: the '+' line names another record, \"ab\""),
     ] {
         assert_refused(text, cause);
     }
@@ -127,7 +126,7 @@ fn a_chosen_format_overrides_name_and_content() {
     assert!(outcome_as("AC\n", "in", chosen(InputFormat::Fasta)).contains("of a FASTA header"));
     assert!(outcome_as(">a\n", "in", chosen(InputFormat::Fastq)).contains("of a FASTQ header"));
     assert_eq!("FASTQ".parse::<InputFormat>().unwrap().to_string(), "fastq");
-    assert!("bam".parse::<InputFormat>().is_err());
+    assert!("cram".parse::<InputFormat>().is_err());
 }
 
 #[test]
@@ -142,9 +141,8 @@ fn an_empty_file_has_no_format() {
 fn other_kinds_of_file_get_their_remedy() {
     let tar = [b"a.fa", &[0; 253][..], b"ustar\x0000"].concat();
     for (bytes, remedy) in [
-        (&b"BAM\x01\0\0"[..], "BAM file: convert it with `samtools fastq in "),
-        (b"CRAM\x03\0", "CRAM file: convert it with `samtools fastq in "),
-        (b"@HD\tVN:1.6\n", "SAM file: convert it with `samtools fastq in "),
+        (&b"CRAM\x03\0"[..], "CRAM file: convert it with `samtools fastq in "),
+        (b"\x89BWTDB\r\n", "bwtdb unpack in"),
         (b"NCBI.sra\x88\x19", "fasterq-dump"),
         (&tar, "tar -xf in"),
         (b"PK\x03\x04", "unzip in"),
@@ -155,6 +153,6 @@ fn other_kinds_of_file_get_their_remedy() {
         assert_refused(bytes, remedy);
     }
     assert_eq!(outcome("CRAMP\nBZh9\n"), "CRAMP|BZh9|");
-    let message = outcome_as("BAM\x01", "-it's $HOME", Rules::default());
+    let message = outcome_as("CRAM\x03", "-it's $HOME", Rules::default());
     assert!(message.contains(r"fastq './-it'\''s $HOME' >"), "{message}");
 }

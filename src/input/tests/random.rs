@@ -30,7 +30,7 @@ fn read_split(format: InputFormat, body: &[u8], most: usize) -> Result<(Records,
     let first = match format {
         InputFormat::Fasta => format!(">{padding}\n"),
         InputFormat::Fastq => format!("@{padding}\n+\n"),
-        InputFormat::Lines => format!("\n{padding}\n"),
+        _ => format!("\n{padding}\n"),
     };
     let rest = Trickle { bytes: Cursor::new(body.to_vec()), most, rng: Rng::with_seed(0) };
     records(Cursor::new(first).chain(rest), "in", Rules::default()).map_err(|error| error.to_string())
@@ -96,7 +96,9 @@ fn what_is_written_is_read_back() {
             assert_eq!(found[padding..], expected, "{}", text.escape_ascii());
             let symbols = found.iter().map(|(_, string)| string.len() as u64).sum();
             let strings = found.len() as u64;
-            assert_eq!(summary, Summary { format: Some(format), strings, symbols, changed: 0 });
+            assert_eq!((summary.format, summary.strings, summary.symbols), (Some(format), strings, symbols));
+            let lines: Vec<u8> = found.iter().flat_map(|(_, string)| [string, &b"\n"[..]].concat()).collect();
+            assert_eq!(summary.digest, xxhash_rust::xxh3::xxh3_64(&lines));
         }
     }
 }

@@ -1,0 +1,107 @@
+//! BAM, once it is decompressed. Only a read's name, flags, bases and quality are held; its tags are passed over.
+
+use std::io::{self, BufRead, Read};
+
+use noodles_bam::RecordRef;
+use noodles_sam::alignment::record::cigar::op::Kind;
+
+use super::ahead::Ahead;
+use super::alignment;
+use super::fault::Fault;
+use super::record::Record;
+
+pub(super) const MAGIC: &[u8] = b"BAM\x01";
+/// The fields of a record that have a fixed size, after the one that gives the record's length.
+const FIXED_BYTES: usize = 32;
+const CIGAR_OPERATION_BYTES: usize = 4;
+/// FASTQ writes a score as the character so far above it, and `~` is the last.
+const SCORE_OFFSET: u8 = b'!';
+const HIGHEST_SCORE: u8 = b'~' - SCORE_OFFSET;
+
+/// Passes the header, which can be larger than the memory budget and says nothing about the reads.
+pub(super) fn skip_header(bytes: &mut Ahead) -> Result<(), Fault> {
+    skip(bytes, MAGIC.len())?;
+    let text = length(bytes)?;
+    skip(bytes, text)?;
+    for _ in 0..length(bytes)? {
+        let name = length(bytes)?;
+        skip(bytes, name + size_of::<u32>())?;
+    }
+    Ok(())
+}
+
+/// Reads one record, through `buffer`. False at the end of the file.
+pub(super) fn next(bytes: &mut Ahead, buffer: &mut Vec<u8>, record: &mut Record) -> Result<bool, Fault> {
+    if bytes.peek(1)?.is_empty() {
+        return Ok(false);
+    }
+    let whole = length(bytes)?;
+    let fixed: [u8; FIXED_BYTES] = array(bytes)?;
+    // The crate trusts these three sizes, so they are checked against the record's length first.
+    let [_, _, _, _, _, _, _, _, name, _, _, _, low, high, _, _, a, b, c, d, ..] = fixed;
+    let (operations, bases) = (usize::from(u16::from_le_bytes([low, high])), u32::from_le_bytes([a, b, c, d]) as usize);
+    let variable = usize::from(name) + operations * CIGAR_OPERATION_BYTES + bases.div_ceil(2) + bases;
+    let damaged = || Fault::Bad("the record is shorter than its fields: the file is damaged".into());
+    let tags = whole.checked_sub(FIXED_BYTES + variable).ok_or_else(damaged)?;
+    let flags = RecordRef::new(&fixed).ok_or_else(damaged)?.flags();
+    if alignment::skip(flags, record) {
+        return skip(bytes, variable + tags).map(|()| true);
+    }
+    if bases > record.longest {
+        // A damaged length must not be mistaken for a want of memory.
+        skip(bytes, variable)?;
+        return Err(Fault::NoRoom(bases));
+    }
+
+    buffer.clear();
+    buffer.extend_from_slice(&fixed);
+    take(bytes, variable, |piece| buffer.extend_from_slice(piece))?;
+    skip(bytes, tags)?;
+    let fields = RecordRef::new(buffer).ok_or_else(damaged)?;
+    alignment::name(fields.name().map_or(b"", |name| name), flags, record)?;
+    record.out.text.extend(fields.sequence().iter());
+    if record.rules.qualities {
+        let scores = fields.quality_scores().as_bytes();
+        if let Some(score) = scores.iter().max().filter(|&&score| score > HIGHEST_SCORE) {
+            return Err(Fault::Bad(format!("a quality of {score} is above the {HIGHEST_SCORE} that FASTQ can hold")));
+        }
+        record.out.qualities.extend(scores.iter().map(|score| score + SCORE_OFFSET));
+    }
+    let clipped = fields.cigar().iter().any(|operation| operation.is_ok_and(|it| it.kind() == Kind::HardClip));
+    alignment::finish(flags, clipped || bases == 0 && operations > 0, record).map(|()| true)
+}
+
+fn length(bytes: &mut Ahead) -> Result<usize, Fault> {
+    array(bytes).map(|bytes| u32::from_le_bytes(bytes) as usize)
+}
+
+fn array<const N: usize>(bytes: &mut Ahead) -> Result<[u8; N], Fault> {
+    let mut array = [0; N];
+    match bytes.read_exact(&mut array) {
+        Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => Err(truncated()),
+        result => Ok(result.map(|()| array)?),
+    }
+}
+
+fn skip(bytes: &mut Ahead, count: usize) -> Result<(), Fault> {
+    take(bytes, count, |_| {})
+}
+
+/// Hands over the next `count` bytes in pieces.
+fn take(bytes: &mut Ahead, mut count: usize, mut each: impl FnMut(&[u8])) -> Result<(), Fault> {
+    while count > 0 {
+        let buffered = bytes.peek(1)?;
+        let length = buffered.len().min(count);
+        if length == 0 {
+            return Err(truncated());
+        }
+        each(&buffered[..length]);
+        bytes.consume(length);
+        count -= length;
+    }
+    Ok(())
+}
+
+fn truncated() -> Fault {
+    Fault::Bad("the BAM data ends early: the file is truncated".into())
+}

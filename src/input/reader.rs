@@ -1,0 +1,164 @@
+//! One open input, which gives its records a batch at a time.
+
+use std::io::BufRead;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use super::ahead::Ahead;
+use super::chunks::Chunks;
+use super::fault::Fault;
+use super::record::{FIRST_BYTES, Record};
+use super::source::{self, Shared, Source};
+use super::text::Text;
+use super::{InputFormat, NO_QUALITIES, Room, Rules, Summary};
+use super::{bam, decompress, detect, fasta, fastq, lookalike, plain, sam, unicode};
+use crate::error::Result;
+use crate::store::Records;
+
+/// A batch ends early once it has taken so many times its size from the file. FASTQ is twice its names and bases.
+const INPUT_A_BATCH: usize = 2;
+
+pub(crate) struct Reader<'a> {
+    path: PathBuf,
+    room: Room<'a>,
+    /// `None` for an empty file.
+    format: Option<InputFormat>,
+    text: Text,
+    parser: Parser,
+    record: Record,
+    /// The layers of compression, outermost first.
+    layers: Vec<Arc<Chunks>>,
+    shared: Arc<Shared>,
+}
+
+/// The format's parser, with what it keeps from one record to the next.
+enum Parser {
+    Fasta,
+    Fastq,
+    Lines(plain::Parser),
+    Sam(sam::Parser),
+    Bam(Vec<u8>),
+    /// There are no records, or no more.
+    Finished,
+}
+
+impl<'a> Reader<'a> {
+    /// Opens `path` ("-" is standard input) and decides its format. Setting `stop` ends any wait on a pipe.
+    pub fn open(path: &Path, rules: Rules, room: Room<'a>, stop: Arc<AtomicBool>) -> Result<Self> {
+        let shared = Arc::new(Shared { stop, ..Shared::default() });
+        Ok(Reader { shared: shared.clone(), ..Reader::of(source::open(path, shared)?, path, rules, room)? })
+    }
+
+    /// [`Reader::open`] on an open source, for which `path` is only a name.
+    pub fn of(source: Source, path: &Path, rules: Rules, room: Room<'a>) -> Result<Self> {
+        let (mut record, mut layers) = (Record::new(rules, room.longest), Vec::new());
+        let opened = decompress::open(source, room.decoder_bytes, &mut layers).map_err(Fault::Io);
+        let (mut text, binary) =
+            opened.and_then(|bytes| as_text(bytes, rules)).map_err(|fault| fault.into_error(path, "", &room))?;
+        let format = if binary.is_some() { Ok(binary) } else { detect::format(&mut text, path, rules.format) };
+        match format.and_then(|format| Ok((format, Parser::begin(format, &mut text, &mut record)?))) {
+            Ok((format, parser)) => {
+                Ok(Reader { path: path.into(), room, format, text, parser, record, layers, shared: Arc::default() })
+            }
+            Err(fault) if text.line() == 0 => Err(fault.into_error(path, "", &room)),
+            Err(fault) => Err(fault.into_error(path, &record.place(text.line()), &room)),
+        }
+    }
+
+    pub fn format(&self) -> Option<InputFormat> {
+        self.format
+    }
+
+    pub fn is_compressed(&self) -> bool {
+        !self.layers.is_empty()
+    }
+
+    pub fn is_finished(&self) -> bool {
+        matches!(self.parser, Parser::Finished)
+    }
+
+    /// How much of the file has been read, before any decompression.
+    pub fn taken(&self) -> u64 {
+        self.shared.taken.load(Relaxed)
+    }
+
+    /// The decompressed bytes of a BWT, which has no records to parse.
+    pub fn bytes(&mut self) -> &mut dyn BufRead {
+        self.text.bytes()
+    }
+
+    /// Adds about `bytes` of records to the empty `records`, or fewer, or none. After a failure, they are the records
+    /// before the fault. A fault may come to light late, so no record counts until the reader has finished.
+    pub fn fill(&mut self, records: &mut Records, bytes: usize) -> Result<()> {
+        std::mem::swap(records, &mut self.record.out);
+        let result = self.parse(bytes);
+        std::mem::swap(records, &mut self.record.out);
+        result.map_err(|fault| {
+            self.shared.abandoned.store(true, Relaxed);
+            fault.into_error(&self.path, &self.record.place(self.text.line()), &self.room)
+        })
+    }
+
+    /// Decompression that may run beside a [`Reader::fill`] of `bytes`, and that the next one then need not do.
+    pub fn helpers(&self, bytes: usize) -> Vec<impl FnOnce() + Send + use<>> {
+        self.layers.iter().take(1).flat_map(|layer| layer.helpers(2 * INPUT_A_BATCH * bytes)).collect()
+    }
+
+    /// What the file has held so far.
+    pub fn summary(&self) -> Summary {
+        let lacks_end_block = self.is_finished() && self.layers.iter().any(|layer| layer.lacks_end_block());
+        Summary { lacks_end_block, ..self.record.summary(self.format) }
+    }
+
+    fn parse(&mut self, bytes: usize) -> Result<(), Fault> {
+        let Reader { text, record, parser, .. } = self;
+        let end = text.bytes().position() + (INPUT_A_BATCH * bytes) as u64;
+        loop {
+            let more = match parser {
+                Parser::Fasta => fasta::next(text, record)?,
+                Parser::Fastq => fastq::next(text, record)?,
+                Parser::Lines(lines) => lines.next(text, record)?,
+                Parser::Sam(sam) => sam.next(text, record)?,
+                Parser::Bam(buffer) => bam::next(text.bytes(), buffer, record)?,
+                Parser::Finished => false,
+            };
+            if !more {
+                *parser = Parser::Finished;
+                return Ok(());
+            }
+            let held = record.out.bytes();
+            if (held >= bytes || text.bytes().position() >= end) && !(1..FIRST_BYTES).contains(&held) {
+                return Ok(());
+            }
+        }
+    }
+}
+
+/// The bytes in UTF-8, or as they are with the binary format that they have.
+fn as_text(mut bytes: Ahead, rules: Rules) -> Result<(Text, Option<InputFormat>), Fault> {
+    let binary = detect::binary_format(&mut bytes, rules.format)?;
+    Ok((Text::new(if binary.is_some() { bytes } else { unicode::open(bytes)? }), binary))
+}
+
+impl Parser {
+    fn begin(format: Option<InputFormat>, text: &mut Text, record: &mut Record) -> Result<Parser, Fault> {
+        let Some(format) = format else { return Ok(Parser::Finished) };
+        let has_qualities = matches!(format, InputFormat::Fastq | InputFormat::Sam | InputFormat::Bam);
+        if record.rules.qualities && !has_qualities && !text.head()?.is_empty() {
+            return Err(Fault::Foreign(format!("{format} input has {NO_QUALITIES}")));
+        }
+        Ok(match format {
+            InputFormat::Fasta => Parser::Fasta,
+            InputFormat::Fastq => Parser::Fastq,
+            InputFormat::Lines => {
+                let guessed = record.rules.format.is_none();
+                record.totals.looks_like = if guessed { lookalike::of(text.head()?) } else { None };
+                Parser::Lines(plain::Parser::new(text, guessed)?)
+            }
+            InputFormat::Sam => Parser::Sam(sam::Parser::default()),
+            InputFormat::Bam => bam::skip_header(text.bytes()).map(|()| Parser::Bam(Vec::new()))?,
+            InputFormat::Bwt | InputFormat::Msbwt => Parser::Finished,
+        })
+    }
+}

@@ -1,0 +1,97 @@
+//! SAM, with or without its header. Only the first eleven fields of a line are held; its tags are passed over.
+
+use memchr::{memchr, memchr_iter};
+
+use super::fault::Fault;
+use super::record::Record;
+use super::symbols::{all, is_quality};
+use super::text::Text;
+use super::{MAX_NAME, alignment};
+
+/// The fields that every record has. The last two are the sequence and the quality.
+const FIELDS: usize = 11;
+
+#[derive(Default)]
+pub(super) struct Parser {
+    line: Vec<u8>,
+    fields: noodles_sam::Record,
+}
+
+impl Parser {
+    /// Reads one record or header line. False at the end of the file.
+    pub fn next(&mut self, text: &mut Text, record: &mut Record) -> Result<bool, Fault> {
+        match text.next_visible()? {
+            None => return Ok(false),
+            // No read's name starts with '@', and files that were joined have headers in the middle.
+            Some(b'@') => return text.rest_of_line(|_| Ok(())).map(|()| true),
+            Some(_) => self.read_line(text, record.longest)?,
+        }
+        let fields = &mut self.fields;
+        noodles_sam::io::Reader::new(&self.line[..]).read_record(fields)?;
+        let flags = fields.flags().map_err(|_| Fault::Bad("the second field is not a SAM flag".into()))?;
+        if alignment::skip(flags, record) {
+            return Ok(true);
+        }
+        alignment::name(fields.name().map_or(b"", |name| name), flags, record)?;
+        let (sequence, quality, cigar) = (fields.sequence(), fields.quality_scores(), fields.cigar());
+        let (sequence, cigar): (&[u8], &[u8]) = (sequence.as_ref(), cigar.as_ref());
+        record.push_sequence(sequence)?;
+        // A lone '*' means that there is no quality, but it is also the quality 9 of a lone base.
+        let quality: &[u8] = if quality.as_ref().is_empty() && record.length() == 1 { b"*" } else { quality.as_ref() };
+        let (found, length) = (quality.len(), record.length());
+        if found != length && found > 0 || self.line.ends_with(b"\t") && length > 0 {
+            return Err(Fault::Bad(format!("the quality has {found} characters, but the sequence has {length}")));
+        }
+        if !all(quality, is_quality) {
+            return Err(Fault::Bad("the quality has a character outside '!' to '~'".into()));
+        }
+        record.push_quality(quality);
+        let lacks_bases = memchr(b'H', cigar).is_some() || sequence.is_empty() && !cigar.is_empty();
+        alignment::finish(flags, lacks_bases, record).map(|()| true)
+    }
+
+    fn read_line(&mut self, text: &mut Text, longest: usize) -> Result<(), Fault> {
+        // The sequence, the quality and the alignment may each be as long as the longest string.
+        let most = 3 * longest + MAX_NAME;
+        let (line, mut tabs, mut length) = (&mut self.line, 0, 0);
+        line.clear();
+        text.rest_of_line(|piece| {
+            if tabs < FIELDS {
+                let end = memchr_iter(b'\t', piece).take(FIELDS - tabs).inspect(|_| tabs += 1).last();
+                let piece = &piece[..end.filter(|_| tabs == FIELDS).unwrap_or(piece.len())];
+                length += piece.len();
+                line.extend_from_slice(if length <= most { piece } else { b"" });
+            }
+            Ok(())
+        })?;
+        match tabs + 1 {
+            found @ ..FIELDS => Err(Fault::Bad(format!("the line has {found} of the {FIELDS} fields of SAM"))),
+            _ if length > most => Err(Fault::NoRoom(length / 2)),
+            _ if memchr(b'\t', line).is_some_and(|name| name > MAX_NAME - "/1".len()) => {
+                Err(Fault::Bad(format!("the name is over the limit of {} MiB", MAX_NAME >> 20)))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Whether a file that starts with `head` is SAM. The first line of a long read may reach beyond `head`.
+pub(super) fn recognises(head: &[u8]) -> bool {
+    let mut lines = head.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_empty());
+    let Some(first) = lines.next() else { return false };
+    if let b"@HD\t" | b"@SQ\t" | b"@RG\t" | b"@PG\t" | b"@CO\t" = first.get(..4).unwrap_or_default() {
+        // In FASTQ, a sequence would come next.
+        return lines.next().is_none_or(|second| second.contains(&b'\t'));
+    }
+    let fields: Vec<&[u8]> = first.split(|&byte| byte == b'\t').take(FIELDS).collect();
+    let [name, flags, _, position, mapping_quality, cigar, rest @ ..] = &fields[..] else { return false };
+    let number = |field: &&[u8]| !field.is_empty() && field.iter().all(u8::is_ascii_digit);
+    let operations = cigar.first().is_some_and(u8::is_ascii_digit)
+        && cigar.iter().any(|byte| !byte.is_ascii_digit())
+        && cigar.iter().all(|byte| b"0123456789MIDNSHP=X".contains(byte));
+    !matches!(name.first(), Some(b'@' | b'>'))
+        && [flags, position, mapping_quality].into_iter().all(number)
+        && (*cigar == b"*" || operations)
+        && rest.get(1).is_none_or(number)
+        && (fields.len() == FIELDS || first.len() == head.len())
+}

@@ -1,0 +1,80 @@
+//! What one input held, and what the user should be told about it.
+
+use super::{InputFormat, Rules};
+use crate::store::proto::Content;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Summary {
+    /// `None` for an empty file.
+    pub format: Option<InputFormat>,
+    /// Reverse complements are not counted here or in `symbols`, and nor are terminators.
+    pub strings: u64,
+    pub symbols: u64,
+    /// XXH3-64 of the strings, each followed by a line feed.
+    pub digest: u64,
+    pub content: Content,
+    /// Whether any reverse complement got a U.
+    pub rna: bool,
+    /// Whether any letter was put in upper case.
+    pub upper_cased: bool,
+    /// Symbols that [`Rules::dna`] changed.
+    pub changed: u64,
+    /// Alignments that were skipped.
+    pub secondary: u64,
+    pub supplementary: u64,
+    /// Reads that were aligned to the reverse strand, and were turned back.
+    pub turned: u64,
+    /// Reads whose record has lost some or all of their bases.
+    pub clipped: u64,
+    /// Whether a FASTQ record's `+` line differs from its header.
+    pub renamed: bool,
+    /// Whether the file is BGZF without the empty block that closes it.
+    pub lacks_end_block: bool,
+    /// What plain lines look like instead, and what to do about it.
+    pub looks_like: Option<&'static str>,
+}
+
+impl Summary {
+    /// What the user would like to know. Each note is meant to follow the file's name.
+    pub fn notes(&self, rules: Rules) -> Vec<String> {
+        let Summary { strings, changed, secondary, supplementary, turned, .. } = self;
+        let alignments = matches!(self.format, Some(InputFormat::Bam | InputFormat::Sam)).then(|| {
+            format!(
+                "{strings} reads, of which {turned} were turned back from the reverse strand; \
+                 skipped {secondary} secondary and {supplementary} supplementary records"
+            )
+        });
+        alignments.into_iter().chain(rules.dna.then(|| format!("--dna changed {changed} symbols"))).collect()
+    }
+
+    /// What the user should look into. Each warning is meant to follow the file's name.
+    pub fn warnings(&self, rules: Rules) -> Vec<String> {
+        let mut warnings = Vec::new();
+        let mut warn = |applies: bool, text: &str| warnings.extend(applies.then(|| text.to_owned()));
+        warn(
+            self.lacks_end_block,
+            "the BGZF end block is missing. Illumina's bcl2fastq leaves it out; \
+             a file from anywhere else may be truncated",
+        );
+        warn(self.renamed, "'+' lines differ from their headers, as when reads are renamed. The headers are kept");
+        warn(
+            self.clipped > 0,
+            &format!("{} reads are hard-clipped or have no sequence: only the bases there are indexed", self.clipped),
+        );
+        if let Some(kind) = self.looks_like {
+            warn(true, &format!("this looks like {kind}. Each line is indexed; --input-format lines silences this"));
+        }
+        warn(
+            rules.both_strands && matches!(self.content, Content::Other | Content::Mixed),
+            "--both-strands adds reverse complements, which mean nothing for proteins or text: \
+             not all of this is DNA or RNA",
+        );
+        let inexact = "so an archive of this index will not be exact";
+        warn(
+            rules.qualities && self.upper_cased,
+            &format!("lower-case bases were put in upper case, {inexact}. --keep-case keeps them"),
+        );
+        warn(rules.qualities && self.changed > 0, &format!("--dna changed bases, {inexact}"));
+        warnings
+    }
+}

@@ -1,0 +1,86 @@
+use std::io::Cursor;
+
+use super::samples::{ALIGNMENTS, Alignment, bam, bgzf, gzip, sam};
+use super::{assert_refused, outcome, outcome_as, read};
+use crate::input::{InputFormat, Rules};
+
+const QUALITIES: Rules = Rules { format: None, keep_case: false, dna: false, both_strands: false, qualities: true };
+
+fn forms(alignments: &[Alignment]) -> [Vec<u8>; 5] {
+    let with_header = [&b"@HD\tVN:1.6\n@CO\tany\n"[..], &sam(alignments)].concat();
+    let from_windows = String::from_utf8_lossy(&sam(alignments)).replace("\tNM:i:0\n", "\r\n").into();
+    [bgzf(&bam(alignments)), sam(alignments), gzip(&with_header), with_header, from_windows]
+}
+
+#[test]
+fn reads_come_back_as_they_were_sequenced() {
+    for file in forms(&ALIGNMENTS) {
+        let (records, summary) = read(Cursor::new(file), "in.txt", QUALITIES).unwrap();
+        let found: Vec<_> = records.iter().map(|it| [it.name, it.sequence, it.quality].join(&b' ')).collect();
+        assert_eq!(found, ["pair/1 AACGT !+5?~", "pair/2 TNCC DCBA", "alone CRT @@@"].map(Vec::from));
+        let note = "3 reads, of which 1 were turned back from the reverse strand; \
+                    skipped 1 secondary and 1 supplementary records";
+        assert_eq!((summary.notes(QUALITIES), summary.warnings(QUALITIES)), (vec![note.into()], vec![]));
+    }
+}
+
+#[test]
+fn reads_that_have_lost_bases_are_counted() {
+    for file in forms(&[("a", 0, "3H2M", "AC", "II"), ("b", 0, "4M", "*", "*"), ("empty", 4, "*", "*", "*")]) {
+        let (records, summary) = read(Cursor::new(file), "in", QUALITIES).unwrap();
+        assert_eq!((records.len(), summary.clipped), (3, 2));
+    }
+}
+
+#[test]
+fn a_read_without_qualities_matters_only_if_they_are_kept() {
+    for file in forms(&[("a", 4, "*", "AC", "II"), ("b", 4, "*", "GT", "*")]) {
+        assert_eq!(outcome(&file), "AC|GT|");
+        let message = outcome_as(&file, "in", QUALITIES);
+        assert!(message.contains("record 2 (\"b\")") && message.contains("has no qualities"), "{message}");
+    }
+}
+
+#[test]
+fn a_long_read_without_a_header_is_sam() {
+    let (bases, cigar) = ("ACGT".repeat(30_000), "1M1I".repeat(60_000));
+    for cigar in ["*", &cigar] {
+        assert!(outcome(sam(&[("a", 0, cigar, &bases, "*")])) == format!("{bases}|"));
+    }
+    assert_eq!(outcome("@CO\tread\nAC\n+\nII\n"), "AC|");
+    assert_eq!(outcome("a\t1\tb\t2\t3\t*\n"), "a\t1\tb\t2\t3\t*|");
+}
+
+#[test]
+fn faults_in_alignments_are_named() {
+    forms(&[("a", 0, "2M", "A=", "II")]).iter().for_each(|file| assert_refused(file, "'=' stands for bases"));
+    let (text, binary) = (sam(&ALIGNMENTS), bam(&ALIGNMENTS[..1]));
+    for (line, cause) in [
+        ("b\t0\tchr\t1\n", "record 6, line 6: the line has 4 of the 11 fields"),
+        ("b\tx\t*\t0\t0\t*\t*\t0\t0\tAC\tII\n", "not a SAM flag"),
+        ("b\t0\t*\t0\t0\t*\t*\t0\t0\tACG\tII", "the quality has 2 characters, but the sequence has 3"),
+        ("b\t0\t*\t0\t0\t*\t*\t0\t0\tACG\t", "the quality has 0 characters"),
+        ("b\t0\t*\t0\t0\t*\t*\t0\t0\tA1\tII\n", "'1' in the sequence"),
+    ] {
+        assert_refused([&text, line.as_bytes()].concat(), cause);
+    }
+    let header = bam(&[]).len();
+    for length in (4..binary.len()).filter(|&length| length != header) {
+        assert_refused(bgzf(&binary[..length]), "the file is truncated");
+    }
+    let mut damaged = binary.clone();
+    damaged[header + 23] = 0x7f;
+    assert_refused(damaged, "record 1: the record is shorter than its fields");
+}
+
+#[test]
+fn a_chosen_format_must_fit() {
+    let chosen = |format| Rules { format: Some(format), ..Rules::default() };
+    for file in forms(&ALIGNMENTS) {
+        assert_eq!(outcome_as(&file, "in", chosen(InputFormat::Bam)), "AACGT|TNCC|CRT|");
+        assert_eq!(outcome_as(&file, "in", chosen(InputFormat::Sam)), "AACGT|TNCC|CRT|");
+        assert!(outcome_as(&file, "in", chosen(InputFormat::Fastq)).contains("AM file: leave out --input-format"));
+    }
+    assert!(outcome_as(">a\nAC\n", "in", chosen(InputFormat::Bam)).contains("not a BAM file"));
+    assert!(outcome_as("@a\nAC\n+\nII\n", "in", chosen(InputFormat::Sam)).contains("1 of the 11 fields"));
+}
