@@ -1,0 +1,374 @@
+//! A whole BWT in memory, run-length coded, for LF-mapping. DNA takes from 0.1 to 0.44 byte a row.
+//!
+//! Each code has a *label* of three bits. If there are over eight codes, the least frequent share the last label, and
+//! [`rare`] tells them apart. The labels are cut into [`segment`]s, each with a *head* that counts the labels before it
+//! in its *superblock*. A lookup thus misses the cache twice, for the head and for the segment. Callers hide that by
+//! taking many rows at once through [`Compact::prefetch_head`], then [`Compact::prefetch_segment`], then the lookup.
+
+mod rare;
+mod segment;
+
+use std::cmp::Reverse;
+use std::sync::Mutex;
+
+use self::rare::Rare;
+use self::segment::{Found, LABELS, LONGEST_RUN, PADDING, WORD_BYTES};
+use crate::error::{Error, Result};
+use crate::runtime::cpu::{CACHE_LINE, prefetch, vectorised};
+use crate::runtime::{HugePages, Job, lock};
+use crate::store::proto::Table;
+use crate::store::{Db, TableReader};
+
+/// The rows of a superblock: the counts within it fit 16 bits.
+const SUPERBLOCK: usize = if cfg!(test) { 1 << 10 } else { 1 << 16 };
+/// The last label. A head has no count for it, as that follows from the others.
+const LAST: u8 = LABELS as u8 - 1;
+/// Marks, in a head's offset, a segment of bit planes.
+const PLANES: u16 = 1 << 15;
+/// Segments are twice as long if the mean run has so many rows.
+const LONG_RUN: u64 = 10;
+
+/// The count of each label but the last, and then the segment's offset in its superblock.
+type Head = [u16; LABELS];
+
+#[derive(Clone, Copy, Default)]
+struct Superblock {
+    /// The occurrences of each label before it.
+    counts: [u64; LABELS],
+    offset: usize,
+}
+
+/// The figures of a BWT that its size depends on.
+#[derive(Clone, Copy)]
+pub(crate) struct Figures {
+    pub rows: u64,
+    pub runs: u64,
+    /// The rows whose codes share a label.
+    pub rare: u64,
+}
+
+impl Figures {
+    pub fn of(table: &Table) -> Figures {
+        Figures { rows: table.rows, runs: table.runs, rare: Figures::rare(&table.counts) }
+    }
+
+    /// The rows whose codes share a label, given the occurrences of each code.
+    pub fn rare(counts: &[u64]) -> u64 {
+        let shared = by_frequency(counts).into_iter().skip(LAST.into()).filter(|_| counts.len() > LABELS);
+        shared.map(|code| counts[usize::from(code)]).sum()
+    }
+
+    /// The most memory that a [`Compact`] of such a BWT takes.
+    pub fn bytes(self) -> usize {
+        let directory =
+            self.segments() * size_of::<Head>() + (self.rows as usize / SUPERBLOCK + 1) * size_of::<Superblock>();
+        directory + self.segment_bytes() + (self.rare * rare::BYTES_A_ROW) as usize
+    }
+
+    /// A segment has `1 << shift` rows, so that a lookup passes about as many runs in either kind of BWT.
+    fn shift(self) -> u32 {
+        if self.rows / LONG_RUN >= self.runs { 9 } else { 8 }
+    }
+
+    /// The place after the last row lies in a segment too.
+    fn segments(self) -> usize {
+        (self.rows >> self.shift()) as usize + 1
+    }
+
+    fn segment_bytes(self) -> usize {
+        // A run is cut at the end of a segment, and where it is too long. The padding is one more run.
+        let rows = self.segments() << self.shift();
+        let runs = self.runs.min(self.rows) as usize + 1 + self.segments() + rows / LONGEST_RUN;
+        runs.min(rows / 64 * WORD_BYTES) + PADDING
+    }
+}
+
+fn by_frequency(counts: &[u64]) -> Vec<u8> {
+    let mut codes: Vec<u8> = (0..=u8::MAX).take(counts.len()).collect();
+    codes.sort_by_key(|&code| Reverse(counts[usize::from(code)]));
+    codes
+}
+
+pub(crate) struct Compact {
+    rows: u64,
+    shift: u32,
+    /// The label of each code, and the code of each label.
+    labels: [u8; 256],
+    codes: [u8; LABELS],
+    /// Whether several codes have the last label.
+    has_rare: bool,
+    /// The first row of the suffixes that begin with each code. For a code that is not there, it is `rows`.
+    firsts: [u64; 256],
+    superblocks: Vec<Superblock>,
+    heads: HugePages<Head>,
+    segments: HugePages<u8>,
+    rare: Rare,
+}
+
+impl Compact {
+    /// Reads the BWT of a sealed table, on all threads. It takes [`Figures::bytes`] of memory.
+    pub fn load(db: &Db, table: &Table, job: &Job) -> Result<Compact> {
+        let (figures, has_rare) = (Figures::of(table), table.codes() > LABELS);
+        let order = if has_rare { by_frequency(&table.counts) } else { (0..=LAST).collect() };
+        let (mut labels, mut codes) = ([LAST; 256], [0; LABELS]);
+        for (label, &code) in (0..=LAST).zip(&order) {
+            (labels[usize::from(code)], codes[usize::from(label)]) = (label, code);
+        }
+        let mut heads = HugePages::new(figures.segments())?;
+        let mut segments = HugePages::new(figures.segment_bytes())?;
+
+        let loader = Loader {
+            db,
+            table,
+            job,
+            shift: figures.shift(),
+            labels: has_rare.then_some(&labels),
+            free: Mutex::new((0, &mut segments[..figures.segment_bytes() - PADDING])),
+        };
+        let task_heads = (table.rows as usize / SUPERBLOCK / (16 * job.threads) + 1) * (SUPERBLOCK >> loader.shift);
+        let tasks = job.each(heads.chunks_mut(task_heads).enumerate(), |(number, heads)| {
+            loader.load(((number * task_heads) << loader.shift) as u64, heads)
+        })?;
+
+        let (mut superblocks, mut rare) = (Vec::new(), Vec::with_capacity(figures.rare.min(table.rows) as usize));
+        let mut totals = [0; LABELS];
+        for (inside, codes) in tasks {
+            for Superblock { counts, offset } in inside {
+                superblocks.push(Superblock { counts: totals, offset });
+                totals.iter_mut().zip(counts).for_each(|(total, count)| *total += count);
+            }
+            rare.extend(codes);
+        }
+        let (rows, shift, rare) = (table.rows, figures.shift(), Rare::new(rare, table.codes()));
+        let mut compact =
+            Compact { rows, shift, labels, codes, has_rare, firsts: [0; 256], superblocks, heads, segments, rare };
+        let (mut firsts, mut first) = ([rows; 256], 0);
+        for (code, &count) in (0..=u8::MAX).zip(&table.counts) {
+            if compact.lf(code, rows) != count {
+                return Err(mismatch());
+            }
+            (firsts[usize::from(code)], first) = (first, first + count);
+        }
+        compact.firsts = firsts;
+        Ok(compact)
+    }
+
+    /// The rows whose suffixes are less than `code` followed by the suffix of `row`. `row` may be the number of rows.
+    #[inline(always)]
+    pub fn lf(&self, code: u8, row: u64) -> u64 {
+        self.lf_within_run(code, row).0
+    }
+
+    /// [`Compact::lf`], and a flag that is set only if both `row` and the row before it have `code`. The flag is set for
+    /// most such rows, but not for all.
+    #[inline(always)]
+    pub fn lf_within_run(&self, code: u8, row: u64) -> (u64, bool) {
+        let (label, first) = (self.labels[usize::from(code)], self.firsts[usize::from(code)]);
+        let found = self.find(label, row);
+        let rank = self.before_segment(label, row) + found.rank as u64;
+        if label == LAST && self.has_rare {
+            return (first + self.rare.rank(code, rank), false);
+        }
+        (first + rank, (found.label == label) & found.continues & (row < self.rows))
+    }
+
+    /// The code of a row, and [`Compact::lf`] of both.
+    #[inline(always)]
+    #[cfg_attr(not(test), allow(dead_code))]
+    pub fn get(&self, row: u64) -> (u8, u64) {
+        let label = self.find(0, row).label;
+        let code = match label == LAST && self.has_rare {
+            true => self.rare.get(self.before_segment(LAST, row) + self.find(LAST, row).rank as u64),
+            false => self.codes[usize::from(label)],
+        };
+        (code, self.lf(code, row))
+    }
+
+    /// Starts to fetch what [`Compact::prefetch_segment`] reads.
+    #[inline(always)]
+    pub fn prefetch_head(&self, row: u64) {
+        prefetch(&self.heads, (row >> self.shift) as usize);
+        prefetch(&self.superblocks, row as usize / SUPERBLOCK);
+    }
+
+    /// Starts to fetch the rest of what a lookup of `row` reads.
+    #[inline(always)]
+    pub fn prefetch_segment(&self, row: u64) {
+        let (start, _) = self.segment(row);
+        prefetch(&self.segments, start);
+        prefetch(&self.segments, start + CACHE_LINE);
+    }
+
+    /// Where the segment of a row begins, and whether it has bit planes.
+    #[inline(always)]
+    fn segment(&self, row: u64) -> (usize, bool) {
+        let offset = self.heads[(row >> self.shift) as usize][usize::from(LAST)];
+        (self.superblocks[row as usize / SUPERBLOCK].offset + usize::from(offset & !PLANES), offset & PLANES != 0)
+    }
+
+    #[inline(always)]
+    fn find(&self, label: u8, row: u64) -> Found {
+        let ((start, has_planes), offset) = (self.segment(row), row as usize & ((1 << self.shift) - 1));
+        match has_planes {
+            true => segment::find_in_planes(&self.segments[start..], label, offset),
+            false => segment::find_in_runs(&self.segments[start..], label, offset),
+        }
+    }
+
+    /// The occurrences of a label before the segment of a row.
+    #[inline(always)]
+    fn before_segment(&self, label: u8, row: u64) -> u64 {
+        let (head, label) = (&self.heads[(row >> self.shift) as usize], usize::from(label & LAST));
+        let within = match label == usize::from(LAST) {
+            true => {
+                let others: u64 = head[..label].iter().map(|&count| u64::from(count)).sum();
+                (row >> self.shift << self.shift) % SUPERBLOCK as u64 - others
+            }
+            false => head[label].into(),
+        };
+        self.superblocks[row as usize / SUPERBLOCK].counts[label] + within
+    }
+}
+
+fn mismatch() -> Error {
+    Error::Damaged("the BWT does not have the runs and symbols that the manifest counts".into())
+}
+
+/// What the threads share while they load.
+struct Loader<'a> {
+    db: &'a Db,
+    table: &'a Table,
+    job: &'a Job,
+    shift: u32,
+    /// The label of each code, unless they are equal.
+    labels: Option<&'a [u8; 256]>,
+    /// The room for segments that no superblock has taken yet, and its offset.
+    free: Mutex<(usize, &'a mut [u8])>,
+}
+
+impl Loader<'_> {
+    /// Fills the heads of the segments from `row` on. Returns their superblocks, each with the counts of its own rows,
+    /// and their rare codes.
+    fn load(&self, mut row: u64, heads: &mut [Head]) -> Result<(Vec<Superblock>, Vec<u8>)> {
+        let (table, mut reader) = (self.table, TableReader::new(self.db, self.table));
+        let (mut superblocks, mut rare) = (Vec::new(), Vec::new());
+        let (mut block, mut rows, mut bytes) = (Vec::new(), Vec::new(), Vec::new());
+        for heads in heads.chunks_mut(SUPERBLOCK >> self.shift) {
+            let (len, start) = (heads.len() << self.shift, row);
+            while rows.len() < len && row < table.rows {
+                let number = row / u64::from(table.block_len);
+                reader.bwt(number, &mut block)?;
+                rows.extend_from_slice(&block[(row - table.rows_of(number).start) as usize..]);
+                row = table.rows_of(number).end;
+            }
+            self.job.advance(row - start)?;
+            if let Some(labels) = self.labels {
+                let real = rows.len().min(len);
+                relabel(&mut rows[..real], labels, &mut rare);
+            }
+            rows.resize(rows.len().max(len), 0);
+
+            let mut counts = [0; LABELS];
+            bytes.clear();
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (head, labels) in heads.iter_mut().zip(rows.chunks(1 << self.shift)) {
+                        let offset = bytes.len() as u16;
+                        *head = counts.map(|count| count as u16);
+                        let has_planes = segment::encode(labels, &mut counts, &mut bytes);
+                        head[usize::from(LAST)] = offset | if has_planes { PLANES } else { 0 };
+                    }
+                },
+            );
+            rows.drain(..len);
+            let (offset, room) = self.take(bytes.len())?;
+            room.copy_from_slice(&bytes);
+            superblocks.push(Superblock { counts: counts.map(u64::from), offset });
+        }
+        Ok((superblocks, rare))
+    }
+
+    fn take(&self, len: usize) -> Result<(usize, &mut [u8])> {
+        let (offset, free) = &mut *lock(&self.free);
+        let room = free.split_off_mut(..len).ok_or_else(mismatch)?;
+        *offset += len;
+        Ok((*offset - len, room))
+    }
+}
+
+/// Replaces codes with their labels, and appends those that have the last label to `rare`.
+fn relabel(rows: &mut [u8], labels: &[u8; 256], rare: &mut Vec<u8>) {
+    /// The rows that are looked at together. Most such groups have no rare code.
+    const GROUP: usize = 512;
+    let common: Vec<(u8, u8)> = (0..=u8::MAX).zip(*labels).filter(|&(_, label)| label != LAST).collect();
+    vectorised(
+        #[inline(always)]
+        || {
+            for codes in rows.chunks_mut(GROUP) {
+                let group = &mut [LAST; GROUP][..codes.len()];
+                for &(code, label) in &common {
+                    for (slot, &other) in group.iter_mut().zip(&*codes) {
+                        *slot = if other == code { label } else { *slot };
+                    }
+                }
+                if group.iter().fold(0, |top, &label| top.max(label)) == LAST {
+                    rare.extend(codes.iter().zip(&*group).filter(|&(_, &label)| label == LAST).map(|(&code, _)| code));
+                }
+                codes.copy_from_slice(group);
+            }
+        },
+    );
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::proto::Rows;
+    use crate::store::{Draft, Existing, RowWriter};
+    use crate::testing;
+
+    #[test]
+    fn lookups_agree_with_counting() {
+        let mut rng = fastrand::Rng::with_seed(5);
+        for (codes, rows, longest_run) in [
+            (1, 3, 1),
+            (2, 1024, 3000),
+            (6, 5000, 1),
+            (6, 5000, 5),
+            (6, 3072, 60),
+            (8, 2047, 9),
+            (9, 4000, 12),
+            (27, 3000, 2),
+            (256, 1500, 4),
+        ] {
+            let runs = std::iter::repeat_with(|| vec![rng.usize(..codes) as u8; rng.usize(1..=longest_run)]);
+            let bwt: Vec<u8> = runs.flatten().take(rows).collect();
+            let folder = testing::folder();
+            let compact = Job::run(&Default::default(), |job| {
+                let draft = Draft::begin(&folder.path().join("idx"), Existing::Refuse, job)?;
+                let alphabet = vec![0; codes - 1];
+                let table = Table { block_len: 700, rows: rows as u64, alphabet, ..Table::default() };
+                let mut writer = RowWriter::new(draft.db(), &table, 0);
+                writer.push(&Rows { bwt: bwt.clone(), lcp: vec![0; rows], ..Rows::default() })?;
+                let written = writer.finish()?;
+                Compact::load(draft.db(), &table.seal([written], draft.db(), job)?, job)
+            })
+            .unwrap();
+
+            let less = |code: usize| bwt.iter().filter(|&&other| usize::from(other) < code).count() as u64;
+            let mut next: Vec<u64> = (0..codes).map(less).collect();
+            for row in 0..=rows {
+                for code in [rng.usize(..codes) as u8, bwt[row.min(rows - 1)]] {
+                    let (lf, within_run) = compact.lf_within_run(code, row as u64);
+                    assert_eq!(lf, next[usize::from(code)]);
+                    assert!(!within_run || bwt[row - 1..=row] == [code; 2]);
+                }
+                if let Some(&code) = bwt.get(row) {
+                    assert_eq!(compact.get(row as u64), (code, next[usize::from(code)]));
+                    next[usize::from(code)] += 1;
+                }
+            }
+        }
+    }
+}
