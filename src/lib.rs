@@ -19,12 +19,14 @@
 //! | Make a store | [`build`](fn@build); on a cluster, in parts and then [`join`] |
 //! | Grow it | [`append`], [`merge`] |
 //! | Query or export it | [`Index`] |
+//! | Ask about the reads | [`Index::kmers`], [`Index::find_matches`], [`Index::mems`], [`Index::overlaps`] and more |
 //! | Archive and check it | [`pack`], [`unpack`], [`verify`](fn@verify) |
 //!
 //! Each long call takes [`Resources`]: its memory, threads, progress report and a way to stop it. Opening a store
 //! raises the process's soft limit on open files to 8192, if the hard limit allows.
 
 // docs/architecture.md has the map of these modules. Each imports only from those that it lists lower.
+mod analysis;
 mod archive;
 mod bwt;
 #[doc(hidden)]
@@ -45,6 +47,7 @@ mod store;
 #[cfg(test)]
 mod testing;
 
+pub use analysis::{KmerOptions, Match, Mem, Overlap, OverlapOptions, Repeat, RepeatOptions, SearchOptions, Strand};
 pub use error::{Error, Result};
 pub use input::InputFormat;
 pub use ops::Summary;

@@ -12,7 +12,7 @@ pub(crate) mod verify;
 
 mod forecast;
 mod grow;
-mod overwrite;
+pub(crate) mod overwrite;
 mod read;
 mod resume;
 mod slips;

@@ -90,7 +90,7 @@ impl Index {
         }))
     }
 
-    fn symbol(&self, code: u8) -> Option<u8> {
+    pub(super) fn symbol(&self, code: u8) -> Option<u8> {
         self.alphabet().get(usize::from(code).checked_sub(1)?).copied()
     }
 

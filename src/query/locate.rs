@@ -1,6 +1,6 @@
 //! From positions to places: by DA and SA, or else by walking to the string's end or to a sample.
 
-use std::ops::Range;
+use std::ops::{Range, RangeBounds};
 
 use super::{Index, example};
 use crate::error::{Error, Result};
@@ -23,7 +23,8 @@ pub struct Place {
 #[derive(Debug)]
 pub struct Places<'a> {
     index: &'a Index,
-    rest: Range<u64>,
+    /// The rows that are still to be located.
+    rest: Vec<Range<u64>>,
     found: std::vec::IntoIter<Place>,
 }
 
@@ -31,20 +32,32 @@ impl Iterator for Places<'_> {
     type Item = Result<Place>;
 
     fn next(&mut self) -> Option<Result<Place>> {
-        if self.found.len() == 0 && !self.rest.is_empty() {
-            let Range { start, end } = std::mem::take(&mut self.rest);
-            let cut = end.min(start + BATCH);
-            match self.index.places(start..cut) {
-                Ok(places) => (self.found, self.rest) = (places.into_iter(), cut..end),
-                Err(error) => return Some(Err(error)),
+        if self.found.len() == 0 {
+            let batch = take_rows(&mut self.rest, BATCH);
+            match self.index.places(&batch) {
+                Ok(places) => self.found = places.into_iter(),
+                Err(error) => {
+                    self.rest.clear();
+                    return Some(Err(error));
+                }
             }
         }
         self.found.next().map(Ok)
     }
 }
 
-/// The row that a walk has reached, and the steps that it took.
-type Walk = (u64, u32);
+/// Takes at most `most` rows from the front of some ranges.
+fn take_rows(ranges: &mut [Range<u64>], mut most: u64) -> Vec<Range<u64>> {
+    let take = |rows: &mut Range<u64>| {
+        let count = most.min(rows.end - rows.start);
+        (most, rows.start) = (most - count, rows.start + count);
+        (count > 0).then(|| rows.start - count..rows.start)
+    };
+    ranges.iter_mut().filter_map(take).collect()
+}
+
+/// The row that a walk has reached, and the number of the row that it began at.
+type Walk = (u64, usize);
 
 impl Index {
     /// Streams the places of `pattern`, which is folded as for [`Index::interval`].
@@ -56,52 +69,79 @@ impl Index {
         "assert_eq!(places.collect::<Result<Vec<_>, _>>()?, [(0, 4), (1, 1)]);",
     )]
     pub fn locate(&self, pattern: impl AsRef<[u8]>) -> Result<Places<'_>> {
-        Ok(Places { index: self, rest: self.interval(pattern)?, found: Vec::new().into_iter() })
+        self.locate_at_most(pattern.as_ref(), u64::MAX)
     }
 
-    fn places(&self, rows: Range<u64>) -> Result<Vec<Place>> {
-        let mut places = if self.store.table.da && self.store.table.sa {
-            let pairs = self.scan_da(rows.clone())?.zip(self.scan_sa(rows)?);
-            pairs.map(|(string, offset)| Ok(Place { string: string?, offset: offset? })).collect::<Result<_>>()?
-        } else {
-            self.walk(rows)?
-        };
+    /// Streams the places of the suffixes in a range of positions, in sorted batches as [`Index::locate`] does.
+    #[doc = example!(
+        "let places = index.locate_range(9..11)?.map(|place| place.map(|place| (place.string, place.offset)));",
+        "assert_eq!(places.collect::<Result<Vec<_>, _>>()?, [(0, 0), (0, 3)]);",
+    )]
+    pub fn locate_range(&self, range: impl RangeBounds<u64>) -> Result<Places<'_>> {
+        Ok(Places { index: self, rest: vec![self.rows(range)?], found: Vec::new().into_iter() })
+    }
+
+    /// [`Index::locate`] that does no work for the places beyond the first `most`.
+    pub(crate) fn locate_at_most(&self, pattern: &[u8], most: u64) -> Result<Places<'_>> {
+        let rest = take_rows(&mut self.intervals(pattern)?, most);
+        Ok(Places { index: self, rest, found: Vec::new().into_iter() })
+    }
+
+    fn places(&self, ranges: &[Range<u64>]) -> Result<Vec<Place>> {
+        let mut places = self.places_in_order(ranges)?;
         places.sort_unstable();
-        if places.last().is_some_and(|last| last.string >= self.strings()) {
+        Ok(places)
+    }
+
+    /// The place of each row of the ranges.
+    pub(crate) fn places_in_order(&self, ranges: &[Range<u64>]) -> Result<Vec<Place>> {
+        let mut places = Vec::new();
+        if self.store.table.da && self.store.table.sa {
+            for rows in ranges {
+                for (string, offset) in self.scan_da(rows.clone())?.zip(self.scan_sa(rows.clone())?) {
+                    places.push(Place { string: string?, offset: offset? });
+                }
+            }
+        } else {
+            places = self.walk(ranges.iter().cloned().flatten().zip(0..).collect())?;
+        }
+        if places.iter().any(|place| place.string >= self.strings()) {
             return Err(astray());
         }
         Ok(places)
     }
 
     /// Walks all the rows forward in step, in sorted order, so that a step decodes no block more than once a symbol.
-    fn walk(&self, rows: Range<u64>) -> Result<Vec<Place>> {
-        let mut walks: Vec<Walk> = rows.map(|row| (row, 0)).collect();
-        let (mut places, mut ended) = (Vec::with_capacity(walks.len()), Vec::new());
+    fn walk(&self, mut walks: Vec<Walk>) -> Result<Vec<Place>> {
+        let (mut places, mut ended) = (vec![Place { string: 0, offset: 0 }; walks.len()], Vec::new());
         for steps in 0..SAMPLE_EVERY as u32 {
-            walks.iter_mut().for_each(|walk| walk.1 = steps);
-            // The empty suffixes come first, in the order of their strings.
-            ended.extend(walks.drain(..walks.partition_point(|&(row, _)| row < self.strings())));
-            if self.store.table.sampled {
-                self.stop_at_samples(&mut walks, &mut places)?;
+            if walks.is_empty() {
+                break;
             }
-            self.psi(&mut walks)?;
-            // One sorted run for each symbol, which the stable sort only merges.
+            // After a step there is one sorted run for each symbol, which the stable sort only merges.
             walks.sort_by_key(|&(row, _)| row);
+            // The empty suffixes come first, in the order of their strings.
+            let at_the_end = walks.partition_point(|&(row, _)| row < self.strings());
+            ended.extend(walks.drain(..at_the_end).map(|(string, number)| (string, number, steps)));
+            if self.store.table.sampled {
+                self.stop_at_samples(&mut walks, steps, &mut places)?;
+            }
+            self.step_forward(&mut walks)?;
         }
         if !walks.is_empty() {
             return Err(astray());
         }
         ended.sort_unstable();
         let mut strings = self.store.strings();
-        for (string, steps) in ended {
+        for (string, number, steps) in ended {
             let span = strings.span(string)?;
-            places.push(before(string, span.end - span.start, steps)?);
+            places[number] = before(string, span.end - span.start, steps)?;
         }
         Ok(places)
     }
 
     /// Turns the walks that have reached a sample into places.
-    fn stop_at_samples(&self, walks: &mut Vec<Walk>, places: &mut Vec<Place>) -> Result<()> {
+    fn stop_at_samples(&self, walks: &mut Vec<Walk>, steps: u32, places: &mut [Place]) -> Result<()> {
         let (mut reader, mut samples) = (self.store.rows(), Vec::new());
         let mut kept = 0;
         let mut from = 0;
@@ -118,11 +158,11 @@ impl Index {
                 reader.samples(block, &mut samples)?;
             }
             for at in from..to {
-                let (row, steps) = walks[at];
+                let (row, number) = walks[at];
                 if let Ok(found) = samples.binary_search_by_key(&row, |sample| sample.row) {
-                    places.push(before(samples[found].string, samples[found].offset.into(), steps)?);
+                    places[number] = before(samples[found].string, samples[found].offset.into(), steps)?;
                 } else {
-                    walks[kept] = (row, steps);
+                    walks[kept] = (row, number);
                     kept += 1;
                 }
             }

@@ -62,9 +62,9 @@ pub struct Index {
     pub(crate) store: Snapshot,
     pub(crate) path: PathBuf,
     /// The code of each byte value; 0 for those that do not occur.
-    code: [u8; 256],
-    /// The code that each byte of a pattern stands for.
-    pattern_code: [u8; 256],
+    pub(crate) code: [u8; 256],
+    /// What each byte of a pattern is folded to. There are two foldings if only some strings lost their case.
+    pub(crate) foldings: Vec<[u8; 256]>,
     /// The suffixes that begin with code `c` are the rows `starts[c]..starts[c + 1]`.
     starts: Vec<u64>,
     shape: Shape,
@@ -113,7 +113,7 @@ impl Index {
         let code = Alphabet::new(&table.alphabet).code;
         let bwt = Cache::new(blocks, shape.bytes(), large - for_marks);
         Ok(Index {
-            pattern_code: search::folded_bytes(&store).map(|byte| code[usize::from(byte)]),
+            foldings: search::foldings(&store),
             unused: Mutex::new((None, bwt.capacity())),
             bwt,
             marks: Cache::new(blocks, block_len / 8, for_marks),
@@ -179,7 +179,7 @@ impl fmt::Debug for Index {
 }
 
 /// Checks a range of `len` things, each called a `noun`.
-fn within(range: impl RangeBounds<u64>, len: u64, noun: &str) -> Result<Range<u64>> {
+pub(crate) fn within(range: impl RangeBounds<u64>, len: u64, noun: &str) -> Result<Range<u64>> {
     let start = match range.start_bound() {
         Bound::Included(&start) => start,
         Bound::Excluded(before) => before.saturating_add(1),

@@ -30,6 +30,50 @@ impl Index {
         })
     }
 
+    /// The inverse of [`Index::lf`]: the position of the suffix that begins one symbol later, or `None` if the one at
+    /// `position` is empty.
+    #[doc = example!("assert_eq!(index.psi(9)?, Some(6)); // From GATTACA to ATTACA.", "assert_eq!(index.psi(0)?, None);")]
+    pub fn psi(&self, position: u64) -> Result<Option<u64>> {
+        let mut row = [(self.rows(position..=position)?.start, ())];
+        if position < self.strings() {
+            return Ok(None);
+        }
+        self.step_forward(&mut row)?;
+        Ok(Some(row[0].0))
+    }
+
+    /// The first symbol of a row's suffix, unless that is empty.
+    pub(crate) fn first_symbol(&self, row: u64) -> Option<u8> {
+        self.symbol((self.starts.partition_point(|&start| start <= row) - 1) as u8)
+    }
+
+    /// Applies LF to ascending rows, and drops those of whole strings. The result ascends too.
+    pub(crate) fn step_back(&self, mut rows: &[u64]) -> Result<Vec<u64>> {
+        let mut by_code = vec![Vec::new(); self.store.table.codes()];
+        while let Some(&first) = rows.first() {
+            let (block, _) = self.split(first);
+            let span = self.store.table.rows_of(block);
+            let (within, later) = rows.split_at(rows.iter().take_while(|&&row| row < span.end).count());
+            if within.is_empty() {
+                return Err(disagreement());
+            }
+            self.with_planes(block, |planes| {
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for at in within.iter().map(|row| (row - span.start) as usize) {
+                            let code = self.shape.code(planes, at);
+                            let row = self.starts[usize::from(code)] + self.shape.rank(planes, code, at);
+                            by_code[usize::from(code)].push(row);
+                        }
+                    },
+                );
+            })?;
+            rows = later;
+        }
+        Ok(by_code[1..].concat())
+    }
+
     #[inline(always)]
     fn rank_of_code(&self, code: u8, row: u64) -> Result<u64> {
         if row == 0 || row >= self.positions() {
@@ -45,7 +89,7 @@ impl Index {
 
     /// A step of backward search: from the rows of a pattern to those of `code` and then the pattern.
     #[inline(always)]
-    pub(super) fn prepend(&self, code: u8, [start, end]: [u64; 2]) -> Result<[u64; 2]> {
+    pub(crate) fn prepend(&self, code: u8, [start, end]: [u64; 2]) -> Result<[u64; 2]> {
         let ((block, from), (last_block, to)) = (self.split(start), self.split(end));
         let [low, high] = if block == last_block && end < self.positions() {
             self.with_planes(
@@ -63,7 +107,7 @@ impl Index {
     }
 
     /// Moves each row to that of the suffix that begins one symbol later. The rows ascend, and none is a terminator's.
-    pub(super) fn psi<T>(&self, mut rows: &mut [(u64, T)]) -> Result<()> {
+    pub(crate) fn step_forward<T>(&self, mut rows: &mut [(u64, T)]) -> Result<()> {
         while let Some(&(first, _)) = rows.first() {
             let code = self.starts.partition_point(|&start| start <= first) - 1;
             let (start, end) = (self.starts[code], self.starts[code + 1]);

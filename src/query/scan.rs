@@ -34,7 +34,7 @@ impl<'a, T> Scan<'a, T> {
     #[doc = super::example!(
         "let (mut scan, mut sum) = (index.scan_lcp(..)?, 0);",
         "while let Some(values) = scan.next_slice()? {",
-        "    sum += values.iter().sum::<u32>();",
+        "    sum += values.iter().map(|&lcp| u64::from(lcp)).sum::<u64>();",
         "}",
         "assert_eq!(sum, 13);",
     )]

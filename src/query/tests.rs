@@ -50,6 +50,11 @@ fn check_arrays(rng: &mut fastrand::Rng, index: &Index, strings: &[Vec<u8>]) {
         assert_eq!(index.sa(position).ok(), table.sa.then_some(expected.sa[row]));
         let longer = expected.sa[row].checked_sub(1).map(|offset| (expected.da[row], offset));
         assert_eq!(index.lf(position).unwrap().map(|row| place(row as usize)), longer);
+        let shorter = index.psi(position).unwrap();
+        assert_eq!(shorter.is_some(), row >= strings.len());
+        assert!(shorter.is_none_or(|shorter| index.lf(shorter).unwrap() == Some(position)));
+        let located = all(index.locate_range(position..=position));
+        assert_eq!(located, [Place { string: expected.da[row], offset: expected.sa[row] }]);
         for (symbol, end) in
             [(None, row), (Some(b'\n'), row), (expected.bwt[row], row + 1), (expected.bwt[row / 2], row)]
         {
@@ -77,6 +82,8 @@ fn check_search(rng: &mut fastrand::Rng, index: &Index, strings: &[Vec<u8>], pat
         let mut places: Vec<_> = rows.map(|row| Place { string: sorted.da[row], offset: sorted.sa[row] }).collect();
         places.sort();
         assert_eq!(places, expected, "{pattern:?}");
+        let stepwise = pattern.iter().rfold(0..index.positions(), |rows, &symbol| index.extend(rows, symbol).unwrap());
+        assert_eq!(stepwise, index.interval(&pattern).unwrap());
         assert_eq!(index.count(&pattern).unwrap(), expected.len() as u64);
         assert_eq!(all(index.locate(&pattern)), expected, "{pattern:?}");
     }

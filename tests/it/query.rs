@@ -51,11 +51,11 @@ fn patterns_are_folded_as_the_input_was() {
     sandbox.build("lines", &["ACA"], "");
     assert_eq!(sandbox.run("count lines aca ACA").text(), "aca\t0\nACA\t1\n");
 
-    // FASTA beside plain lines: folded unless that would hide a line.
-    for (line, counts) in [("CAT", "cat\t1\nCA\t3\n"), ("cat", "cat\t1\nCA\t2\n")] {
+    // FASTA beside plain lines: a pattern is sought in upper case, and as it is if a line has lower case.
+    for (line, counts) in [("CAT", "cat\t1\nCA\t3\ngatt\t1\n"), ("cat gatt Gatt", "cat\t1\nCA\t2\ngatt\t2\n")] {
         sandbox.write("line.txt", line);
         sandbox.run("build --force -o mixed reads.fa line.txt").ok();
-        assert_eq!(sandbox.run("count mixed cat CA").text(), counts);
+        assert_eq!(sandbox.run("count mixed cat CA gatt").text(), counts);
     }
 }
 

@@ -1,52 +1,51 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::search::{self, Patterns, printed};
+use super::patterns::{Matching, Patterns};
+use super::search::{self, Line, SEARCH_EIGHTHS, printed};
+use crate::analysis::matches::Matcher;
 use crate::cli::resources::ResourceArgs;
-use crate::cli::text::Cell;
-use crate::runtime::Job;
-use crate::{Index, Result};
-
-/// Patterns are gathered until they take about so many bytes, and then shared among the threads.
-const BATCH_BYTES: usize = 1 << 20;
-/// The patterns that a thread takes at a time.
-const SHARE: usize = 256;
+use crate::cli::text;
 
 /// Print how often each pattern occurs
 #[derive(clap::Args)]
+#[command(after_help = "\
+Alone, it searches the strings of the store: one strand, or both if it was built with --both-strands. With \
+--reverse-complement, --mismatches, --iupac or --by-input it searches the reads as they were given, on any store.
+
+Example:
+  bwtdb count idx GATTACAGATTACA --reverse-complement --mismatches 1")]
 pub(crate) struct Args {
     store: PathBuf,
     #[command(flatten)]
     patterns: Patterns,
     #[command(flatten)]
+    matching: Matching,
+    /// Print a count for each input file, in the order that `info` shows
+    #[arg(long)]
+    by_input: bool,
+    /// Print the name of a pattern from FASTA or FASTQ in place of the pattern
+    #[arg(long)]
+    names: bool,
+    #[command(flatten)]
     resources: ResourceArgs,
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
-    search::with_index(&args.store, args.resources, |index, job| {
-        let (mut batch, mut bytes) = (Vec::new(), 0);
-        args.patterns.each(job, |pattern| {
-            batch.push(pattern.to_vec());
-            bytes += pattern.len() + 2 * size_of::<Vec<u8>>();
-            if bytes >= BATCH_BYTES {
-                print_counts(index, &batch, job)?;
-                batch.clear();
-                bytes = 0;
+    let Args { store, patterns, matching, by_input, names, resources } = args;
+    search::with_cache(&store, resources, SEARCH_EIGHTHS, |index, job| {
+        let options = matching.options();
+        let (matcher, mut out, mut line) = (Matcher::new(index, &options, job)?, text::stdout(), Line::default());
+        patterns.each_batch(job, |patterns| {
+            let counts = matcher.for_each(patterns, |matcher, pattern| match (by_input, matching.is_given()) {
+                (true, _) => matcher.count_by_input(pattern),
+                (false, true) => Ok(vec![matcher.count(pattern)?]),
+                (false, false) => Ok(vec![index.count(pattern)?]),
+            })?;
+            for (pattern, counts) in patterns.iter().zip(counts) {
+                counts.into_iter().fold(pattern.begin(&mut line, names), Line::number).write(&mut out)?;
             }
-            Ok(())
-        })?;
-        print_counts(index, &batch, job)
+            printed(out.flush())
+        })
     })
-}
-
-fn print_counts(index: &Index, patterns: &[Vec<u8>], job: &Job) -> Result<()> {
-    let tables = job.each(patterns.chunks(SHARE), |patterns| {
-        let mut table = Vec::new();
-        for pattern in patterns {
-            printed(writeln!(table, "{}\t{}", Cell(pattern), index.count(pattern)?))?;
-        }
-        Ok(table)
-    })?;
-    let mut out = std::io::stdout().lock();
-    tables.iter().try_for_each(|table| printed(out.write_all(table)))
 }

@@ -10,6 +10,7 @@ use crate::{Index, Result};
 
 /// Print a range of the arrays
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  bwtdb get idx 0..20 --arrays bwt,lcp")]
 pub(crate) struct Args {
     store: PathBuf,
     /// Positions from START up to but without END, counted from 0; either may be left out; or one position

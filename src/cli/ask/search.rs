@@ -1,12 +1,15 @@
-//! What the commands that print answers share: opening the index within the budget, and reading patterns.
+//! What the commands that print answers share: opening the index within the budget, and writing lines.
 
-use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::io::Write;
+use std::path::Path;
 
 use crate::cli::resources::ResourceArgs;
-use crate::input::{self, Room, Rules};
+use crate::cli::text::Cell;
 use crate::runtime::Job;
-use crate::{Error, Index, InputFormat, Result};
+use crate::{Error, Index, Result};
+
+/// The eighths of a job's spare memory that the cache of a search gets. It fills only the part that is for the BWT.
+pub(super) const SEARCH_EIGHTHS: u64 = 7;
 
 /// Runs `answer` on the index, whose cache gets three quarters of what the job can spare.
 pub(crate) fn with_index(
@@ -14,42 +17,67 @@ pub(crate) fn with_index(
     resources: ResourceArgs,
     answer: impl FnOnce(&Index, &Job) -> Result<()> + Send,
 ) -> anyhow::Result<()> {
-    // The answers come after `run` has ended, as its progress bar would draw over them on a terminal.
-    let resources = resources.run("the output is incomplete", |resources| Ok(resources.clone()))?;
-    Ok(Job::run(&resources, |job| answer(&Index::open_with_cache(store, job.spare as u64 / 4 * 3)?, job))?)
+    with_cache(store, resources, 6, answer)
+}
+
+/// Runs `answer` on the index, whose cache gets so many `eighths` of what the job can spare.
+pub(super) fn with_cache(
+    store: &Path,
+    resources: ResourceArgs,
+    eighths: u64,
+    answer: impl FnOnce(&Index, &Job) -> Result<()> + Send,
+) -> anyhow::Result<()> {
+    resources.run("the output is incomplete", |resources| {
+        Job::run(resources, |job| answer(&Index::open_with_cache(store, job.spare as u64 / 8 * eighths)?, job))
+    })
 }
 
 pub(crate) fn printed(result: std::io::Result<()>) -> Result<()> {
     result.map_err(|cause| Error::io("cannot write to standard output", cause))
 }
 
-#[derive(clap::Args)]
-pub(crate) struct Patterns {
-    /// What to look for; folded to upper case if the input was
-    #[arg(value_name = "PATTERN", required_unless_present = "file")]
-    patterns: Vec<OsString>,
-    /// Also take patterns from this file: one a line, FASTA or FASTQ, compressed or not; - is standard input
-    #[arg(long, value_name = "QUERIES")]
-    file: Option<PathBuf>,
-    /// The format of that file: fasta, fastq or lines [default: what the content says]
-    #[arg(long, value_name = "FORMAT", requires = "file")]
-    input_format: Option<InputFormat>,
+/// The first word of a header line.
+fn first_word(name: &[u8]) -> &[u8] {
+    name.split(u8::is_ascii_whitespace).next().unwrap_or_default()
 }
 
-impl Patterns {
-    /// Calls `each` with the arguments, and then with the patterns of the file but for empty ones.
-    pub fn each(&self, job: &Job, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        self.file.as_deref().map(input::check).transpose()?;
-        self.patterns.iter().try_for_each(|pattern| each(pattern.as_encoded_bytes()))?;
-        let Some(file) = &self.file else { return Ok(()) };
-        // Of the quarter that the cache leaves, half is for a decoder's window and half for copies of a pattern.
-        let room = Room {
-            longest: job.spare / 32,
-            memory_for: &|bytes| job.memory_for(32 * bytes),
-            decoder_bytes: job.spare as u64 / 8,
-        };
-        let rules = Rules { format: self.input_format, keep_case: true, ..Rules::default() };
-        input::read(file, rules, &room, &mut |_, pattern| if pattern.is_empty() { Ok(()) } else { each(pattern) })
-            .map(drop)
+/// A line of tab-separated cells. Tables have millions of lines, so it keeps clear of the formatting machinery.
+#[derive(Default)]
+pub(super) struct Line(Vec<u8>);
+
+impl Line {
+    pub fn text(&mut self, text: &[u8]) -> &mut Line {
+        let is_plain = |byte: u8| (b' '..=b'~').contains(&byte) & (byte != b'\\') & (byte != b'"');
+        if text.iter().fold(true, |plain, &byte| plain & is_plain(byte)) {
+            self.0.extend_from_slice(text);
+        } else {
+            self.0.extend(Cell(text).to_string().bytes());
+        }
+        self.0.push(b'\t');
+        self
+    }
+
+    pub fn number(&mut self, number: impl itoa::Integer) -> &mut Line {
+        self.0.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
+        self.0.push(b'\t');
+        self
+    }
+
+    /// The first word of a name, or the number if there is no name.
+    pub fn name(&mut self, name: &[u8], number: u64) -> &mut Line {
+        if name.is_empty() { self.number(number) } else { self.text(first_word(name.trim_ascii_start())) }
+    }
+
+    pub fn strand(&mut self, strand: crate::Strand) -> &mut Line {
+        self.text(if strand == crate::Strand::Forward { b"+" } else { b"-" })
+    }
+
+    /// Ends a line of at least one cell, and writes it.
+    pub fn write(&mut self, out: &mut impl Write) -> Result<()> {
+        self.0.pop();
+        self.0.push(b'\n');
+        let written = printed(out.write_all(&self.0));
+        self.0.clear();
+        written
     }
 }

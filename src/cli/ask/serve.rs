@@ -9,6 +9,7 @@ use crate::serve::{Address, Limits, serve};
 
 /// Answer queries over gRPC until a signal
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  bwtdb serve idx --listen localhost:50051")]
 pub(crate) struct Args {
     store: PathBuf,
     /// PORT or localhost:PORT, where 0 takes a free port; IP:PORT; or unix:PATH

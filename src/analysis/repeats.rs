@@ -1,0 +1,217 @@
+//! Maximal repeats, from one scan of the LCP and the BWT.
+//!
+//! A substring that cannot be extended to the right without losing an occurrence is an interval of rows whose least
+//! inner LCP is its length. It cannot be extended to the left either if the BWT has a terminator or two symbols there.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::reads::Reads;
+use crate::error::{Error, Result};
+use crate::query::{Index, example};
+use crate::runtime::{Job, Resources};
+
+/// A scan may always keep so many repeats, and spell so many symbols at once.
+const LEAST_KEPT: usize = 16;
+/// What a repeat takes while it is spelled, beside its symbols: its row and number twice over, and its vector.
+const SPELLING_BYTES: usize = 80;
+/// A row in the three lists of a step of LF, whose vectors may be half empty.
+const WALKER_BYTES: usize = 32;
+
+/// Which repeats [`Index::repeats`] gives. `RepeatOptions::default()` asks for all.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RepeatOptions {
+    /// Leave out the repeats with fewer symbols.
+    pub min_length: u32,
+    /// Give only the first so many.
+    pub top: Option<u64>,
+}
+
+/// A substring that occurs more than once, and that cannot be extended at either end without losing an occurrence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Repeat<'a> {
+    /// Its symbols.
+    pub sequence: &'a [u8],
+    /// How often it occurs in the reads as they were given.
+    pub occurrences: u64,
+}
+
+impl Index {
+    /// Calls `each` with the maximal repeats: the longest first, and those of one length in sorted order.
+    #[doc = example!(
+        "let mut found = Vec::new();",
+        "index.repeats(&Default::default(), &Default::default(), |repeat| Ok(found.push(repeat.sequence.to_vec())))?;",
+        "assert_eq!(found, [&b\"TACA\"[..], b\"A\", b\"T\"]);",
+    )]
+    pub fn repeats(
+        &self,
+        options: &RepeatOptions,
+        resources: &Resources,
+        mut each: impl FnMut(Repeat<'_>) -> Result<()> + Send,
+    ) -> Result<()> {
+        Job::run(resources, |job| repeats(self, options, job, &mut each))
+    }
+}
+
+/// A repeat as the scan finds it. They sort in the order of the answer.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Interval {
+    length: Reverse<u32>,
+    first_row: u64,
+    occurrences: u64,
+}
+
+/// [`Index::repeats`] within a job. It leaves a quarter of the budget to the index's cache.
+///
+/// If more repeats are asked for than an eighth of the budget holds, it scans again for each such portion.
+pub(crate) fn repeats(
+    index: &Index,
+    options: &RepeatOptions,
+    job: &Job,
+    each: &mut dyn FnMut(Repeat) -> Result<()>,
+) -> Result<()> {
+    let reads = Reads::of(index);
+    let marks = (reads.stride == 2 && !index.store.table.da).then(|| rows_of_reads(&reads, job)).transpose()?;
+    let portion = (job.spare / 8 / size_of::<Interval>()).max(LEAST_KEPT) as u64;
+    let (mut wanted, mut after) = (options.top.unwrap_or(u64::MAX), None);
+    while wanted > 0 {
+        let most = wanted.min(portion) as usize;
+        let best = Best { heap: BinaryHeap::new(), most, after, least_length: options.min_length.max(1) };
+        let found = scan(&reads, marks.as_deref(), best, job)?;
+        spell(index, &found, job, each)?;
+        if found.len() < most {
+            break;
+        }
+        (wanted, after) = (wanted - most as u64, found.last().copied());
+    }
+    Ok(())
+}
+
+/// The first `most` of the intervals that sort after `after`.
+struct Best {
+    heap: BinaryHeap<Interval>,
+    most: usize,
+    after: Option<Interval>,
+    /// No shorter interval can be among them.
+    least_length: u32,
+}
+
+impl Best {
+    fn offer(&mut self, interval: Interval) {
+        if interval.length.0 < self.least_length || Some(interval) <= self.after {
+            return;
+        }
+        if self.heap.len() == self.most {
+            self.heap.pop();
+        }
+        self.heap.push(interval);
+        // Intervals of one length come in the order of their rows, so one that only ties with the worst comes too late.
+        if let Some(worst) = self.heap.peek().filter(|_| self.heap.len() == self.most) {
+            self.least_length = worst.length.0 + 1;
+        }
+    }
+}
+
+/// Scans the rows of the reads. In a store with both strands, those are the marked ones or those with an even DA.
+fn scan(reads: &Reads, marks: Option<&[AtomicU64]>, mut best: Best, job: &Job) -> Result<Vec<Interval>> {
+    let (table, mut reader) = (&reads.index.store.table, reads.index.store.rows());
+    let (mut bwt, mut lcp, mut da) = (Vec::new(), Vec::new(), Vec::new());
+    // The length, first row and first number of each interval that has not ended. Numbers count the rows of the reads.
+    let mut open: Vec<(u32, u64, u64)> = Vec::new();
+    // The last row and its code, and the number of the last row whose code differed from the one before or was `$`.
+    let (mut last_row, mut last_code, mut last_change) = (0, 0, 0);
+    let (mut number, mut shared) = (0, 0);
+    let mut step = |row: u64, code: u8, shared: u32| {
+        let shared = if shared < best.least_length { 0 } else { shared };
+        let mut first = (last_row, number.max(1) - 1);
+        while let Some((length, first_row, first_number)) = open.pop_if(|(length, ..)| *length > shared) {
+            if last_change > first_number {
+                best.offer(Interval { length: Reverse(length), first_row, occurrences: number - first_number });
+            }
+            first = (first_row, first_number);
+        }
+        if shared > open.last().map_or(0, |&(length, ..)| length) {
+            open.push((shared, first.0, first.1));
+        }
+        last_change = std::hint::select_unpredictable((code == 0) | (code != last_code), number, last_change);
+        (last_row, last_code, number) = (row, code, number + 1);
+    };
+    job.phase("scanning the LCP", table.blocks(), 0.8);
+    for block in 0..table.blocks() {
+        job.advance(1)?;
+        reader.bwt(block, &mut bwt)?;
+        reader.lcp(block, &mut lcp)?;
+        if reads.stride == 2 && marks.is_none() {
+            reader.da(block, &mut da)?;
+        }
+        for (at, (row, (&code, &lcp))) in table.rows_of(block).zip(bwt.iter().zip(&lcp)).enumerate() {
+            shared = lcp.min(shared);
+            let of_a_read = match marks {
+                Some(marks) => marks[(row / 64) as usize].load(Relaxed) >> (row % 64) & 1 == 1,
+                None => da.get(at).is_none_or(|string| string.is_multiple_of(2)),
+            };
+            if of_a_read {
+                step(row, code, std::mem::replace(&mut shared, u32::MAX));
+            }
+        }
+    }
+    step(table.rows, 0, 0);
+    Ok(best.heap.into_sorted_vec())
+}
+
+/// A bit for each row of a store with both strands, set for the suffixes of the reads. It walks each read backward.
+fn rows_of_reads(reads: &Reads, job: &Job) -> Result<Vec<AtomicU64>> {
+    let bytes = reads.index.positions().div_ceil(8);
+    if bytes > (job.spare as u64 / 2).max(1 << 20) {
+        let reason = "finding repeats in a store with both strands and no DA".into();
+        return Err(Error::Memory { reason, needed: job.memory_for(2 * bytes) });
+    }
+    let marks: Vec<AtomicU64> = (0..bytes.div_ceil(8)).map(|_| AtomicU64::new(0)).collect();
+    let fitting = (job.spare / 4 / job.threads / WALKER_BYTES).max(LEAST_KEPT) as u64;
+    let walkers = fitting.min(reads.len().div_ceil(job.threads as u64)).max(1);
+    job.phase("telling the strands apart", reads.symbols() + reads.len(), 0.6);
+    job.each((0..reads.len()).step_by(walkers as usize), |first| {
+        // Row i is the empty suffix of string i.
+        let mut rows: Vec<u64> = (first..reads.len().min(first + walkers)).map(|read| 2 * read).collect();
+        for _ in 0..=reads.index.store.collection.longest {
+            job.advance(rows.len() as u64)?;
+            let later = reads.index.step_back(&rows)?;
+            for rows in rows.chunk_by(|a, b| a / 64 == b / 64) {
+                marks[(rows[0] / 64) as usize]
+                    .fetch_or(rows.iter().fold(0, |bits, row| bits | 1 << (row % 64)), Relaxed);
+            }
+            rows = later;
+        }
+        Ok(())
+    })?;
+    Ok(marks)
+}
+
+/// Reads the repeats' symbols by walking forward from their first rows, many in step.
+fn spell(index: &Index, mut rest: &[Interval], job: &Job, each: &mut dyn FnMut(Repeat) -> Result<()>) -> Result<()> {
+    while let Some(longest) = rest.first() {
+        let fitting = (job.spare / 8 / (longest.length.0 as usize + SPELLING_BYTES)).max(1);
+        let (batch, later) = rest.split_at(fitting.min(rest.len()));
+        let mut sequences: Vec<Vec<u8>> =
+            batch.iter().map(|found| Vec::with_capacity(found.length.0 as usize)).collect();
+        let mut walks: Vec<(u64, usize)> = batch.iter().map(|found| found.first_row).zip(0..).collect();
+        while !walks.is_empty() {
+            job.check()?;
+            walks.sort_by_key(|&(row, _)| row);
+            for &(row, number) in &walks {
+                let past_the_end = || Error::Damaged("the LCP does not agree with the BWT".into());
+                sequences[number].push(index.first_symbol(row).ok_or_else(past_the_end)?);
+            }
+            walks.retain(|&(_, number)| sequences[number].len() < batch[number].length.0 as usize);
+            index.step_forward(&mut walks)?;
+        }
+        for (sequence, found) in sequences.iter().zip(batch) {
+            each(Repeat { sequence, occurrences: found.occurrences })?;
+        }
+        rest = later;
+    }
+    Ok(())
+}
