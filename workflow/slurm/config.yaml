@@ -1,10 +1,14 @@
 # A Snakemake profile for Slurm. sbatch takes the partition and account from SBATCH_PARTITION and SBATCH_ACCOUNT.
+#
+# Snakemake gives the first two commands to a shell, and would not quote a path with spaces. So the Snakefile names its
+# own folder in BWTDB_WORKFLOW.
 executor: cluster-generic
 cluster-generic-submit-cmd: >-
-  mkdir -p bwtdb-jobs && sbatch --parsable --no-requeue --job-name=bwtdb-{rule} --output=bwtdb-jobs/slurm-%j.log
+  "$BWTDB_WORKFLOW"/slurm/submit {params.job_file}
+  sbatch --parsable --no-requeue --job-name=bwtdb-{rule} --output=bwtdb-jobs/slurm-%j.log
   --cpus-per-task={threads} --mem={resources.mem_mb}M --time={resources.runtime}
-cluster-generic-status-cmd: status
-cluster-generic-cancel-cmd: scancel
+cluster-generic-status-cmd: '"$BWTDB_WORKFLOW"/slurm/status'
+cluster-generic-cancel-cmd: cancel
 jobs: 100
 latency-wait: 60
 rerun-incomplete: true
