@@ -47,6 +47,16 @@ class Unsynced : public FileSystemWrapper {
     return IOStatus::OK();
   }
 
+  // RocksDB takes over a table by linking it, and copies it instead only if told that links are not supported. exFAT
+  // and SMB refuse them in other words. A run's file is not needed under its old name, so it is renamed.
+  IOStatus LinkFile(const std::string& from, const std::string& to, const IOOptions& options,
+                    IODebugContext* debug) override {
+    IOStatus status = target()->LinkFile(from, to, options, debug);
+    if (status.ok() || status.IsNoSpace() || status.IsPathNotFound()) return status;
+    bool is_run = from.compare(from.rfind('/') + 1, 4, "run-") == 0;
+    return is_run ? target()->RenameFile(from, to, options, debug) : IOStatus::NotSupported("no hard links");
+  }
+
   IOStatus SyncFile(const std::string&, const FileOptions&, const IOOptions&, bool, IODebugContext*) override {
     return IOStatus::OK();
   }
