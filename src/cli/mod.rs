@@ -71,7 +71,7 @@ pub fn run(args: impl IntoIterator<Item = OsString>) -> u8 {
             return if help_or_usage.use_stderr() { 2 } else { 0 };
         }
     };
-    match result {
+    let code = match result {
         Ok(()) => 0,
         Err(error) if is_closed_stdout(&error) => 0,
         Err(error) => {
@@ -79,7 +79,9 @@ pub fn run(args: impl IntoIterator<Item = OsString>) -> u8 {
             say(format_args!("error: {error:#}{advice}"));
             if error.is::<Usage>() { 2 } else { 1 }
         }
-    }
+    };
+    signals::end_if_received();
+    code
 }
 
 fn dispatch(command: Command) -> anyhow::Result<()> {

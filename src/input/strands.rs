@@ -28,13 +28,13 @@ pub(crate) fn complement(base: u8, rna: bool) -> u8 {
 }
 
 /// Turns `sequence` into its other strand.
-pub(crate) fn reverse_complement(sequence: &mut [u8], rna: bool) {
+pub(super) fn reverse_complement(sequence: &mut [u8], rna: bool) {
     sequence.reverse();
     sequence.iter_mut().for_each(|base| *base = complement(*base, rna));
 }
 
 /// True for a string with U and no T, false for one with T, and `None` for one with neither.
-pub(crate) fn is_rna(sequence: &[u8]) -> Option<bool> {
+pub(super) fn is_rna(sequence: &[u8]) -> Option<bool> {
     let has = |base: u8| memchr::memchr2(base, base.to_ascii_lowercase(), sequence).is_some();
     if has(b'T') { Some(false) } else { has(b'U').then_some(true) }
 }

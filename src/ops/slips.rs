@@ -48,16 +48,20 @@ fn mixture(inputs: &[(bool, &Input)]) -> Option<String> {
         let chosen = inputs.iter().filter(|(new, input)| input.content() == content && (*new || !only_new));
         chosen.map(|(_, input)| input.name.as_str()).collect()
     };
+    const REMEDY: &str = "If that is a mistake, `bwtdb remove` takes out strings or a whole input";
+    let mixed = with(Content::Mixed, true);
     let nucleotides = [with(Content::Nucleotides, false), with(Content::Mixed, false)].concat();
-    let mut strays = [with(Content::Other, true), with(Content::Mixed, true)].concat();
+    let mut strays = with(Content::Other, true);
     // The first nucleotides to join an index of proteins or text make strays of those.
     if strays.is_empty() && with(Content::Nucleotides, true).len() == nucleotides.len() {
         strays = with(Content::Other, false);
     }
-    let first = nucleotides.first().filter(|_| !strays.is_empty())?;
-    Some(format!(
-        "{}: proteins or text are indexed together with the DNA or RNA of {first}. \
-         If that is a mistake, `bwtdb remove` takes out strings or a whole input",
-        strays.join(", ")
-    ))
+    if let Some(first) = nucleotides.first().filter(|_| !strays.is_empty()) {
+        let strays = [strays, mixed].concat().join(", ");
+        return Some(format!(
+            "{strays}: proteins or text are indexed together with the DNA or RNA of {first}. {REMEDY}"
+        ));
+    }
+    let names = (!mixed.is_empty()).then(|| mixed.join(", "))?;
+    Some(format!("{names}: some strings are DNA or RNA, and some are proteins or text. {REMEDY}"))
 }

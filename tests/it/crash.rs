@@ -4,6 +4,7 @@
 
 use std::fs;
 use std::io::{BufRead, BufReader};
+use std::os::unix::process::ExitStatusExt;
 use std::process::Child;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -102,7 +103,7 @@ fn an_interrupted_build_says_how_to_go_on_and_does() {
     log.find(|line| line.contains("pass 3: Q")).unwrap();
     kill_process(Pid::from_child(&child), Signal::INT).unwrap();
     assert_eq!(log.last().unwrap(), "error: interrupted: run the same command again to resume");
-    assert_eq!(child.wait().unwrap().code(), Some(1));
+    assert_eq!(child.wait().unwrap().signal(), Some(libc::SIGINT));
     sandbox.run("info idx").fails(1, "is unfinished");
 
     let ran = sandbox.run(build);

@@ -9,4 +9,6 @@ mod query;
 mod released;
 #[cfg(feature = "serve")]
 mod serve;
+mod slips;
 mod support;
+mod terminal;
