@@ -19,6 +19,14 @@ impl Form {
     }
 }
 
+/// What decides which sections an archive has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Layout {
+    pub version: u32,
+    pub form: Form,
+    pub both_strands: bool,
+}
+
 /// The records of a whole index. They are known to agree with each other.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Contents {
@@ -34,6 +42,10 @@ impl Contents {
         let Manifest { options, collection, table, batches, .. } = manifest;
         let (options, collection) = (options.unwrap_or_default(), collection.unwrap_or_default());
         Ok(Contents { options, collection, table: table.unwrap_or_default(), batches })
+    }
+
+    pub fn layout(&self, version: u32, form: Form) -> Layout {
+        Layout { version, form, both_strands: self.options.both_strands }
     }
 
     pub fn into_manifest(self) -> Manifest {
@@ -67,7 +79,7 @@ impl Contents {
         Ok(())
     }
 
-    pub(crate) fn read(sections: &mut SectionReader<impl Read>) -> Result<(Contents, Form)> {
+    pub(crate) fn read(sections: &mut SectionReader<impl Read>) -> Result<(Contents, Layout)> {
         let section = sections.next(Kind::Header)?;
         let header: Header = record(&section)?;
         let form = Form::try_from(header.form).map_err(|_| section.damaged("its form is unknown"))?;
@@ -83,7 +95,13 @@ impl Contents {
             batches.push(batch);
         }
         let (options, collection, table) = (header.options, Some(collection), header.table);
-        Ok((Contents::of(Manifest { options, collection, table, batches, ..Manifest::default() })?, form))
+        let manifest = Manifest { options, collection, table, batches, ..Manifest::default() };
+        if sections.version < manifest.least_version() {
+            return Err(section.damaged("it needs a later version than the archive has"));
+        }
+        let contents = Contents::of(manifest)?;
+        let layout = contents.layout(sections.version, form);
+        Ok((contents, layout))
     }
 }
 

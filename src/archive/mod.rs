@@ -1,13 +1,16 @@
 //! Archives: an index as one file that owes nothing to RocksDB. `docs/format.md` specifies it.
 //!
-//! [`sections`] frames the file. It holds the [`contents`], the table in [`groups`] of rows, and the [`records`] of
-//! the strings. By default the table is just the BWT, coded as [`runs`], and inverting it gives the strings back.
+//! [`sections`] frames the file. It holds the [`contents`], the table in [`groups`] of rows, and the records as
+//! [`lines`], whose [`names`] and [`qualities`] have a [`model`] each.
+//! By default the table is just the BWT, coded as [`runs`], and inverting it gives the strings back.
 
 pub(crate) mod contents;
 pub(crate) mod groups;
+pub(crate) mod lines;
 mod model;
+pub(crate) mod names;
+pub(crate) mod qualities;
 pub(crate) mod reader;
-pub(crate) mod records;
 pub(crate) mod runs;
 pub(crate) mod sections;
 

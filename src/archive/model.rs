@@ -150,4 +150,42 @@ impl<C: Coder> Model<C> {
         }
         bit
     }
+
+    /// Codes the low `count` bits of `value`, the highest first. Each has the bits before it as its node.
+    #[inline(always)]
+    pub fn bits<const N: usize>(&mut self, contexts: Contexts<N>, count: u32, value: u32) -> u32 {
+        let spell = |node: u32, bit: u32| 2 * node + u32::from(self.code(contexts, node, value >> bit & 1 == 1));
+        (0..count).rev().fold(1, spell) - (1 << count)
+    }
+
+    /// Codes a number below 2^32 - 1: the length of its successor, and then that one's bits after the first. Numbers
+    /// with the same `context` and `key` are expected to be alike.
+    pub fn number(&mut self, context: u8, key: u8, value: u32) -> u32 {
+        /// The bits after so many are taken to be independent of those before them.
+        const LEARNED_BITS: u32 = 8;
+        // A decoder's `value` means nothing, and may be anything.
+        let successor = value.saturating_add(1);
+        let count = self.bits(Contexts::new(context, [&[key]]), 5, successor.ilog2());
+        let contexts = Contexts::new(context, [&[key, count as u8]]);
+        let spell = |top: u32, bit: u32| {
+            let node = if top >> LEARNED_BITS == 0 { top } else { 0 };
+            2 * top + u32::from(self.code(contexts, node, successor >> bit & 1 == 1))
+        };
+        (0..count).rev().fold(1, spell) - 1
+    }
+}
+
+/// A number on a scale of two steps to each doubling, from 0 to 15.
+#[inline(always)]
+pub(crate) fn size(number: u32) -> u8 {
+    const SIZES: [u8; 256] = {
+        let (mut sizes, mut number) = ([0; 256], 1usize);
+        while number < 256 {
+            let top = number.ilog2() as usize;
+            sizes[number] = if number < 4 { number } else { 2 * top + (number >> (top - 1) & 1) } as u8;
+            number += 1;
+        }
+        sizes
+    };
+    SIZES[number.min(255) as usize]
 }

@@ -6,25 +6,32 @@ use std::path::Path;
 
 use prost::Message;
 
-use super::contents::{Contents, Form};
+use super::contents::{Contents, Form, Layout};
 use super::groups::Groups;
-use super::records::LineReader;
+use super::lines::{LineReader, SECTION_THREAD_BYTES};
 use super::sections::{Section, SectionReader};
-use crate::error::{IoContext, Result};
+use crate::bwt::invert::{Inverter, Piece};
+use crate::error::{Error, IoContext, Result};
+use crate::input::MAX_NAME;
 use crate::integrity::audit::{RowFigures, StringFigures};
 use crate::integrity::findings::Findings;
 use crate::runtime::Job;
 use crate::store::proto::{Manifest, Rows};
+use crate::store::{Field, Record};
 
 type Input = BufReader<Box<dyn Read + Send>>;
 
 /// The most that a thread holds while it decodes a group of rows from an archive that `pack` wrote.
-pub(crate) const THREAD_BYTES: usize = 10 << 20;
+const THREAD_BYTES: usize = 10 << 20;
+/// A record's sequence and qualities, and the qualities of its other strand.
+const RECORD_COPIES: u64 = 3;
 
 pub(crate) struct Archive {
     pub contents: Contents,
-    pub form: Form,
+    pub layout: Layout,
     sections: SectionReader<Input>,
+    /// The rows whose sections have been read.
+    row: u64,
 }
 
 impl Archive {
@@ -39,26 +46,30 @@ impl Archive {
             Some("-") => (Box::new(io::stdin()), "standard input".into()),
             _ => (Box::new(File::open(path).cannot("read", path)?), path.display().to_string()),
         };
+        Archive::read(input, name)
+    }
+
+    /// As [`Archive::open`], for any stream. `name` is for messages.
+    pub fn read(input: Box<dyn Read + Send>, name: String) -> Result<Archive> {
         let mut sections = SectionReader::new(BufReader::new(input), name)?;
-        let (contents, form) = Contents::read(&mut sections)?;
-        Ok(Archive { contents, form, sections })
+        let (contents, layout) = Contents::read(&mut sections)?;
+        Ok(Archive { contents, layout, sections, row: 0 })
     }
 
     /// The packed store's manifest, with the archive's format version.
     pub fn into_manifest(self) -> Manifest {
-        Manifest { format_version: 1, ..self.contents.into_manifest() }
+        Manifest { format_version: self.layout.version, ..self.contents.into_manifest() }
     }
 
     /// Hands `sink` the table's rows in order, and then checks them against the recorded figures.
     pub(crate) fn rows(&mut self, job: &Job, mut sink: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
         let table = &self.contents.table;
-        let groups = Groups { table, form: self.form };
-        let (mut row, mut figures) = (0, RowFigures::new(table));
-        while row < table.rows {
+        let (groups, mut figures) = (Groups { table, form: self.layout.form }, RowFigures::new(table));
+        while self.row < table.rows {
             let mut window = Vec::new();
-            while row < table.rows && window.len() < job.threads {
-                let group = groups.read(row, &mut self.sections)?;
-                row += u64::from(group[0].count);
+            while self.row < table.rows && window.len() < job.threads {
+                let group = groups.read(self.row, &mut self.sections)?;
+                self.row += u64::from(group[0].count);
                 window.push(group);
             }
             for (rows, more) in job.each(window, |group| decode(groups, group))? {
@@ -68,19 +79,72 @@ impl Archive {
             }
         }
         let mut findings = Findings::default();
-        figures.compare(table, self.form.scope(), &mut findings);
+        figures.compare(table, self.layout.form.scope(), &mut findings);
         findings.into_result()
     }
 
-    /// What follows the rows.
-    pub(crate) fn lines(&mut self) -> LineReader<'_, Input> {
-        LineReader::new(&mut self.sections, self.form)
+    /// Hands `sink` every record in order, and reads the archive to its end. Their digests are the caller's to check.
+    ///
+    /// The sink may take `sink_bytes`. A BWT that does not fit in the rest goes to a file in the folder `scratch`.
+    pub fn records(
+        mut self,
+        job: &Job,
+        scratch: &Path,
+        sink_bytes: usize,
+        mut sink: impl FnMut(Record) -> Result<()>,
+    ) -> Result<()> {
+        let Contents { collection: all, table, .. } = &self.contents.clone();
+        let record_bytes = all.longest * if all.qualities { RECORD_COPIES } else { 1 };
+        check_room(record_bytes, all.longest, job)?;
+        let mut inverter = None;
+        if self.layout.form == Form::Bwt {
+            job.phase("decoding the BWT", table.rows, 0.4);
+            let beside_walks = job.threads * SECTION_THREAD_BYTES + sink_bytes + record_bytes as usize;
+            let room = job.spare.saturating_sub(beside_walks.max(job.threads * THREAD_BYTES));
+            let inverter = inverter.insert(Inverter::new(table, all, room, scratch, job)?);
+            self.rows(job, |rows| inverter.push(rows))?;
+        }
+        while self.row < table.rows {
+            job.check()?;
+            let group = Groups { table, form: self.layout.form }.read(self.row, &mut self.sections)?;
+            self.row += u64::from(group[0].count);
+        }
+
+        let mut lines = LineReader::new(&mut self.sections, self.layout, job);
+        let (mut name, mut sequence, mut quality) = (Vec::new(), Vec::new(), Vec::new());
+        let mut complete = |string: u64, sequence: &mut Vec<u8>, has_line: bool| {
+            lines.field(string, Field::Name, MAX_NAME as u64, |piece| name.extend_from_slice(piece))?;
+            if has_line {
+                lines.field(string, Field::Sequence, all.longest, |piece| sequence.extend_from_slice(piece))?;
+            }
+            if all.qualities {
+                lines.field(string, Field::Quality, all.longest, |piece| quality.extend_from_slice(piece))?;
+                if quality.len() != sequence.len() {
+                    return Err(Error::Damaged(format!("string {string} has not one quality for each symbol")));
+                }
+            }
+            sink(Record { name: &name, sequence, quality: &quality })?;
+            [&mut name, sequence, &mut quality].into_iter().for_each(Vec::clear);
+            Ok(())
+        };
+        if let Some(inverter) = inverter {
+            job.phase("inverting the BWT", table.rows, 1.0);
+            inverter.run(job, |piece: Piece| {
+                sequence.extend_from_slice(piece.symbols);
+                if piece.ends_string { complete(piece.string, &mut sequence, false) } else { Ok(()) }
+            })?;
+        } else {
+            job.phase("unpacking the strings", all.strings, 1.0);
+            (0..all.strings)
+                .try_for_each(|string| complete(string, &mut sequence, true).and_then(|()| job.advance(1)))?;
+        }
+        lines.finish()
     }
 
     /// Decodes everything and compares it with the recorded figures. Past any damage, it tries the checksums alone.
     pub fn check(mut self, job: &Job) -> Result<()> {
         let mut findings = Findings::default();
-        job.phase("checking the archive", self.contents.table.rows, 1.0);
+        job.phase("checking the arrays", self.contents.table.rows, 0.5);
         findings.absorb(self.rows(job, |_| Ok(())).and_then(|()| self.check_lines(job)))?;
         while self.sections.has_more() {
             job.check()?;
@@ -90,21 +154,33 @@ impl Archive {
     }
 
     fn check_lines(&mut self, job: &Job) -> Result<()> {
-        let (all, form) = (self.contents.collection.clone(), self.form);
-        let (mut lines, mut figures) = (self.lines(), StringFigures::new(&all));
-        for _ in 0..all.strings {
-            job.check()?;
-            lines.pieces(all.name_bytes, |piece| figures.names.extend(piece))?;
-            if form == Form::All {
-                lines.pieces(all.longest, |piece| figures.symbols(piece))?;
+        let (all, scope) = (&self.contents.collection, self.layout.form.scope());
+        if all.qualities && self.layout.both_strands {
+            check_room(all.longest, all.longest, job)?;
+        }
+        job.phase("checking the records", all.strings, 1.0);
+        let (mut lines, mut figures) = (LineReader::new(&mut self.sections, self.layout, job), StringFigures::new(all));
+        for string in 0..all.strings {
+            for field in scope.fields(all) {
+                let longest = if field == Field::Name { MAX_NAME as u64 } else { all.longest };
+                lines.field(string, field, longest, |piece| figures.extend(field, piece))?;
             }
             figures.end();
+            job.advance(1)?;
         }
         lines.finish()?;
         let mut findings = Findings::default();
-        figures.compare(&all, form.scope(), &mut findings);
+        figures.compare(all, scope, &mut findings);
         findings.into_result()
     }
+}
+
+/// Fails unless `bytes`, which are held for the `longest` string, fit in half of the job's memory.
+pub(crate) fn check_room(bytes: u64, longest: u64, job: &Job) -> Result<()> {
+    if bytes <= (job.spare / 2).max(THREAD_BYTES / 2) as u64 {
+        return Ok(());
+    }
+    Err(Error::Memory { reason: format!("a string of {longest} symbols"), needed: job.memory_for(2 * bytes) })
 }
 
 fn decode(groups: Groups, group: Vec<Section>) -> Result<(Rows, RowFigures)> {

@@ -1,6 +1,6 @@
 //! A piece of the BWT as runs, each coded by what the runs before it make likely.
 
-use super::model::{Coder, Contexts, Decoder, Encoder, Model};
+use super::model::{Coder, Contexts, Decoder, Encoder, Model, size};
 
 /// A piece has at most 2 to this power rows.
 pub(crate) const LENGTH_BITS: u32 = 22;
@@ -124,8 +124,7 @@ impl<C: Coder> Runs<C> {
         }
         let contexts = Contexts::new(4, [&[0], &[first], &[second]]);
         let bits = self.codes.next_power_of_two().ilog2();
-        let spell = |node: u32, bit: u32| 2 * node + u32::from(self.model.code(contexts, node, code >> bit & 1 == 1));
-        let code = ((0..bits).rev().fold(1, spell) - (1 << bits)) as u8;
+        let code = self.model.bits(contexts, bits, code.into()) as u8;
         self.recent[..self.codes].iter().position(|&known| known == code)
     }
 
@@ -141,19 +140,4 @@ impl<C: Coder> Runs<C> {
             2 * top + u32::from(self.model.code(contexts, node, len >> bit & 1 == 1))
         })
     }
-}
-
-/// A number on a scale of two steps to each doubling, from 0 to 15.
-#[inline(always)]
-fn size(number: u32) -> u8 {
-    const SIZES: [u8; 256] = {
-        let (mut sizes, mut number) = ([0; 256], 1usize);
-        while number < 256 {
-            let top = number.ilog2() as usize;
-            sizes[number] = if number < 4 { number } else { 2 * top + (number >> (top - 1) & 1) } as u8;
-            number += 1;
-        }
-        sizes
-    };
-    SIZES[number.min(255) as usize]
 }

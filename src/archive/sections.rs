@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 
 /// The high bit and the line ends give away a transfer as text.
 pub(crate) const MAGIC: [u8; 8] = *b"\x89BWTDB\r\n";
-/// The version of the archive format that is the newest this library reads.
+/// The newest version of the archive format.
 pub(crate) const VERSION: u32 = 2;
 const HEAD_BYTES: usize = 33;
 /// No payload is longer, and none decompresses to more.
@@ -28,11 +28,12 @@ pub(crate) enum Kind {
     Samples = b'P',
     Names = b'N',
     Strings = b'T',
+    Records = b'R',
     End = b'E',
 }
 
 impl Kind {
-    const NAMES: [(Kind, &str); 11] = [
+    const NAMES: [(Kind, &str); 12] = [
         (Kind::Header, "header"),
         (Kind::Batch, "batch"),
         (Kind::Input, "input"),
@@ -43,6 +44,7 @@ impl Kind {
         (Kind::Samples, "samples"),
         (Kind::Names, "names"),
         (Kind::Strings, "strings"),
+        (Kind::Records, "records"),
         (Kind::End, "end"),
     ];
 
@@ -83,6 +85,10 @@ impl Section {
         })
     }
 
+    fn expect(self, kind: Kind) -> Result<Section> {
+        if self.kind == kind { Ok(self) } else { Err(self.damaged(&format!("{} should be in its place", kind.name()))) }
+    }
+
     /// The error for a payload that has the right checksum and does not decode.
     pub fn garbled(&self) -> Error {
         self.damaged("the section is garbled")
@@ -103,9 +109,9 @@ pub(crate) struct SectionWriter<W> {
 
 impl<W: Write> SectionWriter<W> {
     /// `name` is for messages.
-    pub fn new(output: W, name: String) -> Result<SectionWriter<W>> {
+    pub fn new(output: W, version: u32, name: String) -> Result<SectionWriter<W>> {
         let mut writer = SectionWriter { output, name, chain: 0, written: 0 };
-        writer.write(&preamble(1))?;
+        writer.write(&preamble(version))?;
         Ok(writer)
     }
 
@@ -133,11 +139,12 @@ impl<W: Write> SectionWriter<W> {
 
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.written += bytes.len() as u64;
-        self.output.write_all(bytes).map_err(|cause| Error::io(format!("cannot write {}", self.name), cause))
+        self.output.write_all(bytes).map_err(|cause| Error::io(format!("cannot write to {}", self.name), cause))
     }
 }
 
 pub(crate) struct SectionReader<R> {
+    pub version: u32,
     input: R,
     name: String,
     chain: u64,
@@ -149,7 +156,7 @@ pub(crate) struct SectionReader<R> {
 impl<R: Read> SectionReader<R> {
     /// `name` is for messages.
     pub fn new(input: R, name: String) -> Result<SectionReader<R>> {
-        let mut reader = SectionReader { input, name, chain: 0, offset: 0, more: true };
+        let mut reader = SectionReader { version: 0, input, name, chain: 0, offset: 0, more: true };
         if reader.up_to(MAGIC.len())? != MAGIC {
             return Err(Error::Invalid(format!("{} is not a bwtdb archive", reader.name)));
         }
@@ -161,7 +168,7 @@ impl<R: Read> SectionReader<R> {
         if found > VERSION {
             return Err(Error::NewerFormat { found, supported: VERSION });
         }
-        Ok(reader)
+        Ok(SectionReader { version: found, ..reader })
     }
 
     /// Whether [`SectionReader::any`] can be called again, also after an error.
@@ -170,11 +177,12 @@ impl<R: Read> SectionReader<R> {
     }
 
     pub fn next(&mut self, kind: Kind) -> Result<Section> {
-        let section = self.any()?;
-        if section.kind != kind {
-            return Err(section.damaged(&format!("{} should be in its place", kind.name())));
-        }
-        Ok(section)
+        self.any()?.expect(kind)
+    }
+
+    /// As [`SectionReader::next`], but `None` where the archive ends.
+    pub fn next_or_end(&mut self, kind: Kind) -> Result<Option<Section>> {
+        Some(self.any()?).filter(|section| section.kind != Kind::End).map(|section| section.expect(kind)).transpose()
     }
 
     pub fn any(&mut self) -> Result<Section> {

@@ -1,6 +1,6 @@
 //! A block of the BWT as bit planes with counts, on which rank and select take a few instructions.
 
-use crate::runtime::cpu::{CACHE_LINE, vectorised};
+use crate::runtime::cpu::{CACHE_LINE, prefetch, vectorised};
 use crate::store::encoding::bit_plane;
 
 /// Rows in a line. A line is two words of each plane, then a 16-bit count of each code in the lines before it. With up
@@ -94,6 +94,13 @@ impl Shape {
     #[inline(always)]
     fn line(self, block: &[u64], number: usize) -> &[u64] {
         &block[self.first_line() + number * self.line_words..][..self.line_words]
+    }
+
+    /// Starts to fetch what [`Shape::code`] and [`Shape::rank`] read for row `at` of this block.
+    #[inline(always)]
+    pub fn prefetch(self, block: &[u64], at: usize) {
+        prefetch(block, 0);
+        prefetch(block, self.first_line() + at / LINE * self.line_words);
     }
 
     #[inline(always)]

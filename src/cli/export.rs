@@ -5,12 +5,21 @@ use clap::ValueEnum;
 use super::Usage;
 use super::range::{self, Bounds};
 use super::resources::ResourceArgs;
+use super::text::parse_byte;
+use crate::runtime::output::Output;
 use crate::{ExportFormat, ExportOptions, Index};
 
 /// Write arrays as flat files for other tools
 #[derive(clap::Args)]
+#[command(after_help = "Examples:
+  bwtdb export idx --bwt reads.bwt --lcp reads.lcp
+  bwtdb export idx --lcp lcp.npy --format npy --lcp-bytes 1 --lcp-cap 255")]
 pub(super) struct Args {
+    /// The folder of the index
     store: PathBuf,
+    /// Replace files even if they hold sequence data
+    #[arg(short, long)]
+    force: bool,
     /// Write the BWT here; - is standard output
     #[arg(long, value_name = "FILE", help_heading = "Arrays")]
     bwt: Option<PathBuf>,
@@ -23,6 +32,9 @@ pub(super) struct Args {
     /// Write the suffix array here
     #[arg(long, value_name = "FILE", help_heading = "Arrays")]
     sa: Option<PathBuf>,
+    /// Write the quality of each BWT symbol here. It may need room in $TMPDIR
+    #[arg(long, value_name = "FILE", help_heading = "Arrays")]
+    qualities: Option<PathBuf>,
     /// Write only these positions, counted from 0 and without END
     #[arg(long, value_name = "START..END", value_parser = range::parse, help_heading = "Arrays")]
     range: Option<Bounds>,
@@ -33,6 +45,9 @@ pub(super) struct Args {
     /// The bytes of an LCP value
     #[arg(long, value_name = "1|2|4", default_value_t = 4, help_heading = "Layout")]
     lcp_bytes: usize,
+    /// Write N in place of any larger LCP value
+    #[arg(long, value_name = "N", help_heading = "Layout")]
+    lcp_cap: Option<u32>,
     /// The bytes of a DA value
     #[arg(long, value_name = "4|8", default_value_t = 4, help_heading = "Layout")]
     da_bytes: usize,
@@ -55,24 +70,47 @@ enum Format {
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
-    let Args { store, bwt, lcp, da, sa, range, format, lcp_bytes, da_bytes, terminator, resources } = args;
+    let Args {
+        store,
+        force,
+        bwt,
+        lcp,
+        da,
+        sa,
+        qualities,
+        lcp_cap,
+        range,
+        format,
+        lcp_bytes,
+        da_bytes,
+        terminator,
+        resources,
+    } = args;
     let format = match format {
         Format::Raw => ExportFormat::Raw,
         Format::Npy => ExportFormat::Npy,
         Format::Msbwt => ExportFormat::Msbwt,
     };
-    let mut options = ExportOptions { bwt, lcp, da, sa, lcp_bytes, da_bytes, terminator, range: None, format };
+    let mut options = ExportOptions {
+        bwt,
+        lcp,
+        da,
+        sa,
+        qualities,
+        lcp_cap,
+        lcp_bytes,
+        da_bytes,
+        terminator,
+        range: None,
+        format,
+        force,
+    };
     options.check().map_err(|error| Usage(error.to_string()))?;
     let index = Index::open(store)?;
     options.range = range.map(|range| index.rows(range)).transpose()?;
+    // What is written directly may reach the terminal, where the progress bar would erase it.
+    if options.files().any(|path| matches!(Output::target(path), Ok(None))) {
+        super::terminal::make_way();
+    }
     resources.run("no file was written", |resources| index.export(&options, resources))
-}
-
-fn parse_byte(text: &str) -> Result<u8, &'static str> {
-    let byte = match (text.as_bytes(), text.strip_prefix("0x")) {
-        (&[byte], _) if !byte.is_ascii_digit() => Some(byte),
-        (_, Some(hex)) => u8::from_str_radix(hex, 16).ok(),
-        _ => text.parse().ok(),
-    };
-    byte.ok_or("expected one ASCII character such as '#', or a number from 0 to 255")
 }

@@ -10,15 +10,22 @@ use crate::{PackOptions, Packed};
 
 /// Write an index as one small file
 #[derive(clap::Args)]
+#[command(after_help = "Example:
+  bwtdb build -o idx --qualities R1.fq.gz R2.fq.gz
+  bwtdb pack idx -o reads.bwtdb
+  bwtdb extract reads.bwtdb --format fastq --input R1.fq.gz > R1.fq")]
 pub(super) struct Args {
     /// The folder of the index
     store: PathBuf,
     /// The archive; - is standard output
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
-    /// Keep every array: as large as the store, and quick to unpack [default: only the BWT and the names]
+    /// Keep every array: as large as the store, and quick to unpack [default: what is needed to derive them]
     #[arg(long)]
     all_arrays: bool,
+    /// Replace the file even if it holds sequence data
+    #[arg(short, long)]
+    force: bool,
     #[command(flatten)]
     resources: ResourceArgs,
 }
@@ -29,7 +36,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
             Usage("an archive is not for a terminal: name a file with -o, or redirect the output".into()).into()
         );
     }
-    let options = PackOptions { all_arrays: args.all_arrays };
+    let options = PackOptions { all_arrays: args.all_arrays, force: args.force };
     let Packed { symbols, archive_bytes } = args
         .resources
         .run("no archive was made", |resources| crate::pack(&args.store, &args.output, &options, resources))?;

@@ -5,6 +5,10 @@ use crate::UnpackOptions;
 
 /// Make a store from an archive
 #[derive(clap::Args)]
+#[command(after_help = "Example:
+  bwtdb unpack reads.bwtdb -o idx
+
+To get only the reads back, `bwtdb extract` is much faster.")]
 pub(super) struct Args {
     /// What `bwtdb pack` wrote; - is standard input
     #[arg(value_name = "FILE")]

@@ -7,6 +7,9 @@ use crate::{Verified, VerifyOptions};
 
 /// Check every block and digest of a store or an archive, and name what is damaged
 #[derive(clap::Args)]
+#[command(after_help = "Examples:
+  bwtdb verify reads.bwtdb
+  bwtdb verify idx --deep --memory 8G")]
 pub(super) struct Args {
     /// A store or an archive; - is an archive on standard input
     #[arg(value_name = "STORE")]

@@ -1,8 +1,7 @@
 //! No archive may make the decoders or the inversion panic, hang or allocate much. Each input is read as it is, and
 //! again with its checksums put right. Begin with a few small archives from `bwtdb pack` in the corpus.
 
-use crate::archive::{contents, groups, records, sections};
-use crate::bwt::invert;
+use crate::archive::reader::Archive;
 use crate::error::Error::{Damaged, Invalid, NewerFormat};
 use crate::error::Result;
 use crate::runtime::{Job, Resources};
@@ -11,31 +10,20 @@ use crate::runtime::{Job, Resources};
 const MOST_ROWS: u64 = 20_000;
 
 fn read(bytes: &[u8]) -> Result<()> {
-    let mut sections = sections::SectionReader::new(bytes, String::new())?;
-    let (contents::Contents { table, collection, .. }, form) = contents::Contents::read(&mut sections)?;
-    let (groups, scratch) = (groups::Groups { table: &table, form }, std::env::temp_dir());
-    let mut inverter = invert::Inverter::new(&table, &collection, 8 << 20, &scratch)?;
-    let mut row = 0;
-    while row < table.rows {
-        let rows = groups.decode(groups.read(row, &mut sections)?)?;
-        row += rows.bwt.len() as u64;
-        if row > MOST_ROWS {
-            return Ok(());
-        }
-        inverter.push(&rows)?;
+    let archive = Archive::read(Box::new(std::io::Cursor::new(bytes.to_vec())), String::new())?;
+    if archive.contents.table.rows > MOST_ROWS {
+        return Ok(());
     }
-    let mut symbols = 0;
-    let mut count = |piece: invert::Piece| {
-        symbols += piece.symbols.len() as u64 + u64::from(piece.ends_string);
-        Ok(())
-    };
-    Job::run(&Resources::default().threads(1), |job| inverter.run(job, &mut count))?;
-    assert_eq!(symbols, table.rows);
-
-    let mut lines = records::LineReader::new(&mut sections, form);
-    let each = if form == contents::Form::All { 2 } else { 1 };
-    (0..each * collection.strings).try_for_each(|_| lines.pieces(1 << 20, |_| {}))?;
-    lines.finish()
+    let (strings, mut records) = (archive.contents.collection.strings, 0);
+    Job::run(&Resources::default().threads(1), |job| {
+        archive.records(job, &std::env::temp_dir(), 0, |record| {
+            assert!(record.quality.is_empty() || record.quality.len() == record.sequence.len());
+            records += 1;
+            Ok(())
+        })
+    })?;
+    assert_eq!(records, strings);
+    Ok(())
 }
 
 fn mend_checksums(bytes: &mut [u8]) -> Option<()> {
@@ -62,11 +50,14 @@ pub fn check(data: &[u8]) {
 fn mutated_archives_are_refused_or_invert() {
     let (folder, resources) = (crate::testing::folder(), Resources::default().threads(1));
     let (store, archive) = (folder.path().join("store"), folder.path().join("archive"));
-    crate::build_from_strings(&store, ["GATTACA", "", "TACAN", "GATTACA"], &Default::default(), &resources).unwrap();
-    let samples = [false, true].map(|all_arrays| {
-        let mut options = crate::PackOptions::default();
-        options.all_arrays |= all_arrays;
-        crate::pack(&store, &archive, &options, &resources).unwrap();
+    let reads = folder.path().join("reads.fq");
+    let record =
+        |i: usize| format!("@run7:{} x\n{}\n+\n{}\n", 990 + 3 * i, &"GATTACANTACA"[i % 5..], &"IIIIII5II##!"[i % 5..]);
+    std::fs::write(&reads, (0..30).map(record).collect::<String>()).unwrap();
+    let samples = [(false, false), (true, false), (false, true), (true, true)].map(|(all_arrays, qualities)| {
+        let options = crate::BuildOptions { qualities, both_strands: qualities, force: true, ..Default::default() };
+        crate::build(&store, [&reads], &options, &resources).unwrap();
+        crate::pack(&store, &archive, &crate::PackOptions { all_arrays, ..Default::default() }, &resources).unwrap();
         std::fs::read(&archive).unwrap()
     });
     assert!(samples.iter().all(|sample| read(sample).is_ok()));

@@ -5,7 +5,7 @@ use crate::integrity::findings::Findings;
 use crate::runtime::Job;
 use crate::store::encoding::{Int, digest};
 use crate::store::proto::{Collection, Rows, Table, Tally};
-use crate::store::{Family, Snapshot};
+use crate::store::{Family, Field, Record, Snapshot, composition};
 
 const DIGEST: &str = "its digest is not the recorded one";
 const FIGURES: &str = "it does not add up to the recorded figures";
@@ -13,9 +13,17 @@ const FIGURES: &str = "it does not add up to the recorded figures";
 /// Which arrays were read, and so can be compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Scope {
-    /// The BWT, its samples and the names.
+    /// The BWT, its samples, the names and the qualities.
     Bwt,
     All,
+}
+
+impl Scope {
+    /// The fields that it has of each of the collection's records.
+    pub fn fields(self, collection: &Collection) -> impl Iterator<Item = Field> + use<> {
+        let present = [true, self == Scope::All, collection.qualities];
+        Field::ALL.into_iter().filter(move |&field| present[field as usize])
+    }
 }
 
 /// The figures of consecutive blocks of a table.
@@ -84,7 +92,7 @@ impl RowFigures {
     }
 }
 
-/// Compares the names, and the strings if `scope` has them, but for arrays already known to be damaged.
+/// Compares the arrays of the records that `scope` has, but for those already known to be damaged.
 pub(crate) fn compare_collections(found: &Collection, recorded: &Collection, scope: Scope, findings: &mut Findings) {
     let only_names = scope == Scope::Bwt;
     let Collection { strings, length, name_bytes, .. } = *recorded;
@@ -96,6 +104,7 @@ pub(crate) fn compare_collections(found: &Collection, recorded: &Collection, sco
             DIGEST,
         ),
         (Family::NameEnds, strings, found.name_ends_digest == recorded.name_ends_digest, DIGEST),
+        (Family::Qualities, length, found.qualities_digest == recorded.qualities_digest, DIGEST),
         (Family::Text, length, only_names || found.text_digest == recorded.text_digest, DIGEST),
         (Family::Text, length, only_names || found.composition == recorded.composition, FIGURES),
         (Family::TextEnds, strings, only_names || found.text_ends_digest == recorded.text_ends_digest, DIGEST),
@@ -108,46 +117,45 @@ pub(crate) fn compare_collections(found: &Collection, recorded: &Collection, sco
     }
 }
 
-/// Works out a [`Collection`] from its names and strings, given in any pieces.
+/// Works out a [`Collection`] from its records, given in any pieces.
 pub(crate) struct StringFigures {
-    pub names: Entries,
-    text: Entries,
+    /// One for each [`Field`].
+    fields: [Entries; 3],
     composition: Vec<u64>,
+    /// Symbols that `composition` does not count yet, as counting many at once is faster.
+    uncounted: Vec<u8>,
 }
 
 impl StringFigures {
+    /// A long field is read in pieces of so many bytes.
+    const PIECE: usize = 1 << 16;
+
     pub fn new(recorded: &Collection) -> StringFigures {
-        let entries = || {
+        let entries = |_| {
             let block_len = recorded.block_len as usize;
             Entries { bytes: Blocks::new(4 * block_len), ends: Blocks::new(block_len), len: 0, start: 0, longest: 0 }
         };
-        StringFigures { names: entries(), text: entries(), composition: vec![0; 256] }
+        StringFigures { fields: Field::ALL.map(entries), composition: vec![0; 256], uncounted: Vec::new() }
     }
 
-    /// Reads a store's names, and its strings if `scope` has them. `lines` gets them as text, with each one's number.
+    /// Reads the fields of a store's records that `scope` has. `lines` gets each in pieces, and then a line feed.
     pub fn read(
         store: &Snapshot,
         scope: Scope,
         job: &Job,
-        mut lines: impl FnMut(u64, &[u8]) -> Result<()>,
+        mut lines: impl FnMut(u64, Field, &[u8]) -> Result<()>,
     ) -> Result<Self> {
-        const PIECE: u64 = 1 << 16;
         let (mut figures, mut reader, mut bytes) = (StringFigures::new(&store.collection), store.strings(), Vec::new());
         for string in 0..store.collection.strings {
-            bytes.clear();
-            reader.name(string, &mut bytes)?;
-            figures.names.extend(&bytes);
-            lines(string, &bytes)?;
-            lines(string, b"\n")?;
-            if scope == Scope::All {
-                let span = reader.span(string)?;
-                for start in span.clone().step_by(PIECE as usize) {
+            for field in scope.fields(&store.collection) {
+                let span = reader.span_of(field, string)?;
+                for start in span.clone().step_by(Self::PIECE) {
                     bytes.clear();
-                    reader.text(start..span.end.min(start + PIECE), &mut bytes)?;
-                    figures.symbols(&bytes);
-                    lines(string, &bytes)?;
+                    reader.part_of(field, start..span.end.min(start + Self::PIECE as u64), &mut bytes)?;
+                    figures.extend(field, &bytes);
+                    lines(string, field, &bytes)?;
                 }
-                lines(string, b"\n")?;
+                lines(string, field, b"\n")?;
             }
             figures.end();
             job.advance(1)?;
@@ -155,34 +163,59 @@ impl StringFigures {
         Ok(figures)
     }
 
-    pub fn symbols(&mut self, symbols: &[u8]) {
-        symbols.iter().for_each(|&symbol| self.composition[usize::from(symbol)] += 1);
-        self.text.extend(symbols);
+    pub fn extend(&mut self, field: Field, bytes: &[u8]) {
+        self.fields[field as usize].extend(bytes);
+        if field == Field::Sequence {
+            for piece in bytes.chunks(Self::PIECE) {
+                self.uncounted.extend_from_slice(piece);
+                if self.uncounted.len() >= Self::PIECE {
+                    self.count();
+                }
+            }
+        }
     }
 
-    /// Ends a name and its string.
+    fn count(&mut self) {
+        self.composition.iter_mut().zip(composition(&self.uncounted)).for_each(|(total, count)| *total += count);
+        self.uncounted.clear();
+    }
+
+    /// Ends a record.
     pub fn end(&mut self) {
-        self.names.end();
-        self.text.end();
+        self.fields.iter_mut().for_each(Entries::end);
     }
 
-    pub fn compare(self, recorded: &Collection, scope: Scope, findings: &mut Findings) {
+    pub fn push(&mut self, record: Record) {
+        self.extend(Field::Name, record.name);
+        self.extend(Field::Sequence, record.sequence);
+        self.extend(Field::Quality, record.quality);
+        self.end();
+    }
+
+    pub fn compare(mut self, recorded: &Collection, scope: Scope, findings: &mut Findings) {
+        self.count();
+        let [names, text, qualities] = self.fields;
         let found = Collection {
-            longest: self.text.longest,
-            name_bytes: self.names.len,
+            longest: text.longest,
+            name_bytes: names.len,
             composition: self.composition,
-            text_digest: self.text.bytes.digest(),
-            text_ends_digest: self.text.ends.digest(),
-            names_digest: self.names.bytes.digest(),
-            name_ends_digest: self.names.ends.digest(),
+            text_digest: text.bytes.digest(),
+            text_ends_digest: text.ends.digest(),
+            names_digest: names.bytes.digest(),
+            name_ends_digest: names.ends.digest(),
+            qualities_digest: qualities.bytes.digest(),
             ..Collection::default()
         };
         compare_collections(&found, recorded, scope, findings);
+        if recorded.qualities && qualities.ends.digest() != recorded.text_ends_digest && !findings.has(Family::TextEnds)
+        {
+            findings.add(Family::Qualities, 0..recorded.length, "they do not end where the strings do");
+        }
     }
 }
 
-/// The names, or the strings.
-pub(crate) struct Entries {
+/// One field of all the records.
+struct Entries {
     bytes: Blocks<u8>,
     ends: Blocks<u64>,
     len: u64,
@@ -192,7 +225,7 @@ pub(crate) struct Entries {
 }
 
 impl Entries {
-    pub fn extend(&mut self, bytes: &[u8]) {
+    fn extend(&mut self, bytes: &[u8]) {
         self.len += bytes.len() as u64;
         self.bytes.extend(bytes);
     }
@@ -204,7 +237,7 @@ impl Entries {
     }
 }
 
-/// An array's digest in the making.
+/// The digest of an array that is given in any pieces.
 struct Blocks<T> {
     block_len: usize,
     open: Vec<T>,

@@ -92,7 +92,7 @@ impl Group {
 fn strings(store: &Snapshot, findings: &mut Findings, job: &Job) -> Result<()> {
     let all = &store.collection;
     job.phase("checking the strings", all.strings, 1.0);
-    let cause = match StringFigures::read(store, Scope::All, job, |_, _| Ok(())) {
+    let cause = match StringFigures::read(store, Scope::All, job, |_, _, _| Ok(())) {
         Ok(figures) => {
             figures.compare(all, Scope::All, findings);
             return Ok(());
@@ -107,8 +107,9 @@ fn strings(store: &Snapshot, findings: &mut Findings, job: &Job) -> Result<()> {
         each_block::<u64>(store, text_ends, findings, job)?,
         each_block::<u8>(store, names, findings, job)?,
         each_block::<u64>(store, name_ends, findings, job)?,
+        all.quality_array().map_or(Ok(true), |qualities| each_block::<u8>(store, qualities, findings, job))?,
     ];
-    if sound == [true; 4] {
+    if sound == [true; 5] {
         findings.absorb::<()>(Err(cause))?;
     }
     Ok(())

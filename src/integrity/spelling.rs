@@ -1,6 +1,7 @@
 //! Proves the BWT and its samples: they spell the stored strings, and those are the ones that were read.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use xxhash_rust::xxh3::Xxh3Default;
 
@@ -8,7 +9,7 @@ use crate::bwt::invert::{Inverter, Piece};
 use crate::error::{Error, Result};
 use crate::integrity::findings::Findings;
 use crate::runtime::Job;
-use crate::store::proto::{Input, Rows};
+use crate::store::proto::Input;
 use crate::store::{Family, Snapshot, StringReader};
 
 /// The readers' blocks.
@@ -17,21 +18,14 @@ const RESERVED_BYTES: usize = 2 << 20;
 /// Fails if the BWT is not that of the stored strings. Strings that are not the inputs' are among the findings.
 pub(crate) fn check(store: &Snapshot, findings: &mut Findings, job: &Job) -> Result<()> {
     let (table, scratch) = (&store.table, std::env::temp_dir());
-    let mut inverter = Inverter::new(table, &store.collection, job.spare.saturating_sub(RESERVED_BYTES), &scratch)?;
     job.phase("reading the BWT", table.rows, 0.15);
-    let (mut reader, mut rows) = (store.rows(), Rows::default());
-    for block in 0..table.blocks() {
-        reader.bwt(block, &mut rows.bwt)?;
-        reader.samples(block, &mut rows.samples)?;
-        inverter.push(&rows)?;
-        job.advance(rows.len() as u64)?;
-    }
+    let inverter = Inverter::load(store, job.spare.saturating_sub(RESERVED_BYTES), &scratch, job)?;
 
     job.phase("inverting the BWT", table.rows, 1.0);
     let inputs = store.batches.iter().flat_map(|batch| &batch.inputs).filter(|input| input.strings > 0);
     let mut inputs = Inputs { rest: inputs.rev().collect(), first: 0, start: 0, digest: Xxh3Default::new() };
     let (mut text, mut forward, mut stored) = (store.strings(), store.strings(), Vec::new());
-    inverter.run(job, |piece| {
+    inverter.run(job, |piece: Piece| {
         let span = text.span(piece.string)?;
         let range = span.start + piece.offset..span.start + piece.offset + piece.symbols.len() as u64;
         stored.clear();
@@ -40,10 +34,16 @@ pub(crate) fn check(store: &Snapshot, findings: &mut Findings, job: &Job) -> Res
             let cause = format!("it does not spell string {}, which is text at {span:?}", piece.string);
             return Err(Error::Damaged(format!("bwt at 0..{}: {cause}", table.rows)));
         }
-        if !store.options.both_strands || piece.string % 2 == 0 {
+        if !store.options.both_strands || piece.string.is_multiple_of(2) {
             inputs.digest.update(piece.symbols);
             inputs.digest.update(if piece.ends_string { b"\n" } else { b"" });
-        } else if !is_reverse_complement(&piece, &span, &mut forward, &mut stored)? {
+        } else if !is_reverse_complement(
+            &piece,
+            &span,
+            inputs.rest.last().is_some_and(|input| input.rna),
+            &mut forward,
+            &mut stored,
+        )? {
             findings.add(Family::Text, span.clone(), "it is not the reverse complement of the string before it");
         }
         if piece.ends_string {
@@ -72,10 +72,11 @@ impl Inputs<'_> {
     }
 }
 
-/// Whether a piece of the string at `span` mirrors the string before it.
+/// Whether a piece of the string at `span` mirrors the string before it. With `rna`, U may stand opposite A.
 fn is_reverse_complement(
     piece: &Piece,
     span: &Range<u64>,
+    rna: bool,
     reader: &mut StringReader,
     buffer: &mut Vec<u8>,
 ) -> Result<bool> {
@@ -86,8 +87,17 @@ fn is_reverse_complement(
     let end = forward.end - piece.offset;
     buffer.clear();
     reader.text(end - piece.symbols.len() as u64..end, buffer)?;
-    Ok(buffer.iter().rev().map(|&base| complement(base)).eq(piece.symbols.iter().copied()))
+    let complements = &*COMPLEMENT;
+    let pairs = |(&base, &found): (&u8, &u8)| {
+        let expected = complements[usize::from(base)];
+        (found == expected)
+            | (rna & expected.eq_ignore_ascii_case(&b'T') & (found == expected.wrapping_add(b'U' - b'T')))
+    };
+    // Without an early exit, the loop has no branch.
+    Ok(buffer.iter().rev().zip(piece.symbols).map(pairs).fold(true, |all, pairs| all & pairs))
 }
+
+static COMPLEMENT: LazyLock<[u8; 256]> = LazyLock::new(|| std::array::from_fn(|base| complement(base as u8)));
 
 fn complement(base: u8) -> u8 {
     // The IUPAC codes, each opposite its complement.

@@ -9,8 +9,8 @@ use prost::Message;
 use crate::archive::contents::{Contents, Form};
 use crate::archive::groups::{Groups, MOST_SAMPLES};
 use crate::archive::proto::Header;
-use crate::archive::runs;
 use crate::archive::sections::{Kind, Section, SectionReader, SectionWriter};
+use crate::archive::{names, qualities, runs};
 use crate::store::Snapshot;
 use crate::store::proto::{Rows, Sample, Table};
 use crate::testing::{self, naive};
@@ -56,6 +56,32 @@ fn any_bytes_decode_to_the_asked_number_of_codes_or_to_nothing() {
 }
 
 #[test]
+fn names_and_qualities_decode_to_what_was_encoded_wherever_they_are_cut() {
+    let mut rng = Rng::with_seed(6);
+    let pieces: [&[u8]; 12] = [b"\n", b"\n", b":", b" ", b"0", b"00", b"7", b"999999999", b"r", b"Zx", b"~", b"\0"];
+    for round in 0..150 {
+        let kinds = &pieces[round % 3 * 2..rng.usize(5..=pieces.len())];
+        let mut text: Vec<u8> = (0..rng.usize(..400)).flat_map(|_| kinds[rng.usize(..kinds.len())]).copied().collect();
+        let coded = qualities::encode(&text).unwrap();
+        assert_eq!(qualities::decode(&coded, text.len()).as_ref(), Some(&text));
+        assert_eq!(qualities::decode(&coded[..coded.len() - 1], text.len()), None);
+
+        text.insert(rng.usize(..=text.len()), 0xe9);
+        assert_eq!(qualities::encode(&text), None);
+        let coded = names::encode(&text);
+        assert_eq!(names::decode(&coded, text.len()).as_ref(), Some(&text));
+        assert_eq!(names::decode(&coded[..coded.len() - 1], text.len()), None);
+    }
+}
+
+#[test]
+fn names_that_count_up_take_next_to_nothing() {
+    let text: String =
+        (0..5000).map(|read| format!("SRR1.{read} machine:1:{} length=72\n", 90_000 - 3 * read)).collect();
+    assert!(names::encode(text.as_bytes()).len() < 5000 / 4);
+}
+
+#[test]
 fn a_group_holds_the_most_samples_and_no_more() {
     let table = Table { alphabet: b"A".to_vec(), sampled: true, ..Table::default() };
     let groups = Groups { table: &table, form: Form::Bwt };
@@ -83,7 +109,13 @@ fn unpacking_gives_the_packed_store_whatever_the_threads_blocks_or_budget() {
         let [store, archive, copy] = ["idx", "archive", "copy"].map(|name| folder.path().join(name));
         println!("seed {seed}");
         testing::build(&store, &strings, &options, &testing::resources(&mut rng)).unwrap();
-        pack(&store, &archive, &PackOptions { all_arrays: seed % 2 == 1 }, &testing::resources(&mut rng)).unwrap();
+        pack(
+            &store,
+            &archive,
+            &PackOptions { all_arrays: seed % 2 == 1, ..Default::default() },
+            &testing::resources(&mut rng),
+        )
+        .unwrap();
         verify(&archive, &VerifyOptions::default(), &testing::resources(&mut rng)).unwrap();
         unpack(&archive, &copy, &Default::default(), &testing::resources(&mut rng)).unwrap();
 
@@ -111,7 +143,7 @@ impl Specimen {
         fs::write(&reads, strings.iter().enumerate().map(record).collect::<String>()).unwrap();
         let options = BuildOptions { da: true, sa: true, ..BuildOptions::default() };
         crate::build(&store, [reads], &options, &one_thread()).unwrap();
-        pack(&store, &archive, &PackOptions { all_arrays }, &one_thread()).unwrap();
+        pack(&store, &archive, &PackOptions { all_arrays, ..Default::default() }, &one_thread()).unwrap();
         Specimen { bytes: fs::read(archive).unwrap(), folder, strings }
     }
 
@@ -151,7 +183,7 @@ fn one_thread() -> Resources {
 /// An archive whose checksums are right, whatever the sections hold.
 fn sealed(sections: &[Section]) -> Vec<u8> {
     let mut bytes = Vec::new();
-    let mut writer = SectionWriter::new(&mut bytes, String::new()).unwrap();
+    let mut writer = SectionWriter::new(&mut bytes, 1, String::new()).unwrap();
     sections.iter().for_each(|section| writer.put(section).unwrap());
     writer.finish().unwrap();
     bytes

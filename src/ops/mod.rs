@@ -3,6 +3,7 @@
 pub(crate) mod append;
 pub(crate) mod build;
 pub(crate) mod export;
+pub(crate) mod extract;
 pub(crate) mod info;
 pub(crate) mod join;
 pub(crate) mod merge;
@@ -22,6 +23,8 @@ mod summary;
 mod archive_tests;
 #[cfg(test)]
 mod grow_tests;
+#[cfg(test)]
+mod qualities_tests;
 #[cfg(test)]
 mod recovery_tests;
 #[cfg(test)]

@@ -11,7 +11,6 @@ use crate::store::proto::Batch;
 /// Fails if writing to `path` would replace sequence data, or plain lines that are among the inputs in `batches`.
 ///
 /// A BWT whose terminator is a line feed looks like lines of bases, so a caller that `writes_lines` may replace those.
-#[allow(dead_code)]
 pub(crate) fn check(path: &Path, batches: &[Batch], writes_lines: bool) -> Result<()> {
     // Pipes and devices are written to, not replaced, and a look at them would take their data.
     let Some(target) = Output::target(path)?.filter(|target| target.is_file()) else { return Ok(()) };

@@ -6,14 +6,16 @@ use std::path::Path;
 
 use prost::Message;
 
+use super::overwrite;
 use crate::archive::contents::{Contents, Form};
 use crate::archive::groups::{Groups, MOST_SAMPLES};
-use crate::archive::records::LineWriter;
+use crate::archive::lines::LineWriter;
+use crate::archive::reader::check_room;
 use crate::archive::sections::{Section, SectionWriter};
 use crate::error::{Error, Result};
 use crate::integrity::audit::{RowFigures, StringFigures};
 use crate::integrity::findings::Findings;
-use crate::runtime::output::Output;
+use crate::runtime::output::{Output, is_stdout};
 use crate::runtime::{Job, Resources};
 use crate::store::Snapshot;
 use crate::store::proto::Rows;
@@ -24,6 +26,8 @@ use crate::store::proto::Rows;
 pub struct PackOptions {
     /// Keep the strings and every array, so that unpacking has nothing to sort. The archive is as large as the store.
     pub all_arrays: bool,
+    /// Replace the file even if it holds sequence data.
+    pub force: bool,
 }
 
 /// What [`pack`] has made.
@@ -38,8 +42,8 @@ pub struct Packed {
 
 /// Writes the index in `store` as the one file `archive`, where `-` is standard output.
 ///
-/// By default the archive keeps the BWT and the names, from which [`unpack`](crate::unpack) derives the rest. A file
-/// at the path is replaced once the archive is complete.
+/// By default the archive keeps the BWT, the names and any qualities, from which [`unpack`](crate::unpack) derives the
+/// rest. A file at the path is replaced once the archive is complete, unless it holds sequence data.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -67,15 +71,24 @@ pub fn pack(
                 archive.display()
             )));
         }
+        if !options.force {
+            overwrite::check(archive, &store.batches, false)?;
+        }
+        let (all, layout) = (&store.collection, contents.layout(store.manifest().least_version(), form));
+        if all.qualities && layout.both_strands {
+            check_room(all.longest, all.longest, job)?;
+        }
         let mut output = Output::create(archive)?;
-        let mut sections = SectionWriter::new(&mut output, archive.display().to_string())?;
+        let name = if is_stdout(archive) { "standard output".into() } else { archive.display().to_string() };
+        let mut sections = SectionWriter::new(&mut output, layout.version, name)?;
         contents.write(form, &mut sections)?;
         // An archive may outlive its store, so it is not ended unless what went into it was sound.
         let mut findings = Findings::default();
         write_rows(&store, form, &mut sections, job)?.compare(&store.table, form.scope(), &mut findings);
-        job.phase("packing the names", store.collection.strings, 1.0);
-        let mut lines = LineWriter::new(&mut sections, form, job);
-        let figures = StringFigures::read(&store, form.scope(), job, |string, text| lines.put(string, text))?;
+        job.phase("packing the records", all.strings, 1.0);
+        let mut lines = LineWriter::new(&mut sections, layout, job);
+        let figures =
+            StringFigures::read(&store, form.scope(), job, |string, field, text| lines.put(string, field, text))?;
         lines.flush()?;
         figures.compare(&store.collection, form.scope(), &mut findings);
         findings.into_result()?;
@@ -87,7 +100,7 @@ pub fn pack(
 
 fn write_rows(store: &Snapshot, form: Form, sections: &mut SectionWriter<impl Write>, job: &Job) -> Result<RowFigures> {
     let table = &store.table;
-    job.phase("packing the arrays", table.rows, 0.8);
+    job.phase("packing the arrays", table.rows, if store.collection.qualities { 0.3 } else { 0.8 });
     let (groups, mut figures) = (Groups { table, form }, RowFigures::new(table));
     let mut starts = (0..table.blocks()).step_by(groups.most_blocks()).peekable();
     while starts.peek().is_some() {

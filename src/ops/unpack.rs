@@ -4,17 +4,15 @@ use std::path::Path;
 
 use super::Summary;
 use crate::archive::contents::{Contents, Form};
-use crate::archive::reader::{Archive, THREAD_BYTES};
-use crate::bwt::invert::Inverter;
+use crate::archive::reader::Archive;
 use crate::error::{Error, Result};
-use crate::input::MAX_NAME;
 use crate::integrity::audit::{RowFigures, Scope, compare_collections};
 use crate::integrity::findings::Findings;
 use crate::runtime::{Job, Resources};
 use crate::sort;
 use crate::sort::Route;
 use crate::store::proto::{Checkpoint, Collection, Manifest, Table};
-use crate::store::{Draft, Existing, RUN_BYTES, Record, Records, RowWriter, StringWriter};
+use crate::store::{Draft, Existing, Records, RowWriter, StringWriter};
 
 /// How [`unpack`] goes about it. Start from `UnpackOptions::default()` and set what you need.
 #[derive(Clone, Debug, Default)]
@@ -26,7 +24,7 @@ pub struct UnpackOptions {
 
 /// Makes the folder `store` from the file `archive`, where `-` is standard input.
 ///
-/// The store gets the arrays, names, options and batches of the one that was [`pack`](crate::pack)ed. It is finished
+/// The store gets the arrays, names, qualities, options and batches of the one that was [`pack`](crate::pack)ed. It is finished
 /// only if every array has the digest that the archive records; after any error there is no new store.
 ///
 /// ```
@@ -66,13 +64,11 @@ pub(crate) fn restore(
             }),
         })?;
         let draft = Draft::begin(store, existing, job)?;
-        let (table, route) = match archive.form {
-            Form::All => (copy(&mut archive, &recorded, &draft, job)?, Route::Copied),
-            Form::Bwt => {
-                invert(&mut archive, &recorded, &draft, store, job)?;
-                sort(&recorded, &draft, job)?
-            }
-        };
+        let has_table = archive.layout.form == Form::All;
+        let copied = has_table.then(|| copy_table(&mut archive, &recorded.table, &draft, job)).transpose()?;
+        let share = if has_table { 0.8 } else { 0.25 };
+        job.stage(share, || copy_records(archive, &recorded.collection, &draft, store, job))?;
+        let (table, route) = copied.map_or_else(|| sort(&recorded, &draft, job), |table| Ok((table, Route::Copied)))?;
         let mut findings = Findings::default();
         RowFigures::recorded(&table).compare(&recorded.table, Scope::All, &mut findings);
         findings.into_result()?;
@@ -80,56 +76,22 @@ pub(crate) fn restore(
     })
 }
 
-/// Writes the arrays and strings of an archive that has them all.
-fn copy(archive: &mut Archive, recorded: &Contents, draft: &Draft, job: &Job) -> Result<Table> {
-    let (db, all) = (draft.db(), &recorded.collection);
-    job.phase("unpacking the arrays", recorded.table.rows, 0.6);
-    let mut rows = RowWriter::new(db, &recorded.table, 0);
+/// Writes the table of an archive that has all its arrays.
+fn copy_table(archive: &mut Archive, table: &Table, draft: &Draft, job: &Job) -> Result<Table> {
+    job.phase("unpacking the arrays", table.rows, 0.6);
+    let mut rows = RowWriter::new(draft.db(), table, 0);
     archive.rows(job, |more| rows.push(more))?;
-    let table = recorded.table.clone().seal([rows.finish()?], db, job)?;
-
-    job.phase("unpacking the strings", all.strings, 0.8);
-    let (mut lines, mut writer) = (archive.lines(), StringWriter::like(db, all));
-    let (mut name, mut string, mut records) = (Vec::new(), Vec::new(), Records::default());
-    for _ in 0..all.strings {
-        lines.line(MAX_NAME as u64, &mut name)?;
-        lines.line(all.longest, &mut string)?;
-        records.push(Record { name: &name, sequence: &string, quality: &[] });
-        writer.write_if_full(&mut records, job)?;
-        job.advance(1)?;
-    }
-    lines.finish()?;
-    writer.write(&records, job)?;
-    finish_strings(writer, all).map(|()| table)
+    table.clone().seal([rows.finish()?], draft.db(), job)
 }
 
-/// Writes the strings of an archive that has only their BWT. What does not fit in memory goes to the folder `scratch`.
-fn invert(archive: &mut Archive, recorded: &Contents, draft: &Draft, scratch: &Path, job: &Job) -> Result<()> {
-    let all = &recorded.collection;
-    job.phase("decoding the BWT", recorded.table.rows, 0.12);
-    let reserved = (job.threads * THREAD_BYTES).max(4 * RUN_BYTES + all.longest as usize);
-    let mut inverter = Inverter::new(&recorded.table, all, job.spare.saturating_sub(reserved), scratch)?;
-    archive.rows(job, |rows| inverter.push(rows))?;
-
-    job.phase("inverting the BWT", recorded.table.rows, 0.12);
-    let (mut lines, mut writer) = (archive.lines(), StringWriter::like(draft.db(), all));
-    let (mut name, mut string, mut records) = (Vec::new(), Vec::new(), Records::default());
-    inverter.run(job, |piece| {
-        string.extend_from_slice(piece.symbols);
-        if piece.ends_string {
-            lines.line(MAX_NAME as u64, &mut name)?;
-            records.push(Record { name: &name, sequence: &string, quality: &[] });
-            writer.write_if_full(&mut records, job)?;
-            string.clear();
-        }
-        Ok(())
+/// Writes the strings, names and qualities. What does not fit in memory goes to the folder `scratch`.
+fn copy_records(archive: Archive, recorded: &Collection, draft: &Draft, scratch: &Path, job: &Job) -> Result<()> {
+    let (mut writer, mut records) = (StringWriter::like(draft.db(), recorded), Records::default());
+    archive.records(job, scratch, StringWriter::most_bytes(recorded, job), |record| {
+        records.push(record);
+        writer.write_if_full(&mut records, job)
     })?;
-    lines.finish()?;
     writer.write(&records, job)?;
-    finish_strings(writer, all)
-}
-
-fn finish_strings(writer: StringWriter, recorded: &Collection) -> Result<()> {
     let mut findings = Findings::default();
     compare_collections(&writer.finish()?, recorded, Scope::All, &mut findings);
     findings.into_result()

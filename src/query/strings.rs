@@ -1,4 +1,4 @@
-//! The strings and their names, read from the stored text.
+//! The strings, their names and their qualities, read from the stored text.
 
 use std::ops::{Range, RangeBounds};
 
@@ -20,6 +20,44 @@ impl Index {
         let mut name = Vec::new();
         self.store.strings().name(self.numbers(number..=number)?.start, &mut name)?;
         Ok(name)
+    }
+
+    /// The number of symbols in the string with this number.
+    #[doc = example!("assert_eq!(index.length(0)?, 7);")]
+    pub fn length(&self, number: u64) -> Result<u64> {
+        self.store.strings().span(self.numbers(number..=number)?.start).map(|span| span.end - span.start)
+    }
+
+    /// The symbols at a range of offsets in the string with this number. Only they are read.
+    #[doc = example!("assert_eq!(index.substring(0, 1..4)?, b\"ATT\");", "assert!(index.substring(1, 2..5).is_err());")]
+    pub fn substring(&self, number: u64, offsets: impl RangeBounds<u64>) -> Result<Vec<u8>> {
+        let (mut reader, mut symbols) = (self.store.strings(), Vec::new());
+        let span = reader.span(self.numbers(number..=number)?.start)?;
+        let offsets = within(offsets, span.end - span.start, "offset")?;
+        reader.text(span.start + offsets.start..span.start + offsets.end, &mut symbols).map(|()| symbols)
+    }
+
+    /// Whether the index was built with [`qualities`](crate::BuildOptions::qualities).
+    #[doc = example!("assert!(!index.has_qualities());")]
+    pub fn has_qualities(&self) -> bool {
+        self.store.collection.qualities
+    }
+
+    /// The qualities of the string with this number, as the characters of a FASTQ file.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let (reads, path) = (folder.path().join("reads.fq"), folder.path().join("idx"));
+    /// std::fs::write(&reads, "@a\nTACA\n+\nII5#\n")?;
+    /// let mut options = bwtdb::BuildOptions::default();
+    /// options.qualities = true;
+    /// bwtdb::build(&path, [&reads], &options, &bwtdb::Resources::default())?;
+    /// assert_eq!(bwtdb::Index::open(&path)?.qualities(0)?, b"II5#");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn qualities(&self, number: u64) -> Result<Vec<u8>> {
+        let mut qualities = Vec::new();
+        self.store.strings().quality(self.numbers(number..=number)?.start, &mut qualities).map(|()| qualities)
     }
 
     /// Streams the strings with a range of numbers, which is much faster than asking for each.

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 /// Buffers are sized by the block length, so a file is not believed beyond this.
 const LONGEST_BLOCK: u32 = 1 << 16;
 /// Rows are packed into 64-bit words beside a code.
-const MOST_ROWS: u64 = 1 << 56;
+pub(crate) const MOST_ROWS: u64 = 1 << 56;
 
 impl Manifest {
     /// The oldest version of the store's format whose programs neither misread this index nor lose part of it.

@@ -11,19 +11,15 @@ pub(crate) mod encoding;
 mod family;
 mod folder;
 pub(crate) mod frame;
-#[allow(dead_code)]
 mod manifest;
 mod options;
-#[allow(dead_code)]
 mod record_format;
-#[allow(dead_code)]
 mod records;
 mod row_range;
 mod row_writer;
 mod seal;
 mod snapshot;
 mod sst;
-#[allow(dead_code)]
 mod string_writer;
 mod strings;
 mod table;
@@ -40,14 +36,11 @@ pub(crate) use db::{Db, RUN_BYTES, Run, Scan, damaged};
 pub(crate) use draft::{Draft, Existing};
 pub(crate) use family::{Family, Key};
 pub(crate) use frame::Effort;
-#[allow(unused_imports)]
-pub(crate) use manifest::strings_of_input;
-#[allow(unused_imports)]
+pub(crate) use manifest::{MOST_ROWS, strings_of_input};
 pub(crate) use record_format::RecordFormat;
-pub(crate) use records::{Record, Records};
+pub(crate) use records::{Field, Record, Records};
 pub(crate) use row_writer::RowWriter;
 pub(crate) use snapshot::Snapshot;
-#[allow(unused_imports)]
 pub(crate) use string_writer::{StringWriter, Task, composition};
 pub(crate) use strings::{Array, ArrayReader, StringReader};
 pub(crate) use table::{RANK_GROUP, SAMPLE_EVERY, TableReader};

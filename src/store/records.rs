@@ -24,6 +24,18 @@ pub(crate) struct Record<'a> {
     pub quality: &'a [u8],
 }
 
+/// The parts of a [`Record`], in the order of a FASTQ file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Field {
+    Name,
+    Sequence,
+    Quality,
+}
+
+impl Field {
+    pub const ALL: [Field; 3] = [Field::Name, Field::Sequence, Field::Quality];
+}
+
 impl Records {
     /// Buffer space that [`Records::clear`] keeps, so that one long string does not hold on to its memory.
     const KEPT_BYTES: usize = 4 << 20;

@@ -3,7 +3,7 @@
 //! The work goes in rounds of tasks that run at once. While the next records are being read, the current ones are
 //! compressed in pieces, and the blocks that the round before compressed are put into their files.
 
-use super::db::{Db, Run};
+use super::db::{Db, RUN_BYTES, Run};
 use super::encoding::{Int, digest, encode_ints};
 use super::family::Key;
 use super::frame::Effort;
@@ -85,6 +85,14 @@ impl<'a> StringWriter<'a> {
     /// How many bytes of records make a round that keeps the job's threads busy.
     pub fn round_bytes(job: &Job) -> usize {
         (2 * TASK_BYTES * job.threads).min(job.spare / PART_OF_MEMORY / COPIES).max(TASK_BYTES)
+    }
+
+    /// The memory that a writer of records like those of `all` may take, with the records that it is given.
+    pub fn most_bytes(all: &Collection, job: &Job) -> usize {
+        let longest = all.longest as usize * (1 + usize::from(all.qualities));
+        (all.arrays().len() + usize::from(all.qualities)) * RUN_BYTES
+            + COPIES * StringWriter::round_bytes(job)
+            + 2 * longest
     }
 
     /// Appends what `fill` adds to the empty records that it is given, until it adds nothing.

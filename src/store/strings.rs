@@ -6,7 +6,7 @@ use super::db::{Db, damaged};
 use super::encoding::{Int, decode_ints};
 use super::family::{Family, Key};
 use super::proto::Collection;
-use super::records::Records;
+use super::records::{Field, Records};
 use crate::error::{Error, Result};
 
 /// One of a collection's arrays.
@@ -84,15 +84,24 @@ impl<'a> StringReader<'a> {
         self.names.append(self.name_ends.span(string)?, out)
     }
 
-    /// Appends the qualities of a range of the text to `out`.
-    pub fn qualities(&mut self, range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
-        self.qualities.as_mut().ok_or(Error::NotBuilt("qualities"))?.append(range, out)
-    }
-
     /// Appends a string's qualities to `out`, as the characters of a FASTQ file.
     pub fn quality(&mut self, string: u64, out: &mut Vec<u8>) -> Result<()> {
         let span = self.span(string)?;
-        self.qualities(span, out)
+        self.part_of(Field::Quality, span, out)
+    }
+
+    /// Where one of a string's fields lies in the array of that field.
+    pub fn span_of(&mut self, field: Field, string: u64) -> Result<Range<u64>> {
+        if field == Field::Name { self.name_ends.span(string) } else { self.span(string) }
+    }
+
+    /// Appends a range of a field's array to `out`.
+    pub fn part_of(&mut self, field: Field, range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        match field {
+            Field::Name => self.names.append(range, out),
+            Field::Sequence => self.text.append(range, out),
+            Field::Quality => self.qualities.as_mut().ok_or(Error::NotBuilt("qualities"))?.append(range, out),
+        }
     }
 
     /// Appends a string with all that belongs to it.

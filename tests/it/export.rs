@@ -101,3 +101,54 @@ fn a_closed_pipe_does_not_cost_the_other_files() {
     assert_eq!((ran.status.code(), &ran.stderr[..]), (Some(0), &b""[..]));
     assert_eq!(sandbox.read("l"), [0; 20]);
 }
+
+#[test]
+fn a_named_pipe_that_closes_is_a_failure_even_beside_standard_output() {
+    let sandbox = Sandbox::new();
+    sandbox.build("idx", &["ACGT".repeat(100_000)], "");
+    assert!(std::process::Command::new("mkfifo").arg(sandbox.path("pipe")).status().unwrap().success());
+    for words in [["--bwt", "pipe", "--lcp", "l"], ["--bwt", "pipe", "--lcp", "-"], ["--bwt", "-", "--lcp", "pipe"]] {
+        let mut child = sandbox.command(["export", "idx", "-q"].into_iter().chain(words)).spawn().unwrap();
+        drop((child.stdout.take(), std::fs::File::open(sandbox.path("pipe")).unwrap()));
+        let ran = child.wait_with_output().unwrap();
+        assert_eq!(ran.status.code(), Some(1));
+        assert!(String::from_utf8_lossy(&ran.stderr).contains("cannot write to pipe"));
+    }
+}
+
+#[test]
+fn a_cap_cuts_the_lcp_to_fit() {
+    let sandbox = Sandbox::new();
+    let strings = [b"A".repeat(300), b"AC".to_vec()];
+    sandbox.build("idx", &strings, "");
+    let capped: Vec<u8> = naive::arrays(&strings, b"").lcp.iter().map(|&lcp| lcp.min(200) as u8).collect();
+    assert_eq!(sandbox.run("export idx --lcp - --lcp-bytes 1 --lcp-cap 200").ok(), capped);
+    sandbox.run("export idx --lcp - --lcp-bytes 1 --lcp-cap 256").fails(1, "or --lcp-cap 255");
+    sandbox.run("export idx --bwt - --lcp-cap 5").fails(2, "needs a file for --lcp");
+}
+
+#[test]
+fn a_misleading_name_gets_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.build("idx", &["GATTACA"], "");
+    let warnings = |words: &str| sandbox.run(&format!("export idx -q {words}")).stderr;
+    assert!(warnings("--lcp l.npy").contains("warning: l.npy is a raw array"));
+    assert!(warnings("--bwt b.npy.gz --format npy").contains("warning: b.npy.gz is not compressed"));
+    assert_eq!(warnings("--lcp l.npy --format npy"), "");
+    assert_eq!(sandbox.read("l.npy").len(), 96 + 4 * 8);
+}
+
+#[test]
+fn reads_are_replaced_only_by_force_and_earlier_results_always() {
+    let sandbox = Sandbox::new();
+    sandbox.build("idx", &["GATTACA", "TACA"], "");
+    let reads = "@r\nACGT\n+\nIIII\n";
+    for command in ["export idx --bwt out", "export idx --lcp out", "pack idx -o out"] {
+        sandbox.write("out", reads);
+        sandbox.run(command).fails(1, "out holds sequence data");
+        assert_eq!(sandbox.read("out"), reads.as_bytes());
+        sandbox.run(&format!("{command} --force")).ok();
+        assert_ne!(sandbox.read("out"), reads.as_bytes());
+        sandbox.run(command).ok();
+    }
+}

@@ -4,6 +4,7 @@ mod archive;
 mod combine;
 mod crash;
 mod export;
+mod extract;
 mod input;
 mod query;
 mod released;

@@ -2,59 +2,215 @@
 //!
 //! Row `i` is the empty suffix of string `i`, so a walk backward from it spells the end of that string. A walk from a
 //! sample spells what comes before it. No walk is longer than the distance between samples, however long its string.
+//! The walks are [`direct`] if the BWT fits in memory, and [`sorted`] if it does not.
 
+mod direct;
+mod foreign;
 mod pages;
+mod sorted;
 mod tape;
-mod walk;
 
 use std::collections::BinaryHeap;
 use std::path::Path;
 
+pub(crate) use self::foreign::Foreign;
 use self::pages::{Layout, Pages};
-use self::tape::Tape;
-use self::walk::{COLUMN_BYTES, WALKER_BYTES, Walks};
+pub(crate) use self::tape::Tape;
 use crate::error::{Error, Result};
 use crate::runtime::Job;
-use crate::store::SAMPLE_EVERY;
 use crate::store::proto::{Collection, Rows, Table};
+use crate::store::{SAMPLE_EVERY, Snapshot};
 
-/// When the BWT is in memory, more walkers than this only fall out of the processor's cache.
-const ENOUGH_WALKERS: u64 = 1 << 19;
+/// The walks of a batch when the BWT is in memory. Each batch scans all the samples.
+const DIRECT_BATCH: u64 = 1 << 20;
 /// Samples that are read at a time.
-const SAMPLE_CHUNK: u64 = 1 << 12;
+const SAMPLE_CHUNK: usize = 1 << 12;
+/// The rows that one task decodes of a store's BWT.
+const TASK_ROWS: u32 = 1 << 19;
+/// Stands for the terminator among symbols, as no string holds a line feed.
+const END: u8 = b'\n';
 
 /// Where a walk begins: its string, the offset at which its piece ends, and its row. They sort in the text's order.
 type Start = [u64; 3];
 /// The offset in the [`Start`] of a string's last piece.
 const AT_THE_END: u64 = u64::MAX;
 
+/// What a walk notes of each row that it passes.
+pub(crate) trait Step: bytemuck::Pod + Send + Sync {
+    fn new(row: u64, symbol: u8) -> Self;
+    fn symbol(self) -> u8;
+}
+
+/// Just the symbol.
+impl Step for u8 {
+    #[inline(always)]
+    fn new(_: u64, symbol: u8) -> u8 {
+        symbol
+    }
+
+    #[inline(always)]
+    fn symbol(self) -> u8 {
+        self
+    }
+}
+
+/// The symbol in the low byte, and above it the row that has it in the BWT.
+impl Step for u64 {
+    #[inline(always)]
+    fn new(row: u64, symbol: u8) -> u64 {
+        row << 8 | u64::from(symbol)
+    }
+
+    #[inline(always)]
+    fn symbol(self) -> u8 {
+        self as u8
+    }
+}
+
+/// Takes a walk's steps in the text's order, and the row at which it stopped if it met no terminator.
+type Visit<'a, S> = &'a mut dyn FnMut(&[S], Option<u64>) -> Result<()>;
+
 /// Consecutive symbols of a string.
-pub(crate) struct Piece<'a> {
+pub(crate) struct Piece<'a, S = u8> {
     pub string: u64,
     pub offset: u64,
-    pub symbols: &'a [u8],
+    pub symbols: &'a [S],
     pub ends_string: bool,
 }
 
+/// A BWT that can be walked.
+struct Walker<'a> {
+    pages: Pages<'a>,
+    /// The folder for the tapes, unless they fit in memory.
+    scratch: Option<&'a Path>,
+    /// The most steps of a walk.
+    steps: usize,
+    /// The memory for a batch of walks.
+    room: u64,
+    least_batch: u64,
+}
+
+impl<'a> Walker<'a> {
+    /// With `samples` at most, it takes about `room` bytes. What does not fit goes to files in `scratch`.
+    fn new(table: &Table, steps: usize, samples: u64, room: usize, scratch: &'a Path, job: &Job) -> Result<Self> {
+        let layout = Layout::new(table.codes(), table.block_len as usize);
+        let (room, words) = (room as u64, layout.words(table.rows));
+        let held = words.saturating_mul(size_of::<u64>() as u64).saturating_add(samples * size_of::<Start>() as u64);
+        let held = held.saturating_add((job.threads * direct::THREAD_BYTES) as u64);
+        let (scratch, room) = match held <= room / 16 * 15 {
+            true => (None, room - held),
+            false => (Some(scratch), room.saturating_sub((steps * sorted::COLUMN_BYTES) as u64)),
+        };
+        let pages = Pages::new(layout, &table.alphabet, Tape::new(scratch, words)?);
+        Ok(Walker { pages, scratch, steps, room, least_batch: table.block_len.into() })
+    }
+
+    /// How many walks go at once, if the caller holds a [`Start`] for up to `starts` of them.
+    fn batch<S>(&self, starts: u64) -> usize {
+        let (each, most) = match self.scratch {
+            None => (size_of::<u64>() as u64, DIRECT_BATCH),
+            Some(_) => (sorted::walker_bytes::<S>() as u64, 1 << sorted::number_bits(&self.pages)),
+        };
+        let start_bytes = size_of::<Start>() as u64;
+        let fitting = (self.room / (each + start_bytes)).max(self.room.saturating_sub(starts * start_bytes) / each);
+        fitting.max(self.least_batch).min(most) as usize
+    }
+
+    /// Walks from a batch of rows, and visits the walks in that order.
+    fn walk<S: Step>(&self, rows: Vec<u64>, job: &Job, visit: Visit<S>) -> Result<()> {
+        match self.scratch {
+            None => direct::walk(&self.pages, &rows, self.steps, job, visit),
+            Some(scratch) => sorted::walk(&self.pages, rows, self.steps, scratch, job, visit),
+        }
+    }
+
+    /// Hands `each` all the strings in order, piece by piece, with the offset in the start of each piece's walk.
+    ///
+    /// It fails unless the walks were unbroken and went through every row once. The rows are then the BWT of just these
+    /// strings.
+    fn spell<S: Step>(
+        &self,
+        samples: &Tape<Start>,
+        job: &Job,
+        mut each: impl FnMut(Piece<S>, u64) -> Result<()>,
+    ) -> Result<()> {
+        let (strings, batch) = (self.pages.counts[0], self.batch::<S>(samples.len()));
+        let (mut after, mut spelled, mut walks) = (None::<Start>, 0, 0);
+        // The length of the current string so far, and the row of the suffix that begins there.
+        let (mut offset, mut row_there) = (0, None);
+        while after.is_none_or(|[string, end, _]| (string, end) != (strings - 1, AT_THE_END)) {
+            let samples = samples_after(samples, after, batch)?;
+            let first = after.map_or(0, |[string, end, _]| string + u64::from(end == AT_THE_END));
+            let mut starts = starts(&samples, first..strings).take(batch);
+            self.walk(starts.clone().map(|[.., row]| row).collect(), job, &mut |symbols, stopped| {
+                after = starts.next();
+                let [string, end, row] = after.unwrap_or_default();
+                if stopped != row_there {
+                    return Err(self.misspelled(string));
+                }
+                let ends_string = end == AT_THE_END;
+                each(Piece { string, offset, symbols, ends_string }, end)?;
+                (spelled, walks) = (spelled + symbols.len() as u64, walks + 1);
+                (offset, row_there) = if ends_string { (0, None) } else { (offset + symbols.len() as u64, Some(row)) };
+                Ok(())
+            })?;
+            job.check()?;
+        }
+        if (spelled + strings, walks) != (self.pages.rows(), strings + samples.len()) {
+            return Err(self.broken("some of its rows or samples belong to no string"));
+        }
+        Ok(())
+    }
+
+    fn misspelled(&self, string: u64) -> Error {
+        self.broken(&format!("it or its samples do not spell string {string}"))
+    }
+
+    fn broken(&self, cause: &str) -> Error {
+        Error::Damaged(format!("bwt at 0..{}: {cause}", self.pages.rows()))
+    }
+}
+
+/// Inverts the BWT of an index, given its samples.
 pub(crate) struct Inverter<'a> {
     table: &'a Table,
     collection: &'a Collection,
-    pages: Pages<'a>,
+    walker: Walker<'a>,
     samples: Tape<'a, Start>,
-    /// The folder for the tapes, unless they fit in memory.
-    scratch: Option<&'a Path>,
-    walker_room: u64,
 }
 
 impl<'a> Inverter<'a> {
     /// It takes about `room` bytes at most. If the BWT does not fit in them, it goes to a file in `scratch`.
-    pub fn new(table: &'a Table, collection: &'a Collection, room: usize, scratch: &'a Path) -> Result<Inverter<'a>> {
-        let layout = Layout::new(table);
-        let room = room.saturating_sub(steps(collection) * COLUMN_BYTES) as u64;
-        let held = layout.bytes(table.rows).saturating_add(most_samples(table, collection) * size_of::<Start>() as u64);
-        let (scratch, walker_room) = if held <= room / 4 * 3 { (None, room - held) } else { (Some(scratch), room) };
-        let (pages, samples) = (Pages::new(layout, Tape::new(scratch)?), Tape::new(scratch)?);
-        Ok(Inverter { table, collection, pages, samples, scratch, walker_room })
+    pub fn new(table: &'a Table, all: &'a Collection, room: usize, scratch: &'a Path, job: &Job) -> Result<Self> {
+        // The longest walk, with the step that meets the terminator.
+        let steps = (all.longest + 1).min(SAMPLE_EVERY as u64) as usize;
+        let walker = Walker::new(table, steps, most_samples(table, all), room, scratch, job)?;
+        Ok(Inverter { table, collection: all, samples: Tape::new(walker.scratch, most_samples(table, all))?, walker })
+    }
+
+    /// [`Inverter::new`] with all the rows of a store, which count as the job's progress.
+    pub fn load(store: &'a Snapshot, room: usize, scratch: &'a Path, job: &Job) -> Result<Self> {
+        let table = &store.table;
+        let mut inverter = Inverter::new(table, &store.collection, room, scratch, job)?;
+        let share = u64::from((TASK_ROWS / table.block_len).min(256));
+        let read = |first: u64| {
+            let (mut reader, mut all, mut rows) = (store.rows(), Rows::default(), Rows::default());
+            for block in first..table.blocks().min(first + share) {
+                reader.bwt(block, &mut rows.bwt)?;
+                reader.samples(block, &mut rows.samples)?;
+                all.bwt.extend_from_slice(&rows.bwt);
+                all.samples.extend_from_slice(&rows.samples);
+            }
+            Ok(all)
+        };
+        let mut firsts = (0..table.blocks()).step_by(share as usize).peekable();
+        while firsts.peek().is_some() {
+            for rows in job.each(firsts.by_ref().take(2 * job.threads), read)? {
+                inverter.push(&rows)?;
+                job.advance(rows.len() as u64)?;
+            }
+        }
+        Ok(inverter)
     }
 
     /// Takes the BWT and samples of the next rows.
@@ -66,94 +222,52 @@ impl<'a> Inverter<'a> {
             return Err(Error::Damaged("samples: there is one that no string has".into()));
         }
         self.samples.push(&starts)?;
-        self.pages.push(&rows.bwt)
+        self.walker.pages.push(&rows.bwt)
     }
 
     /// Hands `sink` all the strings in order, piece by piece.
     ///
-    /// If it succeeds, the walks were unbroken and went through every row once. The rows are then the BWT of just
-    /// these strings, and the samples are all and only the right ones.
-    pub fn run(mut self, job: &Job, mut sink: impl FnMut(Piece) -> Result<()>) -> Result<()> {
-        self.pages.close_page()?;
-        if self.pages.counts != self.table.counts {
-            return Err(self.broken("it does not add up to the recorded figures"));
+    /// If it succeeds, the rows are the BWT of just these strings, and the samples are all and only the right ones.
+    pub fn run<S: Step>(self, job: &Job, mut sink: impl FnMut(Piece<S>) -> Result<()>) -> Result<()> {
+        let Inverter { table, collection, mut walker, samples } = self;
+        walker.pages.close_page()?;
+        if walker.pages.counts != table.counts {
+            return Err(walker.broken("it does not add up to the recorded figures"));
         }
-        let shift = self.table.rows.leading_zeros().min(31);
-        let (strings, batch) = (self.collection.strings, self.batch().min(1 << shift) as usize);
-        let (mut after, mut symbols, mut spelled, mut walks_taken) = (None::<Start>, Vec::new(), 0, 0);
-        // The length of the current string so far, and the row of the suffix that begins there.
-        let (mut offset, mut row_there) = (0, None);
-        while after.is_none_or(|[string, end, _]| (string, end) != (strings - 1, AT_THE_END)) {
-            let samples = self.samples_after(after, batch)?;
-            let first = after.map_or(0, |[string, end, _]| string + u64::from(end == AT_THE_END));
-            let starts = || starts(&samples, first..strings).take(batch);
-            let rows = starts().map(|[.., row]| row).collect();
-            let mut walks =
-                Walks::new(rows, shift, steps(self.collection), &self.pages, Tape::new(self.scratch)?, job)?;
-            for start @ [string, end, row] in starts() {
-                let stopped = walks.next(&mut symbols)?;
-                let (ends_string, reached) = (end == AT_THE_END, offset + symbols.len() as u64);
-                if stopped != row_there || reached > self.collection.longest || !(ends_string || end == reached) {
-                    return Err(self.broken(&format!("it or its samples do not spell string {string}")));
-                }
-                symbols.reverse();
-                symbols.iter_mut().for_each(|code| *code = self.table.alphabet[usize::from(*code) - 1]);
-                sink(Piece { string, offset, symbols: &symbols, ends_string })?;
-                (spelled, walks_taken) = (spelled + symbols.len() as u64, walks_taken + 1);
-                (offset, row_there) = if ends_string { (0, None) } else { (reached, Some(row)) };
-                after = Some(start);
+        walker.pages.sort_by(&table.alphabet);
+        walker.spell(&samples, job, |piece, end| {
+            let reached = piece.offset + piece.symbols.len() as u64;
+            if reached > collection.longest || !(piece.ends_string || end == reached) {
+                return Err(walker.misspelled(piece.string));
             }
-            job.check()?;
-        }
-        if (spelled, walks_taken) != (self.collection.length, strings + self.samples.len()) {
-            return Err(self.broken("some of its rows or samples belong to no string"));
-        }
-        Ok(())
-    }
-
-    /// How many walkers go at once.
-    fn batch(&self) -> u64 {
-        let (room, start_bytes) = (self.walker_room, size_of::<Start>() as u64);
-        let each = (WALKER_BYTES + if self.scratch.is_none() { steps(self.collection) } else { 0 }) as u64;
-        // A batch holds as many samples as walkers, or all the samples if they are fewer.
-        let fitting = (room / (each + start_bytes)).max(room.saturating_sub(self.samples.len() * start_bytes) / each);
-        let most = if self.scratch.is_none() { ENOUGH_WALKERS } else { u64::MAX };
-        fitting.min(most).max(self.table.block_len.into())
-    }
-
-    /// The first `most` samples that sort after `after`, in order.
-    fn samples_after(&self, after: Option<Start>, most: usize) -> Result<Vec<Start>> {
-        let (mut least, mut buffer) = (BinaryHeap::new(), Vec::new());
-        for from in (0..self.samples.len()).step_by(SAMPLE_CHUNK as usize) {
-            let chunk = self.samples.get(from..self.samples.len().min(from + SAMPLE_CHUNK), &mut buffer)?;
-            for &sample in chunk.iter().filter(|&&sample| Some(sample) > after) {
-                if least.len() < most {
-                    least.push(sample);
-                } else if let Some(mut greatest) = least.peek_mut().filter(|greatest| sample < **greatest) {
-                    *greatest = sample;
-                }
-            }
-        }
-        Ok(least.into_sorted_vec())
-    }
-
-    fn broken(&self, cause: &str) -> Error {
-        Error::Damaged(format!("bwt at 0..{}: {cause}", self.table.rows))
+            sink(piece)
+        })
     }
 }
 
+/// The first `most` samples that sort after `after`, in order.
+fn samples_after(samples: &Tape<Start>, after: Option<Start>, most: usize) -> Result<Vec<Start>> {
+    let mut least = BinaryHeap::new();
+    samples.chunks(SAMPLE_CHUNK, |chunk| {
+        for &sample in chunk.iter().filter(|&&sample| Some(sample) > after) {
+            if least.len() < most {
+                least.push(sample);
+            } else if let Some(mut greatest) = least.peek_mut().filter(|greatest| sample < **greatest) {
+                *greatest = sample;
+            }
+        }
+        Ok(())
+    })?;
+    Ok(least.into_sorted_vec())
+}
+
 /// Each string's samples and then its end.
-fn starts(samples: &[Start], mut strings: std::ops::Range<u64>) -> impl Iterator<Item = Start> {
+fn starts(samples: &[Start], mut strings: std::ops::Range<u64>) -> impl Iterator<Item = Start> + Clone {
     let mut samples = samples.iter().copied().peekable();
     std::iter::from_fn(move || {
         let sample = samples.next_if(|&[string, ..]| string == strings.start);
         sample.or_else(|| strings.next().map(|string| [string, AT_THE_END, string]))
     })
-}
-
-/// The longest walk, with the step that meets the terminator.
-fn steps(collection: &Collection) -> usize {
-    (collection.longest + 1).min(SAMPLE_EVERY as u64) as usize
 }
 
 fn most_samples(table: &Table, collection: &Collection) -> u64 {

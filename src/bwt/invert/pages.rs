@@ -1,30 +1,29 @@
 //! The BWT on a tape, in pages from which a row's code and its rank come together.
 
 use super::tape::Tape;
+use super::{END, Step};
 use crate::bwt::rank::{LONGEST_BLOCK, Shape};
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
-use crate::store::proto::Table;
 
 #[derive(Clone, Copy)]
 pub(super) struct Layout {
-    codes: usize,
-    page_rows: usize,
+    /// A page has 2 to this power rows.
+    row_bits: u32,
+    page_words: usize,
     shape: Shape,
 }
 
 impl Layout {
-    pub fn new(table: &Table) -> Layout {
-        let page_rows = (8 * table.block_len as usize).next_power_of_two().clamp(128, LONGEST_BLOCK as usize);
-        Layout { codes: table.codes(), page_rows, shape: Shape::new(table.codes(), page_rows) }
+    pub fn new(codes: usize, block_len: usize) -> Layout {
+        let page_rows = (8 * block_len).next_power_of_two().clamp(128, LONGEST_BLOCK as usize);
+        let shape = Shape::new(codes, page_rows);
+        Layout { row_bits: page_rows.ilog2(), page_words: shape.bytes() / size_of::<u64>(), shape }
     }
 
-    pub fn bytes(self, rows: u64) -> u64 {
-        rows.div_ceil(self.page_rows as u64).saturating_mul(self.shape.bytes() as u64)
-    }
-
-    fn page_words(self) -> usize {
-        self.shape.bytes() / 8
+    /// The length of the tape. Its last page may be empty.
+    pub fn words(self, rows: u64) -> u64 {
+        ((rows >> self.row_bits) + 1).saturating_mul(self.page_words as u64)
     }
 }
 
@@ -34,15 +33,24 @@ pub(super) struct Pages<'a> {
     /// The codes of the page being filled, and the occurrences of each before it.
     open: Vec<u8>,
     pub counts: Vec<u64>,
+    /// The symbol of each code. The terminator's is [`END`].
+    pub symbols: [u8; 256],
+    /// The symbols in sorting order, and for each code the first row whose suffix begins with it.
+    pub order: Vec<u8>,
+    starts: [u64; 256],
 }
 
 impl<'a> Pages<'a> {
-    pub fn new(layout: Layout, tape: Tape<'a, u64>) -> Pages<'a> {
-        Pages { layout, tape, open: Vec::new(), counts: vec![0; layout.codes] }
+    /// Code `c` stands for `alphabet[c - 1]`.
+    pub fn new(layout: Layout, alphabet: &[u8], tape: Tape<'a, u64>) -> Pages<'a> {
+        let mut symbols = [END; 256];
+        symbols[1..=alphabet.len()].copy_from_slice(alphabet);
+        let counts = vec![0; alphabet.len() + 1];
+        Pages { layout, tape, open: Vec::new(), counts, symbols, order: Vec::new(), starts: [0; 256] }
     }
 
     pub fn push(&mut self, mut bwt: &[u8]) -> Result<()> {
-        while let Some(rest_of_page) = bwt.split_off(..self.layout.page_rows - self.open.len()) {
+        while let Some(rest_of_page) = bwt.split_off(..(1 << self.layout.row_bits) - self.open.len()) {
             self.open.extend_from_slice(rest_of_page);
             self.close_page()?;
         }
@@ -52,7 +60,7 @@ impl<'a> Pages<'a> {
 
     /// To be called after the last [`Pages::push`] as well.
     pub fn close_page(&mut self) -> Result<()> {
-        let mut page = vec![0; self.layout.page_words()];
+        let mut page = vec![0; self.layout.page_words];
         self.layout.shape.fill(&mut page, self.counts.iter().copied(), &self.open);
         if let Some((&last, before)) = self.open.split_last() {
             for (code, count) in self.counts.iter_mut().enumerate() {
@@ -63,27 +71,62 @@ impl<'a> Pages<'a> {
         self.tape.push(&page)
     }
 
-    /// Moves each walker to the suffix that is one symbol longer, and notes that symbol's code. A walker has its row
-    /// above its low `shift` bits, and they come in ascending order.
-    pub fn step(&self, walkers: &mut [u64], codes: &mut [u8], shift: u32) -> Result<()> {
-        let (layout, words) = (self.layout, self.layout.page_words() as u64);
-        let mut starts = [0; 256];
-        (1..layout.codes).for_each(|code| starts[code] = starts[code - 1] + self.counts[code - 1]);
-        let (page_shift, mut at, mut buffer) = (layout.page_rows.ilog2(), 0, Vec::new());
-        while let Some(first) = walkers.get(at) {
-            let number = first >> shift >> page_shift;
+    /// Says how the whole alphabet sorts. Walks can begin after this.
+    pub fn sort_by(&mut self, order: &[u8]) {
+        let mut start = self.counts[0];
+        for code in order.iter().filter_map(|symbol| self.symbols.iter().position(|known| known == symbol)) {
+            (self.starts[code], start) = (start, start + self.counts[code]);
+        }
+        self.order = order.to_vec();
+    }
+
+    pub fn rows(&self) -> u64 {
+        self.counts.iter().sum()
+    }
+
+    /// All the pages, or nothing if they are in a file.
+    pub fn in_memory(&self) -> &[u64] {
+        self.tape.in_memory()
+    }
+
+    /// The page of a row, from [`Pages::in_memory`].
+    #[inline(always)]
+    pub fn page<'m>(&self, memory: &'m [u64], row: u64) -> &'m [u64] {
+        &memory[(row >> self.layout.row_bits) as usize * self.layout.page_words..]
+    }
+
+    #[inline(always)]
+    fn place(&self, row: u64) -> usize {
+        row as usize & ((1 << self.layout.row_bits) - 1)
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, memory: &[u64], row: u64) {
+        self.layout.shape.prefetch(self.page(memory, row), self.place(row));
+    }
+
+    /// A row's code, and the row of the suffix that is longer by that code's symbol.
+    #[inline(always)]
+    pub fn lf(&self, page: &[u64], row: u64) -> (u8, u64) {
+        let code = self.layout.shape.code(page, self.place(row));
+        (code, self.starts[usize::from(code)] + self.layout.shape.rank(page, code, self.place(row)))
+    }
+
+    /// Moves each walker on by [`Pages::lf`], and notes the step in `taken`. A walker has its row above its low `shift`
+    /// bits, and they come in ascending order.
+    pub fn step_sorted<S: Step>(&self, walkers: &mut [u64], taken: &mut [S], shift: u32) -> Result<()> {
+        let (words, page_of) = (self.layout.page_words as u64, |walker: u64| walker >> shift >> self.layout.row_bits);
+        let (mut at, mut buffer) = (0, Vec::new());
+        while let Some(&first) = walkers.get(at) {
+            let number = page_of(first);
             let page = self.tape.get(number * words..(number + 1) * words, &mut buffer)?;
             vectorised(
                 #[inline(always)]
                 || {
-                    while let Some(walker) =
-                        walkers.get_mut(at).filter(|walker| **walker >> shift >> page_shift == number)
-                    {
-                        let row = (*walker >> shift) as usize & (layout.page_rows - 1);
-                        let code = layout.shape.code(page, row);
-                        let rank = layout.shape.rank(page, code, row);
-                        *walker = (starts[usize::from(code)] + rank) << shift | *walker & ((1 << shift) - 1);
-                        codes[at] = code;
+                    while let Some(walker) = walkers.get_mut(at).filter(|walker| page_of(**walker) == number) {
+                        let (code, next) = self.lf(page, *walker >> shift);
+                        taken[at] = S::new(*walker >> shift, self.symbols[usize::from(code)]);
+                        *walker = next << shift | *walker & ((1 << shift) - 1);
                         at += 1;
                     }
                 },

@@ -9,29 +9,36 @@ use std::path::Path;
 use bytemuck::Pod;
 
 use crate::error::{IoContext, Result};
+use crate::runtime::HugePages;
 
-pub(super) enum Tape<'a, T> {
-    Memory(Vec<T>),
+pub(crate) enum Tape<'a, T> {
+    Memory { items: HugePages<T>, len: usize },
     File { file: File, len: u64, folder: &'a Path },
 }
 
 impl<'a, T: Pod> Tape<'a, T> {
-    /// In memory if there is no folder.
-    pub fn new(folder: Option<&'a Path>) -> Result<Self> {
-        let Some(folder) = folder else { return Ok(Tape::Memory(Vec::new())) };
+    /// For at most `capacity` items. It is in memory if there is no folder.
+    pub fn new(folder: Option<&'a Path>, capacity: u64) -> Result<Self> {
+        folder.map_or_else(|| Ok(Tape::Memory { items: HugePages::new(capacity as usize)?, len: 0 }), Tape::file)
+    }
+
+    pub fn file(folder: &'a Path) -> Result<Self> {
         Ok(Tape::File { file: tempfile::tempfile_in(folder).cannot("make a scratch file in", folder)?, len: 0, folder })
     }
 
     pub fn len(&self) -> u64 {
         match self {
-            Tape::Memory(items) => items.len() as u64,
+            Tape::Memory { len, .. } => *len as u64,
             Tape::File { len, .. } => *len,
         }
     }
 
     pub fn push(&mut self, more: &[T]) -> Result<()> {
         match self {
-            Tape::Memory(items) => items.extend_from_slice(more),
+            Tape::Memory { items, len } => {
+                items[*len..][..more.len()].copy_from_slice(more);
+                *len += more.len();
+            }
             Tape::File { file, len, folder } => {
                 file.write_all(bytemuck::cast_slice(more)).cannot("write a scratch file in", folder)?;
                 *len += more.len() as u64;
@@ -40,17 +47,29 @@ impl<'a, T: Pod> Tape<'a, T> {
         Ok(())
     }
 
+    /// All the items, or none if they are in a file.
+    pub fn in_memory(&self) -> &[T] {
+        match self {
+            Tape::Memory { items, len } => &items[..*len],
+            Tape::File { .. } => &[],
+        }
+    }
+
     /// The items, which are put into `buffer` unless they are in memory.
     pub fn get<'b>(&'b self, range: Range<u64>, buffer: &'b mut Vec<T>) -> Result<&'b [T]> {
-        match self {
-            Tape::Memory(items) => Ok(&items[range.start as usize..range.end as usize]),
-            Tape::File { file, folder, .. } => {
-                buffer.resize((range.end - range.start) as usize, T::zeroed());
-                let offset = range.start * size_of::<T>() as u64;
-                file.read_exact_at(bytemuck::cast_slice_mut(buffer), offset)
-                    .cannot("read a scratch file in", folder)?;
-                Ok(buffer)
-            }
-        }
+        let Tape::File { file, folder, .. } = self else {
+            return Ok(&self.in_memory()[range.start as usize..range.end as usize]);
+        };
+        buffer.resize((range.end - range.start) as usize, T::zeroed());
+        let offset = range.start * size_of::<T>() as u64;
+        file.read_exact_at(bytemuck::cast_slice_mut(buffer), offset).cannot("read a scratch file in", folder)?;
+        Ok(buffer)
+    }
+
+    /// Calls `each` with all the items in order, at most `count` at a time.
+    pub fn chunks(&self, count: usize, mut each: impl FnMut(&[T]) -> Result<()>) -> Result<()> {
+        let mut buffer = Vec::new();
+        let mut starts = (0..self.len()).step_by(count);
+        starts.try_for_each(|from| each(self.get(from..self.len().min(from + count as u64), &mut buffer)?))
     }
 }

@@ -2,15 +2,17 @@
 
 mod msbwt;
 mod npy;
+mod qualities;
 
 use std::io::ErrorKind;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use super::overwrite;
 use crate::error::{Error, IoContext, Result};
 use crate::query::{Index, Scan, example};
 use crate::runtime::output::{self, Output};
-use crate::runtime::{Job, Resources};
+use crate::runtime::{Event, Job, Resources};
 
 /// Bytes that are gathered for one write.
 const WRITE_BYTES: usize = 256 << 10;
@@ -41,6 +43,10 @@ pub struct ExportOptions {
     pub da: Option<PathBuf>,
     /// The file for the suffix array, whose values take 4 bytes.
     pub sa: Option<PathBuf>,
+    /// The file for the quality of each BWT symbol, as a FASTQ character. A terminator's is the terminator.
+    pub qualities: Option<PathBuf>,
+    /// Write this in place of any larger LCP value.
+    pub lcp_cap: Option<u32>,
     /// The bytes of an LCP value: 1, 2 or, by default, 4.
     pub lcp_bytes: usize,
     /// The bytes of a DA value: 8 or, by default, 4.
@@ -51,6 +57,8 @@ pub struct ExportOptions {
     pub range: Option<Range<u64>>,
     /// The layout of every file.
     pub format: ExportFormat,
+    /// Replace files even if they hold sequence data.
+    pub force: bool,
 }
 
 impl Default for ExportOptions {
@@ -61,6 +69,9 @@ impl Default for ExportOptions {
             lcp: None,
             da: None,
             sa: None,
+            qualities: None,
+            lcp_cap: None,
+            force: false,
             lcp_bytes: 4,
             da_bytes: 4,
             terminator: b'$',
@@ -76,11 +87,13 @@ impl ExportOptions {
         let files = self.files().count();
         let msbwt = self.format == ExportFormat::Msbwt;
         let fault = if files == 0 {
-            "nothing to export: name a file for --bwt, --lcp, --da or --sa"
+            "nothing to export: name a file for --bwt, --lcp, --da, --sa or --qualities"
         } else if self.files().filter(|path| output::is_stdout(path)).count() > 1 {
             "only one array can go to standard output"
         } else if ![1, 2, 4].contains(&self.lcp_bytes) {
             "an LCP value takes 1, 2 or 4 bytes"
+        } else if self.lcp_cap.is_some() && self.lcp.is_none() {
+            "--lcp-cap needs a file for --lcp"
         } else if ![4, 8].contains(&self.da_bytes) {
             "a DA value takes 4 or 8 bytes"
         } else if msbwt && (self.bwt.is_none() || files > 1) {
@@ -93,8 +106,8 @@ impl ExportOptions {
         Err(Error::Invalid(fault.into()))
     }
 
-    fn files(&self) -> impl Iterator<Item = &Path> {
-        [&self.bwt, &self.lcp, &self.da, &self.sa].into_iter().filter_map(Option::as_deref)
+    pub(crate) fn files(&self) -> impl Iterator<Item = &Path> {
+        [&self.bwt, &self.lcp, &self.da, &self.sa, &self.qualities].into_iter().filter_map(Option::as_deref)
     }
 }
 
@@ -102,7 +115,8 @@ impl ExportOptions {
 type Encoder<'a> = Box<dyn FnMut(&mut Vec<u8>) -> Result<Option<usize>> + Send + 'a>;
 
 impl Index {
-    /// Writes arrays to files in a few megabytes of memory.
+    /// Writes arrays to files in a few megabytes of memory. Only the qualities use the whole budget, and what does not
+    /// fit in it goes to the system's temporary folder.
     ///
     /// A value that does not fit its width, or a terminator that is also a symbol, is an error before anything is
     /// written. The files take their names only when all are complete.
@@ -117,9 +131,24 @@ impl Index {
         options.check()?;
         let rows = self.rows(options.range.clone().unwrap_or(0..self.positions()))?;
         check_targets(&self.path, options)?;
+        if !options.force {
+            let writes_lines = options.terminator == b'\n';
+            options.files().try_for_each(|path| overwrite::check(path, &self.store.batches, writes_lines))?;
+        }
+        if options.qualities.is_some() && !self.has_qualities() {
+            return Err(Error::NotBuilt("qualities"));
+        }
         Job::run(resources, |job| {
-            let files = self.encoders(options, &rows, job)?;
+            let mut files = self.encoders(options, &rows, job)?;
             let outputs = options.files().map(Output::create).collect::<Result<Vec<_>>>()?;
+            options.files().for_each(|path| warn_of_name(path, options.format, job));
+            // This is long work, so it waits until nothing else can be refused.
+            if options.qualities.is_some() {
+                files.push((
+                    header(options, 1, &rows),
+                    qualities::encoder(&self.store, &rows, options.terminator, job)?,
+                ));
+            }
             job.phase("exporting", outputs.len() as u64 * (rows.end - rows.start), 1.0);
             let written = job.each(outputs.into_iter().zip(files), |(mut output, (header, encoder))| {
                 match write(&mut output, header, encoder, job) {
@@ -131,9 +160,11 @@ impl Index {
                 }
             })?;
             let mut closed_pipe = Ok(());
-            for output in written {
+            for (output, path) in written.into_iter().zip(options.files()) {
                 match output {
                     Ok(output) => output.commit()?,
+                    // Only standard output may close quietly, so its error must not hide another file's.
+                    Err(_) if closed_pipe.is_err() && output::is_stdout(path) => {}
                     Err(error) => closed_pipe = Err(error),
                 }
             }
@@ -141,7 +172,7 @@ impl Index {
         })
     }
 
-    /// The header and the encoder of each of [`ExportOptions::files`].
+    /// The header and the encoder of each of [`ExportOptions::files`], but for the qualities.
     fn encoders(&self, options: &ExportOptions, rows: &Range<u64>, job: &Job) -> Result<Vec<(Vec<u8>, Encoder<'_>)>> {
         if options.format == ExportFormat::Msbwt {
             return Ok(vec![msbwt::encoder(self, rows, job)?]);
@@ -149,23 +180,39 @@ impl Index {
         let ExportOptions { lcp_bytes, da_bytes, .. } = *options;
         let mut files = Vec::new();
         if options.bwt.is_some() {
-            files.push((1, integers(self.scan_bwt_bytes(rows.clone(), options.terminator)?, 1)));
+            files.push((1, integers(self.scan_bwt_bytes(rows.clone(), options.terminator)?, 1, u64::MAX)));
         }
         if options.lcp.is_some() {
-            check_width("lcp", self.scan_lcp(rows.clone())?, self.max_lcp().into(), lcp_bytes, job)?;
-            files.push((lcp_bytes, integers(self.scan_lcp(rows.clone())?, lcp_bytes)));
+            let cap = options.lcp_cap.unwrap_or(u32::MAX).into();
+            check_width("lcp", self.scan_lcp(rows.clone())?, u64::min(self.max_lcp().into(), cap), lcp_bytes, job)?;
+            files.push((lcp_bytes, integers(self.scan_lcp(rows.clone())?, lcp_bytes, cap)));
         }
         if options.da.is_some() {
             check_width("da", self.scan_da(rows.clone())?, self.strings().saturating_sub(1), da_bytes, job)?;
-            files.push((da_bytes, integers(self.scan_da(rows.clone())?, da_bytes)));
+            files.push((da_bytes, integers(self.scan_da(rows.clone())?, da_bytes, u64::MAX)));
         }
         if options.sa.is_some() {
-            files.push((4, integers(self.scan_sa(rows.clone())?, 4)));
+            files.push((4, integers(self.scan_sa(rows.clone())?, 4, u64::MAX)));
         }
-        let npy = options.format == ExportFormat::Npy;
-        let header = |width| if npy { npy::header(width, rows.end - rows.start) } else { Vec::new() };
-        Ok(files.into_iter().map(|(width, encoder)| (header(width), encoder)).collect())
+        Ok(files.into_iter().map(|(width, encoder)| (header(options, width, rows), encoder)).collect())
     }
+}
+
+fn header(options: &ExportOptions, width: usize, rows: &Range<u64>) -> Vec<u8> {
+    if options.format == ExportFormat::Npy { npy::header(width, rows.end - rows.start) } else { Vec::new() }
+}
+
+/// Warns if a file's name promises what it will not hold.
+fn warn_of_name(path: &Path, format: ExportFormat, job: &Job) {
+    let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+    let truth = match extension.to_str() {
+        Some("npy") if format == ExportFormat::Raw => "is a raw array, which NumPy cannot load: add --format npy",
+        Some("gz" | "bgz" | "bz2" | "xz" | "zst" | "zip" | "npz") => {
+            "is not compressed, whatever its name says: to compress it, export to - and pipe that on"
+        }
+        _ => return,
+    };
+    job.tell(Event::Warning(&format!("{} {truth}", path.display())));
 }
 
 /// Refuses files that would replace each other, or something of the store's.
@@ -188,17 +235,19 @@ fn check_targets(store: &Path, options: &ExportOptions) -> Result<()> {
     Ok(())
 }
 
-/// Fails if a value needs more than `width` bytes. No value of the whole array is above `most`.
+/// Fails if a value needs more than `width` bytes. No value above `most` is written.
 fn check_width<T: Copy + Into<u64>>(array: &str, mut scan: Scan<T>, most: u64, width: usize, job: &Job) -> Result<()> {
     let fits = |value: u64, width: usize| value <= u64::MAX >> (64 - 8 * width);
     while !fits(most, width)
         && let Some(values) = scan.next_slice()?
     {
         job.check()?;
-        if let Some(value) = values.iter().map(|&value| value.into()).find(|&value| !fits(value, width)) {
+        if let Some(value) = values.iter().map(|&value| most.min(value.into())).find(|&value| !fits(value, width)) {
             let enough = [2, 4].into_iter().find(|&width| fits(most, width)).unwrap_or(8);
+            let or_cap =
+                if array == "lcp" { format!(", or --lcp-cap {}", u64::MAX >> (64 - 8 * width)) } else { String::new() };
             return Err(Error::Invalid(format!(
-                "the {} value {value} does not fit --{array}-bytes {width}: the largest is {most}, so use --{array}-bytes {enough}",
+                "the {} value {value} does not fit --{array}-bytes {width}: the largest is {most}, so use --{array}-bytes {enough}{or_cap}",
                 array.to_uppercase()
             )));
         }
@@ -206,13 +255,13 @@ fn check_width<T: Copy + Into<u64>>(array: &str, mut scan: Scan<T>, most: u64, w
     Ok(())
 }
 
-/// Little-endian integers of `width` bytes, which all values are known to fit.
-fn integers<'a, T: Copy + Into<u64> + Send + 'a>(mut scan: Scan<'a, T>, width: usize) -> Encoder<'a> {
-    fn append<const WIDTH: usize, T: Copy + Into<u64>>(values: &[T], out: &mut Vec<u8>) {
+/// Little-endian integers of `width` bytes, which all values are known to fit once they are cut to `cap`.
+fn integers<'a, T: Copy + Into<u64> + Send + 'a>(mut scan: Scan<'a, T>, width: usize, cap: u64) -> Encoder<'a> {
+    fn append<const WIDTH: usize, T: Copy + Into<u64>>(values: &[T], cap: u64, out: &mut Vec<u8>) {
         let from = out.len();
         out.resize(from + WIDTH * values.len(), 0);
         for (bytes, &value) in out[from..].as_chunks_mut::<WIDTH>().0.iter_mut().zip(values) {
-            bytes.copy_from_slice(&value.into().to_le_bytes()[..WIDTH]);
+            bytes.copy_from_slice(&cap.min(value.into()).to_le_bytes()[..WIDTH]);
         }
     }
     let append = match width {
@@ -221,7 +270,7 @@ fn integers<'a, T: Copy + Into<u64> + Send + 'a>(mut scan: Scan<'a, T>, width: u
         4 => append::<4, T>,
         _ => append::<8, T>,
     };
-    Box::new(move |out| Ok(scan.next_slice()?.inspect(|values| append(values, out)).map(<[T]>::len)))
+    Box::new(move |out| Ok(scan.next_slice()?.inspect(|values| append(values, cap, out)).map(<[T]>::len)))
 }
 
 fn write(output: &mut Output, mut buffer: Vec<u8>, mut encoder: Encoder, job: &Job) -> Result<()> {

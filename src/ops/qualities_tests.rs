@@ -1,0 +1,98 @@
+//! Qualities through every operation, with tiny blocks and budgets.
+
+use std::path::Path;
+
+use fastrand::Rng;
+
+use super::extract::{Selection, extract};
+use crate::runtime::Job;
+use crate::store::RecordFormat;
+use crate::testing::{self, naive};
+use crate::{BuildOptions, ExportOptions, Index, PackOptions, VerifyOptions};
+
+/// Names, sequences and qualities.
+fn reads(rng: &mut Rng, count: usize, long: bool) -> Vec<[Vec<u8>; 3]> {
+    let read = |number: usize| {
+        let len = if long && number == 1 { 2100 } else { rng.usize(..40) };
+        let sequence = (0..len).map(|_| b"AACGTN"[rng.usize(..6)]).collect();
+        [format!("r{number} x:{}", rng.u16(..)).into(), sequence, (0..len).map(|_| rng.u8(b'!'..=b'~')).collect()]
+    };
+    (0..count).map(read).collect()
+}
+
+fn fastq(reads: &[[Vec<u8>; 3]]) -> Vec<u8> {
+    reads
+        .iter()
+        .flat_map(|[name, sequence, quality]| [b"@", &name[..], b"\n", sequence, b"\n+\n", quality, b"\n"].concat())
+        .collect()
+}
+
+fn extracted(path: &Path, rng: &mut Rng) -> Vec<u8> {
+    let (all, mut text) = (Selection { numbers: Vec::new(), input: None, names: Vec::new() }, Vec::new());
+    let run = |job: &Job| {
+        extract(path, &all, RecordFormat::Fastq, job, &mut |piece| {
+            text.extend_from_slice(piece);
+            Ok(())
+        })
+    };
+    Job::run(&testing::resources(rng), run).unwrap();
+    text
+}
+
+#[test]
+fn qualities_survive_parts_appending_merging_and_archives() {
+    for seed in 0..6 {
+        let (folder, mut rng) = (testing::folder(), Rng::with_seed(seed));
+        let path = |name: &str| folder.path().join(name);
+        let reads = reads(&mut rng, 30, seed >= 4);
+        for (name, reads) in ["a.fq", "b.fq", "c.fq"].into_iter().zip(reads.chunks(10)) {
+            std::fs::write(path(name), fastq(reads)).unwrap();
+        }
+        let options = BuildOptions { qualities: true, both_strands: seed % 2 == 1, ..BuildOptions::default() };
+        let resources = testing::resources(&mut rng);
+        for number in [1, 2] {
+            let options = BuildOptions { part: Some((number, 2)), ..options.clone() };
+            crate::build(path(&format!("part{number}")), [path("b.fq")], &options, &resources).unwrap();
+        }
+        crate::join(path("b"), [path("part1"), path("part2")], &Default::default(), &resources).unwrap();
+        crate::build(path("a"), [path("a.fq")], &options, &resources).unwrap();
+        crate::merge(path("idx"), [path("a"), path("b")], &Default::default(), &resources).unwrap();
+        crate::append(path("idx"), [path("c.fq")], &Default::default(), &resources).unwrap();
+        let packing = PackOptions { all_arrays: seed % 3 == 2, ..PackOptions::default() };
+        crate::pack(path("idx"), path("archive"), &packing, &testing::resources(&mut rng)).unwrap();
+        crate::unpack(path("archive"), path("copy"), &Default::default(), &testing::resources(&mut rng)).unwrap();
+        for name in ["idx", "archive", "copy"] {
+            assert!(extracted(&path(name), &mut rng) == fastq(&reads), "{name} of seed {seed}");
+            crate::verify(path(name), &VerifyOptions { deep: name == "copy" }, &testing::resources(&mut rng)).unwrap();
+            assert_eq!(crate::info(path(name)).unwrap().format_version, 2);
+        }
+    }
+}
+
+#[test]
+fn exported_qualities_are_those_of_the_bwt_symbols() {
+    for seed in 0..4 {
+        let (folder, mut rng) = (testing::folder(), Rng::with_seed(seed));
+        let [input, store, file] = ["reads.fq", "idx", "out"].map(|name| folder.path().join(name));
+        let reads = reads(&mut rng, 60, seed == 3);
+        std::fs::write(&input, fastq(&reads)).unwrap();
+        let options = BuildOptions { qualities: true, ..BuildOptions::default() };
+        crate::build(&store, [input], &options, &testing::resources(&mut rng)).unwrap();
+        let arrays = naive::arrays(&reads.iter().map(|read| read[1].clone()).collect::<Vec<_>>(), b"");
+        let quality = |(&string, &offset): (&u64, &u32)| {
+            offset.checked_sub(1).map_or(0, |at| reads[string as usize][2][at as usize])
+        };
+        let expected: Vec<u8> = arrays.da.iter().zip(&arrays.sa).map(quality).collect();
+
+        for (spare, range) in
+            [(None, 0..expected.len()), (Some(0), 0..expected.len()), (Some(600), 70..900), (Some(0), 5..5)]
+        {
+            let mut resources = testing::resources(&mut rng);
+            resources.tweaks.spare = spare;
+            let (qualities, rows) = (Some(file.clone()), Some(range.start as u64..range.end as u64));
+            let options = ExportOptions { qualities, range: rows, terminator: 0, ..ExportOptions::default() };
+            Index::open(&store).unwrap().export(&options, &resources).unwrap();
+            assert!(std::fs::read(&file).unwrap() == expected[range], "seed {seed}, {spare:?}");
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! Takes the strings of an input that is another tool's BWT.
+//!
+//! The input may be a pipe, and its alphabet is known only at its end. So it is first copied to a scratch file.
+
+mod msbwt;
+#[cfg(test)]
+mod tests;
+
+use std::io::BufRead;
+use std::path::Path;
+
+use super::Push;
+use crate::bwt::invert::{Foreign, Tape};
+use crate::error::{Error, Result};
+use crate::input::{InputFormat, Reader};
+use crate::runtime::{Event, Job};
+use crate::store::composition;
+
+/// Bytes of the copy that are handled at a time.
+const CHUNK_BYTES: usize = 1 << 16;
+/// How ropebwt2 and ropebwt3 sort. Their plain output ends with a line feed.
+const ROPEBWT_ORDER: &[u8] = b"ACGTN";
+/// The terminators of the tools that we know, to suggest when the expected one is missing.
+const USUAL_TERMINATORS: [(u8, &str); 3] = [(b'$', "'$'"), (b'#', "'#'"), (0, "0")];
+
+/// What the user has said about the BWT's symbols.
+#[derive(Clone, Copy)]
+pub(super) struct Layout<'a> {
+    pub terminator: Option<u8>,
+    pub order: &'a [u8],
+}
+
+/// The copy of a BWT, and what it holds.
+struct Spool<'a> {
+    bytes: Tape<'a, u8>,
+    is_msbwt: bool,
+    terminator: u8,
+    /// The rows that have each byte value.
+    counts: [u64; 256],
+    /// Whether a line feed followed the last row.
+    ends_line: bool,
+}
+
+/// Pushes the strings that the BWT in `reader` spells, of up to `longest` symbols. Files may be made in `scratch`.
+pub(super) fn strings(
+    reader: &mut Reader,
+    path: &Path,
+    layout: Layout,
+    longest: usize,
+    scratch: &Path,
+    job: &Job,
+    push: Push,
+) -> Result<()> {
+    let file = if crate::input::is_stdin(path) { "standard input".into() } else { path.display().to_string() };
+    let refusal = |cause: String| Error::Input { file: file.clone(), cause };
+    let is_msbwt = reader.format() == Some(InputFormat::Msbwt);
+    let copy = Spool::read(reader.bytes(), is_msbwt, layout.terminator, scratch, job, &refusal)?;
+    let rows = copy.check(longest as u64, scratch).map_err(refusal)?;
+    if rows == 0 {
+        return Ok(());
+    }
+
+    let alphabet = copy.alphabet(b"");
+    // The other half is the reader's and the writer's.
+    let mut bwt = Foreign::new(&alphabet, rows, job.spare / 2, scratch, job)?;
+    job.phase(&format!("loading {file}"), rows, 0.01);
+    copy.load(&alphabet, &mut bwt, job)?;
+
+    let (orders, mut found) = (copy.orders(layout.order), None::<(&[u8], _)>);
+    drop(copy);
+    for order in &orders {
+        job.phase(&format!("checking {file}"), rows, 0.04);
+        match (bwt.survey(order, job)?, &found) {
+            (None, _) => continue,
+            (Some(survey), None) => found = Some((order, survey)),
+            (Some(_), Some((chosen, _))) => job.tell(Event::Warning(&format!(
+                "{file} is a BWT both if its symbols sort as {chosen} and as {other}, with different strings: \
+                 {chosen} was taken; if its writer meant the other, use --order {other}",
+                chosen = chosen.escape_ascii(),
+                other = order.escape_ascii()
+            ))),
+        }
+        if !layout.order.is_empty() {
+            break;
+        }
+    }
+    let Some((order, survey)) = found else {
+        let tried: Vec<String> = orders.iter().map(|order| order.escape_ascii().to_string()).collect();
+        let advice = if is_msbwt { "" } else { "; if its symbols sort otherwise, give their --order" };
+        return Err(refusal(format!(
+            "it is not the BWT of any strings: with the symbols in the order {}, some positions belong to no string{advice}",
+            tried.join(" or ")
+        )));
+    };
+    if order != &alphabet[..] && layout.order.is_empty() {
+        let order = order.escape_ascii();
+        job.tell(Event::Note(&format!(
+            "{file} sorts as {order}; an index sorts that way only if built with --order {order}"
+        )));
+    }
+    job.phase(&format!("inverting {file}"), rows, 0.05);
+    bwt.run(survey, job, |piece| push(piece.symbols, piece.ends_string))
+}
+
+impl<'a> Spool<'a> {
+    fn read(
+        input: &mut dyn BufRead,
+        is_msbwt: bool,
+        terminator: Option<u8>,
+        scratch: &'a Path,
+        job: &Job,
+        refusal: &dyn Fn(String) -> Error,
+    ) -> Result<Spool<'a>> {
+        let unreadable = |cause: std::io::Error| job.check().err().unwrap_or_else(|| refusal(cause.to_string()));
+        let declared = is_msbwt.then(|| msbwt::read_header(input)).transpose().map_err(unreadable)?;
+        let terminator = terminator.filter(|_| !is_msbwt).unwrap_or(b'$');
+        let mut copy = Spool { bytes: Tape::file(scratch)?, is_msbwt, terminator, counts: [0; 256], ends_line: false };
+        let mut runs = msbwt::Runs::default();
+        while let chunk @ [.., last] = input.fill_buf().map_err(unreadable)? {
+            job.check()?;
+            if is_msbwt {
+                for &byte in chunk {
+                    let (symbol, rows) = runs.next(byte).ok_or_else(|| refusal(msbwt::NO_RUNS.into()))?;
+                    copy.counts[usize::from(symbol)] = copy.counts[usize::from(symbol)].saturating_add(rows);
+                }
+            } else {
+                copy.counts.iter_mut().zip(composition(chunk)).for_each(|(total, count)| *total += count);
+                copy.ends_line = *last == b'\n' && terminator != b'\n';
+            }
+            copy.bytes.push(chunk)?;
+            let len = chunk.len();
+            input.consume(len);
+        }
+        copy.counts[usize::from(b'\n')] -= u64::from(copy.ends_line);
+        match declared.filter(|&len| len != copy.bytes.len()) {
+            Some(len) => Err(refusal(format!("its header announces {len} bytes, but {} follow", copy.bytes.len()))),
+            None => Ok(copy),
+        }
+    }
+
+    /// Returns the rows, or what the counts alone show to be wrong.
+    fn check(&self, longest: u64, scratch: &Path) -> Result<u64, String> {
+        let count = |byte: u8| self.counts[usize::from(byte)];
+        let (rows, strings) = (self.counts.into_iter().fold(0, u64::saturating_add), count(self.terminator));
+        if rows > 0 && strings == 0 {
+            let other = USUAL_TERMINATORS.iter().find(|&&(byte, _)| count(byte) > 0 && !self.is_msbwt);
+            let advice = other.map(|(_, typed)| format!("; try --terminator {typed}")).unwrap_or_default();
+            return Err(format!("it is not a BWT: it has no terminator '{}'{advice}", self.terminator.escape_ascii()));
+        }
+        if self.terminator != b'\n' && count(b'\n') > 0 {
+            return Err("it is not a BWT: it has line feeds between its symbols".into());
+        }
+        // A few bytes of runs can claim any number of rows, each of which would take a bit of the disk at least.
+        let free = rustix::fs::statvfs(scratch).map_or(u64::MAX, |disk| disk.f_bavail.saturating_mul(disk.f_frsize));
+        if rows >= crate::store::MOST_ROWS || rows / 8 > free {
+            return Err(format!("it claims {rows} symbols, which the disk has no room for"));
+        }
+        if rows > 0 && (rows - strings) / strings > longest {
+            return Err(format!(
+                "its strings would have {} symbols on average, and this --memory can sort up to {longest}",
+                (rows - strings) / strings
+            ));
+        }
+        Ok(rows)
+    }
+
+    /// The symbols that occur: those of `first` in that order, and then the others by value.
+    fn alphabet(&self, first: &[u8]) -> Vec<u8> {
+        let all = first.iter().copied().chain((0..=u8::MAX).filter(|byte| !first.contains(byte)));
+        all.filter(|&byte| self.counts[usize::from(byte)] > 0 && byte != self.terminator).collect()
+    }
+
+    /// The orders in which the symbols may sort, the likeliest first.
+    fn orders(&self, given: &[u8]) -> Vec<Vec<u8>> {
+        let (by_value, mut orders) = (self.alphabet(b""), Vec::new());
+        if self.is_msbwt {
+            return vec![by_value];
+        }
+        let ropebwt =
+            by_value.iter().all(|symbol| ROPEBWT_ORDER.contains(symbol)).then(|| self.alphabet(ROPEBWT_ORDER));
+        let given = (!given.is_empty()).then(|| self.alphabet(given));
+        for order in [given, ropebwt.clone().filter(|_| self.ends_line), Some(by_value), ropebwt].into_iter().flatten()
+        {
+            if !orders.contains(&order) {
+                orders.push(order);
+            }
+        }
+        orders
+    }
+
+    fn load(&self, alphabet: &[u8], bwt: &mut Foreign, job: &Job) -> Result<()> {
+        let code = crate::store::Alphabet::new(alphabet).code;
+        let (mut runs, mut codes, mut left) =
+            (msbwt::Runs::default(), Vec::new(), self.bytes.len() - u64::from(self.ends_line));
+        let mut flush = |codes: &mut Vec<u8>| {
+            bwt.push(codes)?;
+            job.advance(codes.drain(..).len() as u64)
+        };
+        self.bytes.chunks(CHUNK_BYTES, |chunk| {
+            let chunk = &chunk[..left.min(chunk.len() as u64) as usize];
+            left -= chunk.len() as u64;
+            if self.is_msbwt {
+                for (symbol, mut rows) in chunk.iter().filter_map(|&byte| runs.next(byte)) {
+                    while rows > 0 {
+                        let now = rows.min(CHUNK_BYTES as u64);
+                        codes.resize(codes.len() + now as usize, code[usize::from(symbol)]);
+                        rows -= now;
+                        if codes.len() >= CHUNK_BYTES {
+                            flush(&mut codes)?;
+                        }
+                    }
+                }
+            } else {
+                codes.extend(chunk.iter().map(|&byte| code[usize::from(byte)]));
+            }
+            flush(&mut codes)
+        })?;
+        bwt.close()
+    }
+}

@@ -1,0 +1,106 @@
+use std::path::Path;
+
+use fastrand::Rng;
+
+use crate::testing::{self, naive};
+use crate::{BuildOptions, Error, InputFormat, Result};
+
+fn bwt(strings: &[Vec<u8>], order: &[u8], terminator: u8) -> Vec<u8> {
+    naive::arrays(strings, order).bwt.iter().map(|symbol| symbol.unwrap_or(terminator)).collect()
+}
+
+fn import(store: &Path, bytes: &[u8], options: &BuildOptions, rng: &mut Rng) -> Result<()> {
+    let file = store.with_extension("bwt");
+    std::fs::write(&file, bytes).unwrap();
+    crate::build(store, [file], &BuildOptions { force: true, ..options.clone() }, &testing::resources(rng)).map(drop)
+}
+
+fn plain() -> BuildOptions {
+    BuildOptions { input_format: Some(InputFormat::Bwt), ..BuildOptions::default() }
+}
+
+fn reads(rng: &mut Rng, lens: &[usize]) -> Vec<Vec<u8>> {
+    lens.iter().map(|&len| (0..len).map(|_| b"AACGTN"[rng.usize(..6)]).collect()).collect()
+}
+
+fn msbwt(bwt: &[u8]) -> Vec<u8> {
+    let mut runs = Vec::new();
+    for run in bwt.chunk_by(|a, b| a == b) {
+        let code = b"$ACGNT".iter().position(|&symbol| symbol == run[0]).unwrap() as u8;
+        let lens = std::iter::successors(Some(run.len()), |len| Some(len / 32).filter(|&len| len > 0));
+        runs.extend(lens.map(|len| code | ((len % 32) as u8) << 3));
+    }
+    let header =
+        format!("{:85}\n", format!("{{'descr': '|u1', 'fortran_order': False, 'shape': ({}, ), }}", runs.len()));
+    [b"\x93NUMPY\x01\x00\x56\x00", header.as_bytes(), &runs].concat()
+}
+
+#[test]
+fn a_bwt_gives_its_strings_in_their_order() {
+    let (folder, mut rng) = (testing::folder(), Rng::with_seed(1));
+    let store = folder.path().join("idx");
+    for round in 0..10 {
+        let strings =
+            if round < 3 { reads(&mut rng, &[1024, 0, 2100, 7, 1023]) } else { naive::collection(&mut rng, 30, 30) };
+        let order = [&b""[..], b"TG"][round % 2].to_vec();
+        let bytes = bwt(&strings, &order, b'\n');
+        import(&store, &bytes, &BuildOptions { terminator: Some(b'\n'), order, ..plain() }, &mut rng).unwrap();
+        testing::assert_holds(&store, &strings);
+    }
+}
+
+#[test]
+fn the_files_of_ropebwt_and_msbwt_are_known_by_their_content() {
+    let (folder, mut rng) = (testing::folder(), Rng::with_seed(2));
+    let mut strings = reads(&mut rng, &[60; 12]);
+    strings.extend(vec![b"GT".to_vec(); 64]);
+    let store = folder.path().join("idx");
+    import(&store, &[&bwt(&strings, b"ACGTN", b'$')[..], b"\n"].concat(), &plain(), &mut rng).unwrap();
+    testing::assert_holds(&store, &strings);
+    import(&store, &msbwt(&bwt(&strings, b"", b'$')), &BuildOptions::default(), &mut rng).unwrap();
+    testing::assert_holds(&store, &strings);
+}
+
+#[test]
+fn shuffled_symbols_are_refused_unless_they_are_a_bwt() {
+    let (folder, mut rng) = (testing::folder(), Rng::with_seed(3));
+    let (store, mut verdicts) = (folder.path().join("idx"), [0, 0]);
+    for _ in 0..24 {
+        let mut bytes = b"$$$AAACCG".to_vec();
+        rng.shuffle(&mut bytes);
+        match import(&store, &bytes, &plain(), &mut rng) {
+            Ok(()) => {
+                let index = crate::Index::open(&store).unwrap();
+                let strings: Vec<Vec<u8>> = index.scan_strings(..).unwrap().map(Result::unwrap).collect();
+                assert_eq!(bwt(&strings, b"", b'$'), bytes);
+                verdicts[0] += 1;
+            }
+            Err(Error::Input { cause, .. }) if cause.contains("not the BWT of any strings") => verdicts[1] += 1,
+            Err(other) => panic!("{other}"),
+        }
+    }
+    assert!(verdicts[0] > 0 && verdicts[1] > 0);
+}
+
+#[test]
+fn what_cannot_be_a_bwt_is_refused_with_its_cause() {
+    let (folder, mut rng) = (testing::folder(), Rng::with_seed(4));
+    let store = folder.path().join("idx");
+    let good = msbwt(b"AACCTTGAA$T$A");
+    let changed = |at: usize, bytes: &[u8]| [&good[..at], bytes, &good[at + bytes.len()..]].concat();
+    let format = |input_format| BuildOptions { input_format, ..BuildOptions::default() };
+    for (bytes, options, words) in [
+        (b"AACCTTGAA#T#A".to_vec(), plain(), "no terminator '$'; try --terminator '#'"),
+        (b"AACCTT\nGAA$T$A".to_vec(), plain(), "line feeds"),
+        (Vec::new(), plain(), "empty"),
+        (b"AACCTTGAA$T$A".to_vec(), format(Some(InputFormat::Msbwt)), "not a NumPy file"),
+        (good[..50].to_vec(), format(None), "within its NumPy header"),
+        (good[..good.len() - 1].to_vec(), format(None), "announces 9 bytes, but 8 follow"),
+        (changed(21, b"<u4"), format(None), "not msbwt's runs"),
+        (changed(96, &[7]), format(None), "not msbwt's runs"),
+        (changed(96, &[0xf9; 7]), format(None), "symbols"),
+    ] {
+        let message = import(&store, &bytes, &options, &mut rng).unwrap_err().to_string();
+        assert!(message.contains(words), "{message}");
+    }
+}
