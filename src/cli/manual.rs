@@ -8,12 +8,15 @@ use super::Cli;
 
 /// Print a completion script for a shell
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  source <(bwtdb completions bash)")]
 pub(super) struct Completions {
+    /// The shell that will read it
     shell: clap_complete::Shell,
 }
 
 /// Print the man page
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  bwtdb man | man -l -")]
 pub(super) struct Man {}
 
 pub(super) fn completions(args: Completions) -> anyhow::Result<()> {
@@ -36,8 +39,21 @@ pub(super) fn man() -> anyhow::Result<()> {
         man.render_synopsis_section(&mut sections)?;
         man.render_description_section(&mut sections)?;
         man.render_options_section(&mut sections)?;
+        if let Some(examples) = command.get_after_help() {
+            write_verbatim(&examples.to_string(), &mut sections)?;
+        }
         let subsections = String::from_utf8(sections)?.replace("\n.SH ", "\n.SS ");
         write!(page, ".SH \"BWTDB {}\"\n{subsections}", command.get_name().to_uppercase())?;
     }
     Ok(std::io::stdout().write_all(&page)?)
+}
+
+/// Writes `text` as roff that keeps its lines and its characters.
+fn write_verbatim(text: &str, out: &mut impl Write) -> std::io::Result<()> {
+    writeln!(out, ".PP")?;
+    for line in text.lines() {
+        let line = line.replace('\\', r"\e").replace('-', r"\-").replace('\'', r"\(aq").replace('`', r"\(ga");
+        writeln!(out, "\\&{line}\n.br")?;
+    }
+    Ok(())
 }

@@ -29,9 +29,17 @@ use clap::{Parser, Subcommand};
 use self::terminal::{say, warn};
 use crate::Error;
 
+const EXAMPLE: &str = "\
+Example:
+  bwtdb build -o reads.db lane1.fq.gz lane2.fq.gz
+  bwtdb kmers reads.db -k 21 --canonical --histogram
+  bwtdb grep reads.db GATTACAGATTACA --reverse-complement
+
+`bwtdb help COMMAND` gives a command's options and examples.";
+
 /// Builds and queries the Burrows-Wheeler transform and LCP array of a set of strings.
 #[derive(Parser)]
-#[command(name = "bwtdb", version, max_term_width = 110)]
+#[command(name = "bwtdb", version, max_term_width = 110, after_help = EXAMPLE)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
