@@ -7,6 +7,9 @@ use super::fault::Fault;
 use super::record::Record;
 use super::strands::is_rna;
 
+/// A parser's buffer that has grown beyond this is freed before its read is copied for the other strand and stored.
+pub(super) const KEPT_BYTES: usize = 1 << 20;
+
 /// Whether a record only repeats a read, or part of one, that has a record of its own. If so, it is counted.
 pub(super) fn skip(flags: Flags, record: &mut Record) -> bool {
     let totals = &mut record.totals;

@@ -68,6 +68,8 @@ pub(super) fn next(bytes: &mut Ahead, buffer: &mut Vec<u8>, record: &mut Record)
         record.out.qualities.extend(scores.iter().map(|score| score + SCORE_OFFSET));
     }
     let clipped = fields.cigar().iter().any(|operation| operation.is_ok_and(|it| it.kind() == Kind::HardClip));
+    buffer.clear();
+    buffer.shrink_to(alignment::KEPT_BYTES);
     alignment::finish(flags, clipped || bases == 0 && operations > 0, record).map(|()| true)
 }
 

@@ -42,7 +42,6 @@ pub(crate) use given::Given;
 pub(crate) use reader::Reader;
 pub(crate) use sniff::{SequenceData, sequence_data};
 pub(crate) use source::{check, file_size, is_stdin};
-#[allow(unused_imports)]
 pub(crate) use strands::complement;
 pub(crate) use summary::Summary;
 pub(crate) use symbols::fold;

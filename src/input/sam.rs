@@ -28,6 +28,10 @@ impl Parser {
         }
         let fields = &mut self.fields;
         noodles_sam::io::Reader::new(&self.line[..]).read_record(fields)?;
+        let (is_long, is_cut) = (self.line.len() > alignment::KEPT_BYTES, self.line.ends_with(b"\t"));
+        if is_long {
+            self.line = Vec::new();
+        }
         let flags = fields.flags().map_err(|_| Fault::Bad("the second field is not a SAM flag".into()))?;
         if alignment::skip(flags, record) {
             return Ok(true);
@@ -39,7 +43,7 @@ impl Parser {
         // A lone '*' means that there is no quality, but it is also the quality 9 of a lone base.
         let quality: &[u8] = if quality.as_ref().is_empty() && record.length() == 1 { b"*" } else { quality.as_ref() };
         let (found, length) = (quality.len(), record.length());
-        if found != length && found > 0 || self.line.ends_with(b"\t") && length > 0 {
+        if found != length && found > 0 || is_cut && length > 0 {
             return Err(Fault::Bad(format!("the quality has {found} characters, but the sequence has {length}")));
         }
         if !all(quality, is_quality) {
@@ -47,6 +51,9 @@ impl Parser {
         }
         record.push_quality(quality);
         let lacks_bases = memchr(b'H', cigar).is_some() || sequence.is_empty() && !cigar.is_empty();
+        if is_long {
+            self.fields = noodles_sam::Record::default();
+        }
         alignment::finish(flags, lacks_bases, record).map(|()| true)
     }
 
@@ -64,6 +71,7 @@ impl Parser {
             }
             Ok(())
         })?;
+        while line.pop_if(|last| *last == b' ').is_some() {}
         match tabs + 1 {
             found @ ..FIELDS => Err(Fault::Bad(format!("the line has {found} of the {FIELDS} fields of SAM"))),
             _ if length > most => Err(Fault::NoRoom(length / 2)),

@@ -66,9 +66,18 @@ impl Head {
 /// A store's folder, locked against other writers.
 pub(super) struct Folder {
     pub path: PathBuf,
-    /// Whether the folder itself did not exist before.
-    created: bool,
     _lock: File,
+    /// Declared after the lock, as FUSE and NFS keep a deleted file in its folder until it is closed.
+    _created: Option<RemovedIfEmpty>,
+}
+
+/// A folder that did not exist before.
+struct RemovedIfEmpty(PathBuf);
+
+impl Drop for RemovedIfEmpty {
+    fn drop(&mut self) {
+        let _ = fs::remove_dir(&self.0);
+    }
 }
 
 impl Folder {
@@ -86,7 +95,9 @@ impl Folder {
         }
         let lock = File::options().append(true).create(true).open(&marker).cannot("write to", path)?;
         match lock.try_lock() {
-            Ok(()) => Ok(Folder { path: path.to_owned(), created, _lock: lock }),
+            Ok(()) => {
+                Ok(Folder { path: path.into(), _lock: lock, _created: created.then(|| RemovedIfEmpty(path.into())) })
+            }
             Err(TryLockError::WouldBlock) => Err(Error::Busy(path.to_owned())),
             Err(TryLockError::Error(e)) => Err(e).cannot("lock", &marker),
         }
@@ -167,9 +178,6 @@ impl Folder {
     pub fn remove_if_empty(&self) {
         if fs::read_dir(&self.path).is_ok_and(|entries| entries.count() == 1) {
             let _ = fs::remove_file(self.path.join(MARKER));
-            if self.created {
-                let _ = fs::remove_dir(&self.path);
-            }
         }
     }
 }

@@ -6,6 +6,8 @@ mod crash;
 mod export;
 mod extract;
 mod input;
+#[cfg(target_os = "linux")]
+mod machines;
 mod query;
 mod released;
 #[cfg(feature = "serve")]

@@ -77,14 +77,3 @@ fn an_error_says_what_to_do_next() {
     sandbox.run("build -o new reads.fa --terminator 0").fails(2, "--terminator belongs to --input-format bwt");
     assert_eq!(sandbox.list(""), ["idx", "idx.bwtdb", "reads.fa"]);
 }
-
-#[test]
-fn the_default_budget_fits_a_limit_on_address_space() {
-    let sandbox = Sandbox::new();
-    sandbox.write("reads.fa", READS);
-    let script = r#"ulimit -v 600000 && "$0" build -o idx reads.fa"#;
-    let mut shell = std::process::Command::new("bash");
-    let ran = shell.args(["-c", script, env!("CARGO_BIN_EXE_bwtdb")]).current_dir(sandbox.path("")).output().unwrap();
-    let log = String::from_utf8_lossy(&ran.stderr);
-    assert!(ran.status.success() && log.contains("memory budget: 228.00 MiB, chosen to fit `ulimit -v`"), "{log}");
-}

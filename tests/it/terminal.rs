@@ -131,7 +131,13 @@ fn the_bar_leaves_only_warnings_and_the_summary() {
 fn the_bar_does_not_erase_results() {
     let sandbox = Sandbox::new();
     sandbox.build("idx", &["GATTACA", "TACA"], "");
-    for (command, result) in [("extract idx 0", "GATTACA"), ("count idx TACA", "TACA\t2")] {
+    for (command, result) in [
+        ("export idx --bwt -", "AACCTTGAA$T$A"),
+        ("export idx --bwt - | cat", "AACCTTGAA$T$A"),
+        ("export idx --bwt /dev/stdout", "AACCTTGAA$T$A"),
+        ("extract idx 0", "GATTACA"),
+        ("count idx TACA", "TACA\t2"),
+    ] {
         let (status, screen) = Session::start(&sandbox, "xterm", 80, &format!(r#""$0" {command}"#)).end();
         assert!(status.success() && screen.iter().any(|row| row == result), "{command}: {screen:?}");
     }

@@ -8,7 +8,7 @@ const QUALITIES: Rules = Rules { format: None, keep_case: false, dna: false, bot
 
 fn forms(alignments: &[Alignment]) -> [Vec<u8>; 5] {
     let with_header = [&b"@HD\tVN:1.6\n@CO\tany\n"[..], &sam(alignments)].concat();
-    let from_windows = String::from_utf8_lossy(&sam(alignments)).replace("\tNM:i:0\n", "\r\n").into();
+    let from_windows = String::from_utf8_lossy(&sam(alignments)).replace("\tNM:i:0\n", " \r\n").into();
     [bgzf(&bam(alignments)), sam(alignments), gzip(&with_header), with_header, from_windows]
 }
 

@@ -1,0 +1,54 @@
+//! Machines with limits: little address space, and file systems without hard links.
+
+use std::io;
+use std::os::unix::process::CommandExt;
+
+use crate::support::Sandbox;
+
+#[test]
+fn the_default_budget_fits_a_limit_on_address_space() {
+    let sandbox = Sandbox::new();
+    sandbox.write("reads.fa", ">a\nGATTACA\n");
+    let script = r#"ulimit -v 600000 && "$0" build -o idx reads.fa"#;
+    let mut shell = std::process::Command::new("bash");
+    let ran = shell.args(["-c", script, env!("CARGO_BIN_EXE_bwtdb")]).current_dir(sandbox.path("")).output().unwrap();
+    let log = String::from_utf8_lossy(&ran.stderr);
+    assert!(ran.status.success() && log.contains("memory budget: 228.00 MiB, chosen to fit `ulimit -v`"), "{log}");
+}
+
+/// Makes this process's hard links fail as they do on exFAT.
+fn refuse_hard_links() -> io::Result<()> {
+    #[cfg(target_arch = "x86_64")]
+    const LINK: libc::c_long = libc::SYS_link;
+    #[cfg(not(target_arch = "x86_64"))]
+    const LINK: libc::c_long = libc::SYS_linkat;
+    let step = |code: u32, skip: u8, k: u32| libc::sock_filter { code: code as u16, jt: skip, jf: 0, k };
+    let mut steps = [
+        step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0),
+        step(libc::BPF_JMP | libc::BPF_JEQ, 2, LINK as u32),
+        step(libc::BPF_JMP | libc::BPF_JEQ, 1, libc::SYS_linkat as u32),
+        step(libc::BPF_RET, 0, libc::SECCOMP_RET_ALLOW),
+        step(libc::BPF_RET, 0, libc::SECCOMP_RET_ERRNO | libc::EPERM as u32),
+    ];
+    let filter = libc::sock_fprog { len: steps.len() as u16, filter: steps.as_mut_ptr() };
+    // SAFETY: the filter outlives the call, which copies it.
+    let failed = unsafe {
+        libc::prctl(libc::PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0
+            || libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER, &raw const filter) != 0
+    };
+    if failed { Err(io::Error::last_os_error()) } else { Ok(()) }
+}
+
+#[test]
+fn a_store_is_written_without_hard_links_and_says_that_it_has_no_checkpoints() {
+    let sandbox = Sandbox::new();
+    sandbox.write("first", "GATTACA\nTACA\n");
+    sandbox.write("second", "CAT\n");
+    for line in ["build -q -o idx first --da", "append -q idx second"] {
+        // SAFETY: the function only makes system calls, which is safe between fork and exec.
+        let ran = unsafe { sandbox.command(line.split(' ')).pre_exec(refuse_hard_links).output().unwrap() };
+        let log = String::from_utf8_lossy(&ran.stderr);
+        assert!(ran.status.success() && log.contains("no hard links, so there are no checkpoints"), "{log}");
+    }
+    sandbox.assert_holds("idx", &["GATTACA", "TACA", "CAT"].map(Vec::from));
+}
