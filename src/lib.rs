@@ -17,7 +17,7 @@
 //! | To | Use |
 //! |---|---|
 //! | Make a store | [`build`](fn@build); on a cluster, in parts and then [`join`] |
-//! | Grow it | [`append`], [`merge`] |
+//! | Change its strings | [`append`], [`merge`], [`remove`] |
 //! | Query or export it | [`Index`] |
 //! | Ask about the reads | [`Index::kmers`], [`Index::find_matches`], [`Index::mems`], [`Index::overlaps`] and more |
 //! | Archive and check it | [`pack`], [`unpack`], [`verify`](fn@verify) |
@@ -51,13 +51,14 @@ pub use analysis::{KmerOptions, Match, Mem, Overlap, OverlapOptions, Repeat, Rep
 pub use error::{Error, Result};
 pub use input::InputFormat;
 pub use ops::Summary;
-pub use ops::append::{AppendOptions, append};
+pub use ops::append::{AppendOptions, append, append_from_strings};
 pub use ops::build::{BuildOptions, build, build_from_strings};
 pub use ops::export::{ExportFormat, ExportOptions};
 pub use ops::info::{Info, InputInfo, info};
 pub use ops::join::{JoinOptions, join};
 pub use ops::merge::{MergeOptions, merge};
 pub use ops::pack::{PackOptions, Packed, pack};
+pub use ops::remove::{RemoveOptions, remove};
 pub use ops::unpack::{UnpackOptions, unpack};
 pub use ops::verify::{Verified, VerifyOptions, verify};
 pub use query::{Index, Place, Places, Scan};

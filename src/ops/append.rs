@@ -2,13 +2,12 @@
 
 use std::path::Path;
 
+use super::Summary;
 use super::grow::Whole;
 use super::read::{self, Inputs};
-use super::{Summary, slips};
 use crate::error::Result;
 use crate::input::InputFormat;
 use crate::runtime::{Job, Resources};
-use crate::store::proto::Shard;
 use crate::store::{Draft, Existing, Snapshot, StringWriter};
 
 /// How [`append`] goes about it. Start from `AppendOptions::default()` and set what you need.
@@ -17,12 +16,14 @@ use crate::store::{Draft, Existing, Snapshot, StringWriter};
 pub struct AppendOptions {
     /// The format of every input, instead of what its content says.
     pub input_format: Option<InputFormat>,
+    /// The terminator in an imported BWT, as for [`BuildOptions`](crate::BuildOptions).
+    pub terminator: Option<u8>,
 }
 
 /// Adds the strings in `inputs`, where `-` is standard input, to the index `store`.
 ///
 /// The result is what one [`build`](crate::build) of all the strings gives, with the options that the store was built
-/// with. If the call fails, the store stays as it was.
+/// with. If the call fails, the store stays as it was, and the same call carries on from its last checkpoint.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -41,19 +42,42 @@ pub fn append(
     options: &AppendOptions,
     resources: &Resources,
 ) -> Result<Summary> {
-    let (store, inputs) = (store.as_ref(), Inputs::files(inputs, options.input_format, None)?);
+    append_inputs(store.as_ref(), Inputs::files(inputs, options.input_format, options.terminator)?, resources)
+}
+
+/// [`append`] for strings that are not in a file. They are taken as by [`build_from_strings`](crate::build_from_strings).
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let store = folder.path().join("idx");
+/// let resources = bwtdb::Resources::default();
+/// bwtdb::build_from_strings(&store, ["GATTACA"], &Default::default(), &resources)?;
+/// let summary = bwtdb::append_from_strings(&store, ["TACA"], &Default::default(), &resources)?;
+/// assert_eq!((summary.strings, summary.symbols), (2, 13));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn append_from_strings(
+    store: impl AsRef<Path>,
+    strings: impl IntoIterator<Item: AsRef<[u8]>, IntoIter: Send>,
+    options: &AppendOptions,
+    resources: &Resources,
+) -> Result<Summary> {
+    read::check_terminator(options.input_format, options.terminator)?;
+    append_inputs(store.as_ref(), Inputs::strings(strings), resources)
+}
+
+fn append_inputs(store: &Path, inputs: Inputs, resources: &Resources) -> Result<Summary> {
     Job::run(resources, |job| {
         let draft = Draft::begin(store, Existing::Require, job)?;
-        let (mut whole, old) = (Whole::default(), Snapshot::open(store)?);
+        let (mut whole, old, stamp) = (Whole::default(), Snapshot::open(store)?, inputs.stamp());
         whole.add_store(store, &old)?;
-        job.phase("copying the strings", 0, 0.02);
-        let mut writer = StringWriter::after(draft.db(), &old.db, &old.collection, &|| job.check())?;
-        drop(old);
-        let batch = read::read_inputs(&mut writer, inputs, &whole.options, job)?;
-        whole.shards.push(Shard::of(batch.first_string..writer.strings()));
-        whole.batches.push(batch);
-        slips::warn(&whole.batches, whole.batches.len() - 1, job);
-        let collection = writer.finish()?;
-        whole.commit(draft, collection, job)
+        let fill = |draft: &Draft, whole: &Whole| {
+            job.phase("copying the strings", 0, 0.05);
+            let mut writer = StringWriter::after(draft.db(), &old.db, &old.collection, &|| job.check())?;
+            drop(old);
+            let batch = read::read_inputs(&mut writer, inputs, &whole.options, job)?;
+            Ok((writer.finish()?, Some(batch)))
+        };
+        whole.grow(draft, stamp, fill, job)
     })
 }

@@ -2,19 +2,21 @@
 
 use std::path::Path;
 
-use super::{Summary, slips};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{Summary, resume, slips};
 use crate::error::{Error, Result};
-use crate::runtime::Job;
-use crate::sort::Route;
+use crate::runtime::{Event, Job};
 use crate::sort::assemble::assemble;
 use crate::sort::shard::{Context, Source};
-use crate::store::proto::{Batch, Collection, Manifest, Options, Shard};
-use crate::store::{Draft, Snapshot, StringWriter};
+use crate::sort::{Route, costs};
+use crate::store::proto::{Batch, Checkpoint, Collection, Manifest, Options, PaperState, Shard};
+use crate::store::{Draft, Snapshot, WRITTEN_BY};
 
 /// Finished indexes are sorted again only if folding would cost so many times as much.
 const PATIENCE: f64 = 1.15;
 
-/// What the new index is made of.
+/// The finished indexes that the new one is made of.
 #[derive(Default)]
 pub(super) struct Whole {
     pub options: Options,
@@ -40,39 +42,141 @@ impl Whole {
         Ok(())
     }
 
-    pub fn copy_strings(&self, draft: &Draft, job: &Job) -> Result<Collection> {
-        job.phase("copying the strings", self.shards[1..].iter().map(|shard| shard.strings).sum(), 0.1);
-        let mut writer = {
-            let first = self.stores[0].open()?;
-            StringWriter::after(draft.db(), &first.db, &first.collection, &|| job.check())?
-        };
-        for source in &self.stores[1..] {
-            let store = source.open()?;
-            writer.copy(&store, 0..store.collection.strings, job)?;
+    /// Makes the new index and commits it, carrying on from a checkpoint of the same work if there is one.
+    ///
+    /// `fill` puts all strings into the draft, and returns them with the batch of the new ones, if any. It is not called
+    /// if a checkpoint has the same `stamp` of the inputs.
+    pub fn grow(
+        self,
+        draft: Draft,
+        stamp: Option<u64>,
+        fill: impl FnOnce(&Draft, &Whole) -> Result<(Collection, Option<Batch>)>,
+        job: &Job,
+    ) -> Result<Summary> {
+        let (draft, state) = self.fill_or_resume(draft, stamp, fill, job)?;
+        match self.sort(&draft, state, job) {
+            // Damage would stop every later attempt at the same place.
+            Err(error @ (Error::Damaged(_) | Error::Invalid(_))) => draft.forget().and(Err(error)),
+            sorted => sorted.and_then(|(manifest, route)| Summary::commit(draft, &manifest, route, job)),
         }
-        writer.finish()
     }
 
-    /// Makes the table of `collection`, which the draft has, and commits it.
-    pub fn commit(self, draft: Draft, collection: Collection, job: &Job) -> Result<Summary> {
-        let context = Context { stores: &self.stores, ..Context::new(draft.db(), &collection, &self.options, job) };
-        let mut shards = context.plan(&self.shards)?;
-        match context.plan(&[Shard::of(0..collection.strings)]) {
-            Ok(afresh) if context.cost(&shards) as f64 > PATIENCE * context.cost(&afresh) as f64 => shards = afresh,
-            // An old string may be too long to sort in this budget.
-            Ok(_) | Err(Error::Memory { .. }) => {}
-            Err(other) => return Err(other),
-        }
-        let sorted =
-            |shards: &[Shard]| shards.iter().filter(|shard| shard.table.is_some()).map(|shard| shard.rows).sum::<u64>();
-        let route = match sorted(&shards) {
-            0 => Route::Rebuilt,
-            _ if shards.len() == 1 => Route::Copied,
-            kept => Route::Folded { folds: shards.len() as u32 - 1, sorted_again: sorted(&self.shards) - kept },
+    fn fill_or_resume(
+        &self,
+        draft: Draft,
+        stamp: Option<u64>,
+        fill: impl FnOnce(&Draft, &Whole) -> Result<(Collection, Option<Batch>)>,
+        job: &Job,
+    ) -> Result<(Draft, Checkpoint)> {
+        let fingerprints: Vec<u64> = self.stores.iter().map(|store| store.fingerprint).collect();
+        let (sources, input_stamp) = (xxh3_64(bytemuck::cast_slice(&fingerprints)).max(1), stamp.unwrap_or(0));
+        let earlier = draft.saved();
+        let found = earlier.is_some();
+        // The paper's algorithm cannot carry on beside a shard that must be sorted again for want of memory.
+        let fits = |saved: &Checkpoint| {
+            let context = collection_of(saved).map(|all| Context::new(draft.db(), all, &self.options, job));
+            context.is_some_and(|context| saved.paper_state.is_none() || context.keeps_all_begun(&saved.shards))
         };
-        let table = assemble(&context, shards, None, &mut |_, _| Ok(()))?.table;
-        let (options, collection) = (Some(self.options), Some(collection));
-        let manifest = Manifest { options, collection, table, batches: self.batches, ..Manifest::default() };
-        Summary::commit(draft, &manifest, route, job)
+        let resume = |draft: Draft, state: Checkpoint| {
+            job.tell(Event::Note(&format!("resuming from the checkpoint after {}", stage(&state))));
+            Ok((draft.restore(job)?, state))
+        };
+        let earlier = match earlier.filter(|saved| saved.sources == sources && fits(saved)) {
+            Some(saved) if stamp == Some(saved.input_stamp) => return resume(draft, saved),
+            other => other,
+        };
+
+        let (collection, batch) = fill(&draft, self)?;
+        let (options, batches) = (Some(self.options.clone()), self.batches.iter().cloned().chain(batch).collect());
+        let earlier = earlier.filter(|saved| collection_of(saved) == Some(&collection));
+        let (written_by, collection) = (WRITTEN_BY.into(), Some(collection));
+        let manifest = Some(Manifest { written_by, options, collection, batches, ..Manifest::default() });
+        // A pipe, or a file that was copied or touched, is known by its content.
+        if let Some(saved) = earlier {
+            return resume(draft, Checkpoint { input_stamp, manifest, ..saved });
+        }
+        if found {
+            job.tell(Event::Note("the unfinished work in the store does not fit this command: starting afresh"));
+        }
+        draft.forget()?;
+        Ok((draft, Checkpoint { input_stamp, sources, manifest, ..Checkpoint::default() }))
     }
+
+    /// Returns the manifest of `state` with its table, ready to commit.
+    fn sort(&self, draft: &Draft, mut state: Checkpoint, job: &Job) -> Result<(Manifest, Route)> {
+        let manifest = state.manifest.clone().unwrap_or_default();
+        let first_new = if manifest.batches.len() > self.batches.len() { self.batches.len() } else { 0 };
+        slips::warn(&manifest.batches, first_new, job);
+
+        let collection = manifest.collection.clone().unwrap_or_default();
+        let context = Context { stores: &self.stores, ..Context::new(draft.db(), &collection, &self.options, job) };
+        let (saved, paper_state) = (std::mem::take(&mut state.shards), state.paper_state.take());
+        let shards = if saved.is_empty() { self.plan(&context)? } else { context.plan_again(&saved)? };
+        if saved.is_empty() {
+            (state.folds, state.kept_rows) = (shards.len() as u32 - 1, sorted_rows(&shards));
+        }
+        let mut save = |shards: &[Shard], paper_state: Option<&PaperState>| {
+            draft.checkpoint(&Checkpoint {
+                shards: shards.to_vec(),
+                paper_state: paper_state.cloned(),
+                ..state.clone()
+            })
+        };
+        if saved.is_empty() {
+            save(&shards, None)?;
+        }
+        let table = assemble(&context, shards, paper_state, &mut save)?.table;
+        let route = match (state.kept_rows, state.folds) {
+            (0, _) => Route::Rebuilt,
+            (_, 0) => Route::Copied,
+            (kept, folds) => Route::Folded { folds, sorted_again: sorted_rows(&self.shards) - kept },
+        };
+        Ok((Manifest { table, ..manifest }, route))
+    }
+
+    /// The finished indexes and the new strings, as shards to fold; or all strings afresh, if that costs much less.
+    fn plan(&self, context: &Context) -> Result<Vec<Shard>> {
+        let (all, old) = (context.collection, self.shards.iter().map(|shard| shard.strings).sum());
+        let new = (old < all.strings).then(|| Shard::of(old..all.strings));
+        let shards = context.plan(&self.shards.iter().cloned().chain(new).collect::<Vec<_>>())?;
+        let cost = context.cost(&shards) as f64 / PATIENCE;
+        // Planning afresh reads the length of every string, which a small append must not wait for.
+        if cost <= costs::least_to_sort(all.strings + all.length) as f64 {
+            return Ok(shards);
+        }
+        match context.plan(&[Shard::of(0..all.strings)]) {
+            Ok(afresh) if cost > context.cost(&afresh) as f64 => Ok(afresh),
+            // An old string may be too long to sort in this budget.
+            Ok(_) | Err(Error::Memory { .. }) => Ok(shards),
+            Err(other) => Err(other),
+        }
+    }
+}
+
+fn collection_of(state: &Checkpoint) -> Option<&Collection> {
+    state.manifest.as_ref()?.collection.as_ref()
+}
+
+fn sorted_rows(shards: &[Shard]) -> u64 {
+    shards.iter().filter(|shard| shard.table.is_some()).map(|shard| shard.rows).sum()
+}
+
+/// What a checkpoint comes after, in words.
+fn stage(state: &Checkpoint) -> String {
+    let has_made_a_table = state.shards.iter().any(|shard| shard.table.is_some() && shard.source.is_none());
+    if has_made_a_table || state.paper_state.is_some() { resume::stage(state) } else { "copying the strings".into() }
+}
+
+/// Fails unless strings of up to `longest` symbols can be copied one by one.
+pub(super) fn check_room_to_copy(longest: u64, options: &Options, job: &Job) -> Result<()> {
+    /// A string is held as it is read, as it is compressed, and compressed.
+    const COPIES: u64 = 3;
+    /// Even the least budget has room for so much.
+    const ALWAYS_FITS: u64 = 1 << 20;
+    let bytes = longest * (1 + u64::from(options.qualities));
+    if bytes > (job.spare as u64 / COPIES).max(ALWAYS_FITS) {
+        let reason = format!("copying a string of {longest} symbols");
+        return Err(Error::Memory { reason, needed: job.memory_for(COPIES * bytes) });
+    }
+    Ok(())
 }

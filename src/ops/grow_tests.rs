@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::path::Path;
-use std::sync::atomic::AtomicI64;
+use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
@@ -12,13 +12,13 @@ use crate::store::{Family, Snapshot};
 use crate::testing::{self, naive};
 use crate::{AppendOptions, BuildOptions, Error, Event, InputFormat, Resources, Result, Summary};
 
-fn options(rng: &mut Rng) -> BuildOptions {
+pub(super) fn options(rng: &mut Rng) -> BuildOptions {
     let order = [&b""[..], b"", b"ACGTN", b"TG"][rng.usize(..4)].to_vec();
     BuildOptions { da: rng.bool(), sa: rng.bool(), order, ..BuildOptions::default() }
 }
 
 /// A budget in which a fold holds from a small share of the strings to all of them.
-fn tight(rng: &mut Rng, strings: &[Vec<u8>]) -> Resources {
+pub(super) fn tight(rng: &mut Rng, strings: &[Vec<u8>]) -> Resources {
     let rows: usize = strings.iter().map(|string| string.len() + 1).sum();
     let mut resources = Resources::default().threads(rng.usize(1..=3));
     resources.tweaks.block_len =
@@ -28,7 +28,7 @@ fn tight(rng: &mut Rng, strings: &[Vec<u8>]) -> Resources {
 }
 
 /// Long strings, and pieces of them as short ones, in any order.
-fn mixed(rng: &mut Rng) -> Vec<Vec<u8>> {
+pub(super) fn mixed(rng: &mut Rng) -> Vec<Vec<u8>> {
     let mut strings = naive::collection(rng, 6, 2600);
     // The paper's algorithm would take many passes over these.
     strings.retain(|string| !(60..1024).contains(&string.len()));
@@ -51,8 +51,8 @@ fn mixed(rng: &mut Rng) -> Vec<Vec<u8>> {
     strings
 }
 
-fn append(store: &Path, strings: &[Vec<u8>], resources: &Resources) -> Result<Summary> {
-    let options = AppendOptions { input_format: Some(InputFormat::Lines) };
+pub(super) fn append(store: &Path, strings: &[Vec<u8>], resources: &Resources) -> Result<Summary> {
+    let options = AppendOptions { input_format: Some(InputFormat::Lines), ..AppendOptions::default() };
     crate::append(store, [testing::lines_file(store, strings)], &options, resources)
 }
 
@@ -80,6 +80,7 @@ fn kind(route: Route) -> &'static str {
         Route::Folded { .. } => "folds",
         Route::Rebuilt => "rebuilt",
         Route::Copied => "copied",
+        Route::Subtracted | Route::RestRebuilt => "removed",
         Route::Paper { .. } | Route::Joined { .. } => "paper",
     }
 }
@@ -120,7 +121,7 @@ fn appends_give_what_one_build_would() {
 #[test]
 fn merges_give_what_one_build_would() {
     let mut routes = BTreeSet::new();
-    for seed in 100..116 {
+    for seed in 100..110 {
         println!("seed {seed}");
         let (mut rng, folder) = (Rng::with_seed(seed), testing::folder());
         let (mut batches, options) = (batches(&mut rng), options(&mut rng));
@@ -141,7 +142,54 @@ fn merges_give_what_one_build_would() {
         let ends = batches.iter().scan(0, |end, batch| Some(std::mem::replace(end, *end + batch.len() as u64)..*end));
         assert!(listed.iter().map(|batch| batch.first_string..batch.first_string + batch.strings).eq(ends));
     }
-    assert!(routes.is_superset(&["folds", "partly sorted again", "rebuilt", "copied"].into()), "{routes:?}");
+    assert!(routes.is_superset(&["folds", "copied"].into()), "{routes:?}");
+}
+
+#[test]
+fn stores_that_are_too_large_to_hold_are_sorted_again() {
+    let mut rng = Rng::with_seed(1);
+    for (len, route) in [(1100, "partly sorted again"), (50, "rebuilt")] {
+        let folder = testing::folder();
+        let mut reads =
+            |rows: usize| (0..rows / len).map(|_| (0..len).map(|_| b"ACGT"[rng.usize(..4)]).collect()).collect();
+        let batches: [Vec<Vec<u8>>; 2] = [reads(6600), reads(3300)];
+        let [a, b, store] = ["a", "b", "idx"].map(|name| folder.path().join(name));
+        let mut resources = Resources::default().threads(1);
+        for (store, batch) in [&a, &b].into_iter().zip(&batches) {
+            testing::build(store, batch, &BuildOptions::default(), &resources).unwrap();
+        }
+        resources.tweaks.spare = Some(3500);
+        assert_eq!(kind(crate::merge(&store, [a, b], &Default::default(), &resources).unwrap().route), route);
+        testing::assert_holds(&store, &batches.concat());
+    }
+}
+
+/// The old index is too large to be held with its LCP, and has other symbols than the new strings.
+#[test]
+fn appends_that_hold_only_the_bwt_give_what_one_build_would() {
+    let scans = Arc::new(AtomicUsize::new(0));
+    for seed in 0..12 {
+        println!("seed {seed}");
+        let (mut rng, folder) = (Rng::with_seed(seed), testing::folder());
+        let mut strings = if seed % 5 == 0 { mixed(&mut rng) } else { naive::collection(&mut rng, 150, 60) };
+        let mut new: Vec<_> = (0..1 + strings.len() / 8).map(|_| strings[rng.usize(..strings.len())].clone()).collect();
+        for string in new.iter_mut().filter(|string| string.len() > 2) {
+            let (from, to) = (rng.usize(..string.len()), rng.usize(..string.len()));
+            string[to] = if rng.u8(..4) == 0 { b"!HZ"[to % 3] } else { string[from] };
+            string.truncate(string.len() - from % 3);
+        }
+        let store = folder.path().join("idx");
+        testing::build(&store, &strings, &options(&mut rng), &tight(&mut rng, &strings)).unwrap();
+        let scans = scans.clone();
+        let mut resources = tight(&mut rng, &strings).observer(move |event| {
+            scans.fetch_add(usize::from(matches!(event, Event::Phase(name) if name.ends_with("minima"))), Relaxed);
+        });
+        resources.tweaks.spare = Some(5 * strings.concat().len());
+        append(&store, &new, &resources).unwrap();
+        strings.extend(new);
+        testing::assert_holds(&store, &strings);
+    }
+    assert!(scans.load(Relaxed) >= 6, "{scans:?}");
 }
 
 #[test]
@@ -162,7 +210,7 @@ fn lcps_at_the_limit_of_each_width_are_exact() {
 }
 
 /// Lets so many writes to the store succeed.
-fn failing(mut resources: Resources, writes: i64) -> Resources {
+pub(super) fn failing(mut resources: Resources, writes: i64) -> Resources {
     resources.tweaks.writes_left = Some(Arc::new(AtomicI64::new(writes)));
     resources
 }
@@ -189,6 +237,64 @@ fn a_build_of_long_strings_resumes_with_any_budget() {
         testing::assert_holds(&store, &strings);
     }
     assert!(notes.lock().unwrap().contains("after sorting"));
+}
+
+#[test]
+fn appends_and_merges_resume_with_any_budget() {
+    let notes = Arc::new(Mutex::new(String::new()));
+    for seed in 0..4 {
+        println!("seed {seed}");
+        let (mut rng, folder) = (Rng::with_seed(seed), testing::folder());
+        let (batches, options) =
+            ([mixed(&mut rng), naive::collection(&mut rng, 60, 40), mixed(&mut rng)], options(&mut rng));
+        let [old, others @ ..] = ["idx", "b", "c"].map(|name| folder.path().join(name));
+        for (store, batch) in [&old, &others[0], &others[1]].into_iter().zip(&batches) {
+            testing::build(store, batch, &options, &Resources::default()).unwrap();
+        }
+        let (strings, stores) = (batches.concat(), [&old, &others[0], &others[1]]);
+        for writes in (3..).map(|attempt| attempt * attempt * attempt) {
+            let notes = notes.clone();
+            let resources = failing(tight(&mut rng, &strings), writes).observer(move |event| {
+                if let Event::Note(note) = event {
+                    notes.lock().unwrap().push_str(&format!("{}: {note}\n", ["append", "merge"][seed as usize % 2]));
+                }
+            });
+            let result = match seed % 2 {
+                0 => append(&old, &batches[1..].concat(), &resources),
+                _ => crate::merge(&old, stores, &crate::MergeOptions { force: true }, &resources),
+            };
+            match result {
+                Ok(_) => break,
+                Err(error) => assert!(matches!(error, Error::DiskFull(_)), "{error}"),
+            }
+        }
+        testing::assert_holds(&old, &strings);
+    }
+    let notes = notes.lock().unwrap();
+    assert!(notes.contains("append: resuming") && notes.contains("merge: resuming"), "{notes}");
+}
+
+#[test]
+fn the_checkpoint_of_an_append_is_not_taken_for_other_work() {
+    let (old, new) = (vec![b"GATTACA".to_vec()], vec![b"TACA".to_vec()]);
+    for then in 0..3 {
+        let (folder, resources) = (testing::folder(), Resources::default());
+        let store = folder.path().join("idx");
+        testing::build(&store, &old, &BuildOptions::default(), &resources).unwrap();
+        let has_checkpoint = || store.read_dir().unwrap().flatten().any(|entry| entry.file_name() == "checkpoint-1");
+        for writes in (0..).step_by(2).take_while(|_| !has_checkpoint()) {
+            append(&store, &new, &failing(resources.clone(), writes)).unwrap_err();
+        }
+        let expected = match then {
+            0 => append(&store, &old, &resources).map(|_| [&old[..], &old].concat()),
+            _ => {
+                let (strings, force) = (if then == 1 { new.clone() } else { [&old[..], &new].concat() }, true);
+                testing::build(&store, &strings, &BuildOptions { force, ..BuildOptions::default() }, &resources)
+                    .map(|_| strings)
+            }
+        };
+        testing::assert_holds(&store, &expected.unwrap());
+    }
 }
 
 #[test]

@@ -2,11 +2,15 @@
 
 use std::path::Path;
 
-use super::grow::Whole;
-use super::{Summary, slips};
+use super::Summary;
+use super::grow::{Whole, check_room_to_copy};
 use crate::error::{Error, Result};
 use crate::runtime::{Job, Resources};
-use crate::store::{Draft, Existing, Snapshot};
+use crate::store::proto::Collection;
+use crate::store::{Draft, Existing, Snapshot, StringWriter};
+
+/// The stamp of a merge's inputs. It has none but the stores, which a checkpoint knows by their manifests.
+const NO_INPUTS: u64 = 1;
 
 /// How [`merge`] goes about it. Start from `MergeOptions::default()` and set what you need.
 #[derive(Clone, Debug, Default)]
@@ -19,7 +23,8 @@ pub struct MergeOptions {
 /// Unites the indexes `stores` into the index `store`.
 ///
 /// The result is what one [`build`](crate::build) of all their strings, in the order given, gives. They must have been
-/// built with the same options, and are left as they are.
+/// built with the same options, and are left as they are. If the call is stopped, the same call carries on from its
+/// last checkpoint.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -47,16 +52,23 @@ pub fn merge(
         return Err(Error::Invalid("no store was given".into()));
     }
     Job::run(resources, |job| {
-        // The strings of all stores but the first pass through memory one by one.
-        if let Some(longest) = whole.shards[1..].iter().map(|shard| shard.longest).max()
-            && longest > (job.spare / 3).max(1 << 20) as u64
-        {
-            let reason = format!("copying a string of {longest} symbols");
-            return Err(Error::Memory { reason, needed: job.memory_for(3 * longest) });
-        }
+        // The first store's strings are copied as they are stored, and the others one by one.
+        let longest = whole.shards[1..].iter().map(|shard| shard.longest).max();
+        check_room_to_copy(longest.unwrap_or(0), &whole.options, job)?;
         let draft = Draft::begin(store, Existing::replace_if(options.force), job)?;
-        slips::warn(&whole.batches, 0, job);
-        let collection = whole.copy_strings(&draft, job)?;
-        whole.commit(draft, collection, job)
+        whole.grow(draft, Some(NO_INPUTS), |draft, whole| Ok((copy_strings(draft, whole, job)?, None)), job)
     })
+}
+
+fn copy_strings(draft: &Draft, whole: &Whole, job: &Job) -> Result<Collection> {
+    job.phase("copying the strings", whole.shards[1..].iter().map(|shard| shard.strings).sum(), 0.1);
+    let mut writer = {
+        let first = whole.stores[0].open()?;
+        StringWriter::after(draft.db(), &first.db, &first.collection, &|| job.check())?
+    };
+    for source in &whole.stores[1..] {
+        let store = source.open()?;
+        writer.copy(&store, 0..store.collection.strings, job)?;
+    }
+    writer.finish()
 }

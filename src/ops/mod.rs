@@ -8,13 +8,14 @@ pub(crate) mod info;
 pub(crate) mod join;
 pub(crate) mod merge;
 pub(crate) mod pack;
+pub(crate) mod read;
+pub(crate) mod remove;
 pub(crate) mod unpack;
 pub(crate) mod verify;
 
 mod forecast;
 mod grow;
 pub(crate) mod overwrite;
-mod read;
 mod resume;
 mod slips;
 mod summary;
@@ -27,6 +28,8 @@ mod grow_tests;
 mod qualities_tests;
 #[cfg(test)]
 mod recovery_tests;
+#[cfg(test)]
+mod remove_tests;
 #[cfg(test)]
 mod verify_tests;
 

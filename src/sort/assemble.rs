@@ -1,10 +1,13 @@
 //! Carries out a plan: sorts the shards that have no table, then folds them all into one.
 
 use super::shard::Context;
-use super::{budget, fold, libsais};
+use super::{budget, costs, fold, libsais};
 use crate::error::{Error, Result};
 use crate::sort::paper::{self, Request};
 use crate::store::proto::{PaperState, Shard, Table};
+
+/// The share of the remaining work that comes before the commit.
+const SORTING_SHARE: f64 = 0.97;
 
 /// Is called at every state worth a checkpoint. The paper's algorithm is at work on the first shard without a table.
 pub(crate) type Save<'a> = dyn FnMut(&[Shard], Option<&PaperState>) -> Result<()> + 'a;
@@ -20,20 +23,21 @@ pub(crate) fn assemble(
     let mut left = context.cost(&shards);
     let mut share = |cost: u64| {
         left -= cost;
-        0.97 * cost as f64 / (cost + left) as f64
+        SORTING_SHARE * cost as f64 / (cost + left) as f64
     };
 
     while let Some(at) = shards.iter().position(|shard| shard.table.is_none()) {
         let slot = free_slot(&shards);
         let wave = &shards[at..at + side_by_side(&shards[at..], context)];
-        let tables = job.stage(share(wave.iter().map(|shard| context.sort_cost(shard)).sum()), || match wave {
-            [shard] if shard.paper => {
-                Ok(vec![by_paper(context, shard, slot, paper_state.take(), &mut |paper_state| {
-                    save(&shards, Some(paper_state))
-                })?])
-            }
-            _ => libsais::sort(context, wave, slot, &label(&shards, at, wave.len())),
-        })?;
+        let tables =
+            job.stage(share(wave.iter().map(|shard| costs::sort(shard, context.codes())).sum()), || match wave {
+                [shard] if shard.paper => {
+                    Ok(vec![by_paper(context, shard, slot, paper_state.take(), &mut |paper_state| {
+                        save(&shards, Some(paper_state))
+                    })?])
+                }
+                _ => libsais::sort(context, wave, slot, &label(&shards, at, wave.len())),
+            })?;
         shards[at..].iter_mut().zip(tables).for_each(|(shard, table)| shard.table = Some(table));
         if shards.len() > 1 {
             save(&shards, None)?;
@@ -44,9 +48,8 @@ pub(crate) fn assemble(
         let label = if folds.len() > 1 { format!("fold {number} of {}", folds.len()) } else { "fold".into() };
         let (a, b) = (&shards[at], &shards[at + 1]);
         let mut union = a.union(b);
-        let (held, walked) = context.sides(a, b);
         let shape = context.shape(free_slot(&shards), &union);
-        union.table = Some(job.stage(share(cost), || fold::fold(context, held, walked, shape, &label))?);
+        union.table = Some(job.stage(share(cost), || fold::fold(context, [a, b], shape, &label))?);
         shards.splice(at..at + 2, [union]).try_for_each(|shard| context.discard(&shard))?;
         if shards.len() > 1 {
             save(&shards, None)?;

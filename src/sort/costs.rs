@@ -1,10 +1,107 @@
 //! The measured costs by which a plan is chosen and its progress is reckoned.
+//!
+//! They are nanoseconds of one core for each row. `benches/grow.py` prints the phases that they are measured from.
 
-/// What a row costs in each kind of work, roughly in nanoseconds of one core.
-pub(super) const PAPER_COST: u64 = 225;
-pub(super) const BATCH_COST: u64 = 130;
-pub(super) const HOLD_COST: u64 = 10;
-pub(super) const WALK_COST: u64 = 90;
-pub(super) const INTERLEAVE_COST: u64 = 22;
-/// The paper's algorithm has that cost for strings of so many bits: 150 bases.
-pub(super) const READ_BITS: u64 = 300;
+use crate::bwt::compact::Figures;
+use crate::runtime::Job;
+use crate::store::proto::Shard;
+
+/// The paper's algorithm, for strings of up to [`READ_BITS`] bits. Its passes grow with the bits of longer ones.
+const PAPER: u64 = 90;
+/// 150 bases.
+const READ_BITS: u64 = 300;
+/// A batch, from its text to its sealed table.
+const BATCH: u64 = 90;
+
+/// Loading the BWT and the LCP of a held row: a part for the row, and a part for each byte of its LCP.
+const LOAD_BOTH: u64 = 3;
+const LOAD_LCP_BYTE: u64 = 1;
+/// A step through them, and recording its place.
+const STEP_BOTH: u64 = 45;
+/// Loading the BWT alone, and a step through it. A step with a rare code costs [`RARE_STEP`] more.
+const LOAD_BWT: u64 = 1;
+const STEP_BWT: u64 = 30;
+const RARE_STEP: u64 = 100;
+/// Reading a held row in search of range minima, and all the work for one query.
+const SCAN: u64 = 2;
+const QUERY: u64 = 45;
+/// Replaying a step, and recording its place.
+const CARRY: u64 = 8;
+/// Reading a row and writing it to a sealed table, and putting a walked one in its place.
+const REWRITE: u64 = 6;
+const INSERT: u64 = 14;
+/// The rows in a mean run of a BWT that is not sorted yet.
+const USUAL_RUN: u64 = 4;
+/// With fewer strings than this, a walk leaves threads idle and waits for the memory at each step.
+const BUSY_STRINGS: u64 = 8;
+
+/// Sorting a shard whose alphabet has so many codes.
+pub(super) fn sort(shard: &Shard, codes: usize) -> u64 {
+    let bits = shard.longest * u64::from(codes.ilog2());
+    match (&shard.table, shard.paper) {
+        (Some(_), _) => 0,
+        (None, true) => shard.rows * (PAPER * bits.max(READ_BITS) / READ_BITS),
+        (None, false) => shard.rows * BATCH,
+    }
+}
+
+/// The least that sorting so many rows can cost, by any route.
+pub(crate) fn least_to_sort(rows: u64) -> u64 {
+    rows * PAPER.min(BATCH)
+}
+
+/// The steps of a fold that holds the BWT and the LCP of `held` rows.
+pub(super) fn fold(held: u64, walked: &Shard, lcp_bytes: usize) -> Vec<u64> {
+    let load = held * (LOAD_BOTH + LOAD_LCP_BYTE * lcp_bytes as u64);
+    vec![load, walk(walked, STEP_BOTH), interleave(held, walked.rows)]
+}
+
+/// The steps of a fold that holds only a BWT. Its runs are a mere bound unless it `is_sorted`.
+pub(super) fn deferred_fold(held: Figures, is_sorted: bool, walked: &Shard) -> Vec<u64> {
+    // A step needs a query at either end of a run, and wherever its symbol is not the run's.
+    let runs = if is_sorted { held.runs } else { held.rows / USUAL_RUN };
+    let query = QUERY * (2 * runs).min(held.rows) / held.rows.max(1);
+    vec![
+        held.rows * LOAD_BWT,
+        walk(walked, step_in_bwt(held)),
+        held.rows * SCAN + walked.rows * query,
+        walked.rows * CARRY,
+        interleave(held.rows, walked.rows),
+    ]
+}
+
+/// The steps of taking `removed` rows out of a table.
+pub(super) fn subtract(table: Figures, removed: u64) -> Vec<u64> {
+    vec![table.rows * LOAD_BWT, removed * step_in_bwt(table), table.rows * REWRITE + removed * INSERT]
+}
+
+fn step_in_bwt(bwt: Figures) -> u64 {
+    STEP_BWT + RARE_STEP * bwt.rare / bwt.rows.max(1)
+}
+
+fn walk(walked: &Shard, step: u64) -> u64 {
+    walked.rows * step * BUSY_STRINGS / walked.strings.clamp(BUSY_STRINGS / 4, BUSY_STRINGS)
+}
+
+fn interleave(held: u64, walked: u64) -> u64 {
+    (held + walked) * REWRITE + walked * INSERT
+}
+
+/// Begins the phases of one piece of work in turn, each with its share of the cost.
+pub(super) struct Steps<'a> {
+    job: &'a Job,
+    label: &'a str,
+    costs: std::vec::IntoIter<u64>,
+}
+
+impl<'a> Steps<'a> {
+    pub fn new(job: &'a Job, label: &'a str, costs: Vec<u64>) -> Steps<'a> {
+        Steps { job, label, costs: costs.into_iter() }
+    }
+
+    pub fn begin(&mut self, name: &str, units: u64) {
+        let left: u64 = self.costs.as_slice().iter().sum();
+        let share = self.costs.next().unwrap_or(0) as f64 / left as f64;
+        self.job.phase(&format!("{}: {name}", self.label), units, share);
+    }
+}

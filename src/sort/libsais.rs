@@ -2,8 +2,6 @@
 //! (Kärkkäinen, Manzini and Puglisi).
 
 use std::ops::Range;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
 
 use prost::Message as _;
 
@@ -25,9 +23,9 @@ const COARSE: usize = 2048;
 /// Zeros after the text, for comparisons that read whole words.
 const PADDING: usize = 8;
 
-/// The memory to sort a shard: the text, the suffix array, at most 2 bytes a row that libsais allocates, and the ends.
+/// The memory to sort a shard.
 pub(super) fn bytes(shard: &Shard) -> usize {
-    (7 * shard.rows + 4 * shard.strings) as usize
+    shard.rows as usize * budget::BATCH_ROW_BYTES + shard.strings as usize * size_of::<u32>()
 }
 
 /// Sorts shards side by side into sealed tables, with slots from `slot` on.
@@ -81,7 +79,7 @@ impl Batch {
         })?;
         owners.push(starts.len() as u32 - 1);
         starts.push(len as u32);
-        let (text, sa) = suffix_array(text, len, context.job)?;
+        let sa = suffix_array(&text[..len])?;
         let plcp = sparse_plcp(&text, &sa, context.job)?;
         Ok(Batch { text, sa, starts, owners, plcp })
     }
@@ -179,24 +177,13 @@ fn sparse_plcp(text: &[u8], sa: &[u32], job: &Job) -> Result<Vec<u32>> {
     Ok(plcp)
 }
 
-/// Sorts the suffixes of `text[..len]`. libsais cannot be stopped, so it gets a thread that can be left behind.
-fn suffix_array(text: HugePages<u8>, len: usize, job: &Job) -> Result<(HugePages<u8>, HugePages<u32>)> {
-    let mut sa = HugePages::<u32>::new(len)?;
-    let Ok(count @ 1..) = i32::try_from(text[..len].len()) else { return Ok((text, sa)) };
-    let (sender, receiver) = mpsc::channel();
-    let sort = move || {
-        // SAFETY: both arrays have `count` entries, no extra space is promised, and the frequencies are optional.
-        let status = unsafe {
-            libsais_sys::libsais::libsais_gsa(text.as_ptr(), sa.as_mut_ptr().cast(), count, 0, std::ptr::null_mut())
-        };
-        let _ = sender.send((status == 0).then_some((text, sa)));
+/// Sorts the suffixes of a text. libsais cannot be stopped, so a job that should stop waits for it to end.
+fn suffix_array(text: &[u8]) -> Result<HugePages<u32>> {
+    let mut sa = HugePages::<u32>::new(text.len())?;
+    let Ok(count @ 1..) = i32::try_from(text.len()) else { return Ok(sa) };
+    // SAFETY: both arrays have `count` entries, no extra space is promised, and the frequencies are optional.
+    let status = unsafe {
+        libsais_sys::libsais::libsais_gsa(text.as_ptr(), sa.as_mut_ptr().cast(), count, 0, std::ptr::null_mut())
     };
-    std::thread::Builder::new().spawn(sort).map_err(|cause| Error::io("cannot start a thread", cause))?;
-    loop {
-        match receiver.recv_timeout(Duration::from_millis(50)) {
-            Ok(Some(sorted)) => return Ok(sorted),
-            Err(RecvTimeoutError::Timeout) => job.check()?,
-            _ => return Err(Error::io("cannot sort a batch", std::io::ErrorKind::OutOfMemory.into())),
-        }
-    }
+    if status == 0 { Ok(sa) } else { Err(Error::io("cannot sort a batch", std::io::ErrorKind::OutOfMemory.into())) }
 }

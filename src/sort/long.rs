@@ -28,23 +28,11 @@ pub(super) fn sort(context: &Context, draft: &Draft, mut state: Checkpoint) -> R
     let shards = if saved.is_empty() {
         context.plan(&[Shard::of(0..context.collection.strings)])?
     } else {
-        resume(context, saved)?
+        context.plan_again(&saved)?
     };
     let whole = assemble(context, shards, paper_state, &mut |shards, paper_state| {
         draft.checkpoint(&Checkpoint { shards: shards.to_vec(), paper_state: paper_state.cloned(), ..state.clone() })
     })?;
     let batches = whole.batches;
     Ok((whole.table, if whole.paper { Route::Mixed { batches } } else { Route::Long { batches } }))
-}
-
-/// Keeps the shards that this budget, which may be another, can fold, and cuts the other strings afresh.
-fn resume(context: &Context, mut shards: Vec<Shard>) -> Result<Vec<Shard>> {
-    // The first is the anchor. It is sorted, or else the paper's algorithm is at work on it.
-    let kept = 1 + shards[1..].iter().take_while(|shard| shard.table.is_some() && context.can_hold(shard)).count();
-    let dropped = shards.split_off(kept);
-    if let Some((first, last)) = dropped.first().zip(dropped.last()) {
-        shards.extend(context.batches(&first.union(last))?);
-    }
-    dropped.iter().try_for_each(|shard| context.discard(shard))?;
-    Ok(shards)
 }

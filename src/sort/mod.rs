@@ -4,17 +4,19 @@
 //! in memory, and the [`fold`], which makes one table of two.
 //!
 //! Long strings, appends and merges combine them in one way. [`plan`] cuts the strings into [`shard`]s, of which a
-//! finished index is one that is sorted already, and [`assemble`] has the others sorted and folds them two at a time.
+//! finished index is one that is sorted already, and [`assemble`] has the others sorted and folds them two at a time,
+//! in the order of the [`schedule`].
 
 pub(crate) mod assemble;
 mod budget;
-mod costs;
-mod fold;
+pub(crate) mod costs;
+pub(crate) mod fold;
 mod libsais;
 mod long;
 pub(crate) mod paper;
 mod plan;
 mod route;
+mod schedule;
 pub(crate) mod shard;
 
 use self::paper::{LONGEST, Request};

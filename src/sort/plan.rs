@@ -1,11 +1,11 @@
-//! Cuts strings into shards that fit the budget, and orders the folds. Nothing chosen here changes the result.
+//! Cuts strings into shards that fit the budget. Nothing chosen here changes the result.
 //!
 //! A fold holds one of its two sides in memory. So in a list of shards at most one, the *anchor*, may be too large to
-//! hold: the others are folded together for as long as they can be held, and then into the anchor.
+//! hold. Then there is always an order of folds in which one side of each fits.
 
-use super::costs::{BATCH_COST, HOLD_COST, INTERLEAVE_COST, PAPER_COST, READ_BITS, WALK_COST};
+use super::fold::method;
 use super::shard::Context;
-use super::{budget, fold, libsais};
+use super::{budget, libsais};
 use crate::error::{Error, Result};
 use crate::sort::paper::LONGEST;
 use crate::store::proto::Shard;
@@ -14,10 +14,16 @@ use crate::store::proto::Shard;
 const READ_SET: u64 = 9;
 /// Batches are made smaller to keep all threads busy only if each gets so many strings: a walk of few strings is slow.
 const BATCH_STRINGS: u64 = 16;
+/// Each must also get so many blocks of rows, or the fold costs more than the threads save.
+const BATCH_BLOCKS: u64 = 32;
+
+fn is_begun(shard: &Shard) -> bool {
+    shard.table.is_some() || shard.paper
+}
 
 impl Context<'_> {
     pub fn can_hold(&self, shard: &Shard) -> bool {
-        fold::held_bytes(shard.rows, self.codes(), shard.ceiling()) <= budget::for_arrays(self.job)
+        method::can_hold(self, shard)
     }
 
     /// Cuts up the shards that are not sorted, and those that cannot be used as they are.
@@ -35,6 +41,32 @@ impl Context<'_> {
             planned.extend(pieces);
         }
         Ok(planned)
+    }
+
+    /// Fits the shards of a checkpoint to this budget, which may be another. It keeps those that can be folded, and cuts
+    /// the other strings into batches afresh.
+    pub fn plan_again(&self, shards: &[Shard]) -> Result<Vec<Shard>> {
+        let anchor = self.too_large(shards).max_by_key(|shard| shard.rows);
+        let is_kept = |shard: &Shard| Some(shard) == anchor || is_begun(shard) && self.can_hold(shard);
+        let mut planned = Vec::new();
+        for group in shards.chunk_by(|a, b| !is_kept(a) && !is_kept(b)) {
+            if is_kept(&group[0]) {
+                planned.push(group[0].clone());
+            } else {
+                planned.extend(self.batches(&group[0].union(&group[group.len() - 1]))?);
+                group.iter().try_for_each(|shard| self.discard(shard))?;
+            }
+        }
+        Ok(planned)
+    }
+
+    /// Whether [`Context::plan_again`] would keep every shard that is sorted, or is the paper's to sort.
+    pub fn keeps_all_begun(&self, shards: &[Shard]) -> bool {
+        self.too_large(shards).count() <= 1
+    }
+
+    fn too_large<'s>(&self, shards: &'s [Shard]) -> impl Iterator<Item = &'s Shard> {
+        shards.iter().filter(|shard| is_begun(shard) && !self.can_hold(shard))
     }
 
     /// Cuts a shard into pieces to sort. Unless there is an anchor already, the first may be too large to hold.
@@ -60,13 +92,13 @@ impl Context<'_> {
     }
 
     /// Cuts a shard into batches of about one size, of which as many fit side by side as there are threads.
-    pub fn batches(&self, shard: &Shard) -> Result<Vec<Shard>> {
+    fn batches(&self, shard: &Shard) -> Result<Vec<Shard>> {
         let Some(all) = self.cut(shard, |_, _| false)?.pop() else { return Ok(Vec::new()) };
         if all.longest > budget::longest(self.job) as u64 {
             let reason = format!("sorting a string of {} symbols", all.longest);
             return Err(Error::Memory { reason, needed: budget::memory_for(all.longest, self.job) });
         }
-        let worthwhile = (all.strings / BATCH_STRINGS).min(all.rows / (128 * self.job.block_len as u64));
+        let worthwhile = (all.strings / BATCH_STRINGS).min(all.rows / (BATCH_BLOCKS * self.job.block_len as u64));
         let side_by_side = (worthwhile as usize).clamp(1, self.job.threads);
         let (bytes, most) = (libsais::bytes(&all), (budget::for_arrays(self.job) / side_by_side).max(1));
         let even = bytes / bytes.div_ceil(most).next_multiple_of(side_by_side);
@@ -95,61 +127,5 @@ impl Context<'_> {
         })?;
         pieces.extend((piece.strings > 0).then_some(piece));
         Ok(pieces)
-    }
-
-    /// The folds that make one shard of all: for each, the place of the first of its two shards, and its cost.
-    pub fn folds(&self, shards: &[Shard]) -> Vec<(usize, u64)> {
-        let (mut shards, mut folds) = (shards.to_vec(), Vec::new());
-        while shards.len() > 1 {
-            let at = self.next_fold(&shards);
-            let next = shards.remove(at + 1);
-            let (held, walked) = self.sides(&shards[at], &next);
-            folds.push((at, held.rows * (HOLD_COST + INTERLEAVE_COST) + walked.rows * (WALK_COST + INTERLEAVE_COST)));
-            shards[at] = shards[at].union(&next);
-        }
-        folds
-    }
-
-    /// The smallest pair in the first group that can be held as one; if there is none, the anchor and a neighbour.
-    fn next_fold(&self, shards: &[Shard]) -> usize {
-        for start in 0..shards.len() {
-            let mut group = shards[start].union(&Shard::default());
-            let pairs = (start..shards.len() - 1).take_while(|&at| {
-                group = group.union(&shards[at + 1]);
-                self.can_hold(&group)
-            });
-            if let Some(at) = pairs.min_by_key(|&at| shards[at].rows + shards[at + 1].rows) {
-                return at;
-            }
-        }
-        shards.iter().position(|shard| !self.can_hold(shard)).unwrap_or(0).min(shards.len() - 2)
-    }
-
-    /// Which of two shards to hold and which to walk. Walking costs more, so the larger is held if it fits.
-    pub fn sides<'s>(&self, a: &'s Shard, b: &'s Shard) -> (&'s Shard, &'s Shard) {
-        let (larger, smaller) = if a.rows >= b.rows { (a, b) } else { (b, a) };
-        let bytes = |held: &Shard, walked: &Shard| {
-            fold::held_bytes(held.rows, self.codes(), held.ceiling().min(walked.longest))
-        };
-        match bytes(larger, smaller) <= budget::for_arrays(self.job).max(bytes(smaller, larger)) {
-            true => (larger, smaller),
-            false => (smaller, larger),
-        }
-    }
-
-    /// What is left to do.
-    pub fn cost(&self, shards: &[Shard]) -> u64 {
-        let folds = self.folds(shards).into_iter().map(|(_, cost)| cost);
-        shards.iter().map(|shard| self.sort_cost(shard)).chain(folds).sum()
-    }
-
-    pub fn sort_cost(&self, shard: &Shard) -> u64 {
-        // The passes grow with the bits of the longest string.
-        let bits = shard.longest * u64::from(self.codes().ilog2());
-        match (&shard.table, shard.paper) {
-            (Some(_), _) => 0,
-            (None, true) => shard.rows * (PAPER_COST * bits.max(READ_BITS) / READ_BITS),
-            (None, false) => shard.rows * BATCH_COST,
-        }
     }
 }

@@ -16,6 +16,10 @@ pub(crate) enum Route {
     Folded { folds: u32, sorted_again: u64 },
     /// All strings were sorted afresh, as that cost less than folding the finished indexes.
     Rebuilt,
+    /// The rows of some strings were taken out of a finished index.
+    Subtracted,
+    /// The strings that remain were sorted afresh, as that cost less, or as the old BWT did not fit the memory.
+    RestRebuilt,
     /// Not at all: they came sorted, from one store or from an archive that keeps every array.
     Copied,
 }
@@ -39,6 +43,8 @@ impl std::fmt::Display for Route {
                 write!(f, "merged in {}, with {again} old suffixes sorted again", counted(*folds, "fold", "folds"))
             }
             Route::Rebuilt => f.write_str("all strings sorted afresh, which cost less than merging"),
+            Route::Subtracted => f.write_str("rows taken out, with no suffixes sorted again"),
+            Route::RestRebuilt => f.write_str("the remaining strings sorted afresh"),
             Route::Copied => f.write_str("copied, with nothing to sort"),
         }
     }

@@ -3,6 +3,10 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use prost::Message;
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::bwt::compact::Figures;
 use crate::error::{Error, Result};
 use crate::runtime::Job;
 use crate::sort::paper::LONGEST;
@@ -77,13 +81,12 @@ impl Shard {
 pub(crate) struct Source {
     pub path: PathBuf,
     /// Tells whether it is still the same.
-    fingerprint: (Options, Table, u64),
+    pub fingerprint: u64,
 }
 
 impl Source {
     pub fn new(path: &Path, store: &Snapshot) -> Source {
-        let fingerprint = (store.options.clone(), store.table.clone(), store.collection.names_digest);
-        Source { path: path.to_owned(), fingerprint }
+        Source { path: path.to_owned(), fingerprint: xxh3_64(&store.manifest().encode_to_vec()) }
     }
 
     pub fn open(&self) -> Result<Snapshot> {
@@ -101,13 +104,18 @@ pub(crate) struct Context<'a> {
     pub collection: &'a Collection,
     pub options: &'a Options,
     pub alphabet: Alphabet,
+    /// The most symbols of any shard that are rare to a compact BWT.
+    pub rare: u64,
     pub stores: &'a [Source],
     pub job: &'a Job,
 }
 
 impl<'a> Context<'a> {
     pub fn new(db: &'a Db, collection: &'a Collection, options: &'a Options, job: &'a Job) -> Context<'a> {
-        Context { db, collection, options, alphabet: Alphabet::of(collection, options), stores: &[], job }
+        let alphabet = Alphabet::of(collection, options);
+        let symbols = alphabet.symbols.iter().map(|&symbol| collection.composition[usize::from(symbol)]);
+        let rare = Figures::rare(&[collection.strings].into_iter().chain(symbols).collect::<Vec<_>>());
+        Context { db, collection, options, alphabet, rare, stores: &[], job }
     }
 
     pub fn codes(&self) -> usize {

@@ -2,6 +2,10 @@
 //!
 //! Each decoder is told how many entries to expect, and gives `None` for bytes that do not hold them.
 
+mod lanes;
+
+pub(crate) use self::lanes::bit_plane;
+use self::lanes::{differences, running_sums};
 use crate::runtime::cpu::vectorised;
 
 /// An unsigned integer of a stored array.
@@ -63,7 +67,6 @@ pub(crate) fn decode_ints<T: Int>(raw: &mut [u8], len: usize, values: &mut Vec<T
         return None;
     }
     values.clear();
-    values.resize(len, T::default());
     vectorised(
         #[inline(always)]
         || {
@@ -71,12 +74,17 @@ pub(crate) fn decode_ints<T: Int>(raw: &mut [u8], len: usize, values: &mut Vec<T
                 if header & DELTA != 0 {
                     running_sums(bytes);
                 }
+                if plane == 0 {
+                    values.extend(bytes.iter().map(|&byte| T::from_byte(byte, 0)));
+                    continue;
+                }
                 for (value, &byte) in values.iter_mut().zip(&*bytes) {
                     *value = *value | T::from_byte(byte, plane);
                 }
             }
         },
     );
+    values.resize(len, T::default());
     Some(())
 }
 
@@ -96,15 +104,6 @@ fn holds<T>(header: u8, body: &[u8], len: usize) -> bool {
     planes <= size_of::<T>() && Some(body.len()) == planes.checked_mul(len)
 }
 
-#[inline(always)]
-fn running_sums(bytes: &mut [u8]) {
-    let mut sum = 0u8;
-    for byte in bytes {
-        sum = sum.wrapping_add(*byte);
-        *byte = sum;
-    }
-}
-
 /// With at most this many codes a BWT block is run-length bytes, `code | (length - 1) << 3`; else one byte a row.
 const RUN_CODES: usize = 8;
 const LONGEST_RUN: usize = 32;
@@ -114,69 +113,116 @@ pub(crate) fn encode_bwt(bwt: &[u8], codes: usize, raw: &mut Vec<u8>) {
     if codes > RUN_CODES {
         return raw.extend_from_slice(bwt);
     }
-    let mut start = 0;
-    let mut end_run = |end: usize| {
-        while end - start > LONGEST_RUN {
-            raw.push(bwt[start] | 0xf8);
-            start += LONGEST_RUN;
-        }
-        raw.push(bwt[start] | ((end - start - 1) as u8) << 3);
-        start = end;
-    };
-    // Finding 64 boundaries at a time spares a mispredicted branch for each run.
-    for from in (1..bwt.len()).step_by(64) {
-        let to = bwt.len().min(from + 64);
-        let mut differs = [0u8; 64];
-        for ((flag, a), b) in differs.iter_mut().zip(&bwt[from..to]).zip(&bwt[from - 1..]) {
-            *flag = u8::from(a != b);
-        }
-        let mut boundaries = bit_plane(&differs, 0);
-        while boundaries != 0 {
-            end_run(from + boundaries.trailing_zeros() as usize);
-            boundaries &= boundaries - 1;
-        }
+    if bwt.is_empty() {
+        return;
     }
-    if !bwt.is_empty() {
-        end_run(bwt.len());
-    }
-}
-
-/// Bit `plane` of each of 64 bytes, the first lowest.
-#[inline(always)]
-pub(crate) fn bit_plane(rows: &[u8; 64], plane: usize) -> u64 {
-    let mut bits = 0;
-    for (nth, bytes) in rows.as_chunks::<8>().0.iter().enumerate() {
-        // The product has the lowest bit of each byte in its top byte.
-        let flags = u64::from_le_bytes(*bytes) >> plane & 0x0101_0101_0101_0101;
-        bits |= flags.wrapping_mul(0x0102_0408_1020_4080) >> 56 << (8 * nth);
-    }
-    bits
+    raw.resize(bwt.len(), 0);
+    let len = vectorised(
+        #[inline(always)]
+        || {
+            let (mut start, mut len) = (0, 0);
+            let mut end_run = |end: usize| {
+                let code = bwt[start];
+                while end - start > LONGEST_RUN {
+                    (raw[len], len, start) = (code | 0xf8, len + 1, start + LONGEST_RUN);
+                }
+                (raw[len], len, start) = (code | ((end - start - 1) as u8) << 3, len + 1, end);
+            };
+            // Finding 64 boundaries at a time spares a mispredicted branch for each run.
+            let (words, before) = (bwt[1..].as_chunks::<64>().0, bwt.as_chunks::<64>().0);
+            for (number, (rows, before)) in words.iter().zip(before).enumerate() {
+                let mut boundaries = differences(rows, before);
+                while boundaries != 0 {
+                    end_run(1 + 64 * number + boundaries.trailing_zeros() as usize);
+                    boundaries &= boundaries - 1;
+                }
+            }
+            (1 + 64 * words.len()..bwt.len()).filter(|&row| bwt[row] != bwt[row - 1]).for_each(&mut end_run);
+            end_run(bwt.len());
+            len
+        },
+    );
+    raw.truncate(len);
 }
 
 /// Replaces `bwt` with `len` codes, each below `codes`.
 pub(crate) fn decode_bwt(raw: &[u8], codes: usize, len: usize, bwt: &mut Vec<u8>) -> Option<()> {
-    bwt.clear();
-    let top = if codes > RUN_CODES {
-        bwt.extend_from_slice(raw);
-        raw.iter().fold(0, |top, &code| top.max(code))
-    } else {
-        bwt.resize(len + LONGEST_RUN, 0);
-        let mut at = 0;
-        for &run in raw {
-            // Always the longest run: the next one overwrites the excess.
-            bwt.get_mut(at..at + LONGEST_RUN)?.fill(run & 7);
-            at += usize::from(run >> 3) + 1;
-        }
-        bwt.truncate(at);
-        raw.iter().fold(0, |top, &run| top.max(run & 7))
-    };
+    let top = vectorised(
+        #[inline(always)]
+        || {
+            if codes > RUN_CODES {
+                raw.clone_into(bwt);
+                return Some(raw.iter().fold(0, |top, &code| top.max(code)));
+            }
+            bwt.resize(len + LONGEST_RUN, 0);
+            let (rows, mut at) = (&mut bwt[..], 0);
+            for &run in raw {
+                // Always the longest run: the next one overwrites the excess.
+                rows.get_mut(at..at + LONGEST_RUN)?.fill(run & 7);
+                at += usize::from(run >> 3) + 1;
+            }
+            bwt.truncate(at);
+            Some(raw.iter().fold(0, |top, &run| top.max(run & 7)))
+        },
+    )?;
     (bwt.len() == len && usize::from(top) < codes).then_some(())
 }
 
-/// The runs of an encoded BWT block as (code, length). A long run comes in several pieces.
-pub(crate) fn bwt_runs(raw: &[u8], codes: usize) -> impl Iterator<Item = (u8, usize)> {
-    let (mask, shift) = if codes > RUN_CODES { (0xff, 8) } else { (7, 3) };
-    raw.iter().map(move |&run| (run & mask, (usize::from(run) >> shift) + 1))
+/// An encoded BWT block in figures.
+pub(super) struct BwtFigures {
+    /// Its first and last code.
+    pub ends: [u8; 2],
+    /// Its maximal runs.
+    pub runs: u64,
+}
+
+/// Tells `count` how often each code occurs in an encoded BWT block of `len` rows.
+pub(super) fn count_bwt(raw: &[u8], codes: usize, len: usize, mut count: impl FnMut(usize, u64)) -> Option<BwtFigures> {
+    /// Up to so many codes, a pass for each is faster than one pass that counts them all.
+    const FEW_CODES: usize = 32;
+    let (mask, mut left) = (if codes > RUN_CODES { 0xff } else { 7 }, len as u64);
+    let ends = [raw.first()? & mask, raw.last()? & mask];
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut all = [0; 256];
+            if codes > FEW_CODES {
+                raw.iter().for_each(|&code| all[usize::from(code)] += 1);
+            }
+            for code in (0..=u8::MAX).take(codes) {
+                let rows = match codes {
+                    _ if left == 0 => 0,
+                    ..=RUN_CODES => {
+                        raw.iter().map(|&run| u32::from(if run & 7 == code { (run >> 3) + 1 } else { 0 })).sum()
+                    }
+                    ..=FEW_CODES => count_bytes(raw, |other| other == code),
+                    _ => all[usize::from(code)],
+                };
+                count(code.into(), rows.into());
+                left = left.checked_sub(rows.into())?;
+            }
+            let changes = raw.iter().zip(&raw[1..]).map(|(a, b)| u32::from((a ^ b) & mask != 0)).sum::<u32>();
+            (left == 0).then_some(BwtFigures { ends, runs: u64::from(changes) + 1 })
+        },
+    )
+}
+
+/// The bytes that pass a test. They are counted in bytes, so that a vector takes many at once.
+#[inline(always)]
+pub(super) fn count_bytes(bytes: &[u8], test: impl Fn(u8) -> bool) -> u32 {
+    const VECTOR: usize = 64;
+    let (vectors, rest) = bytes.as_chunks::<VECTOR>();
+    let mut total = rest.iter().map(|&byte| u32::from(test(byte))).sum();
+    for vectors in vectors.chunks(u8::MAX.into()) {
+        let mut counts = [0u8; VECTOR];
+        for vector in vectors {
+            for (count, &byte) in counts.iter_mut().zip(vector) {
+                *count += u8::from(test(byte));
+            }
+        }
+        total += counts.iter().map(|&count| u32::from(count)).sum::<u32>();
+    }
+    total
 }
 
 /// One block's share of its array's digest, over little-endian entries.
@@ -218,12 +264,16 @@ mod tests {
                 assert_eq!(decode_ints(&mut raw, len, &mut ints), Some(()));
                 assert_eq!(ints, values);
 
-                let codes = rng.usize(1..12);
+                let codes = [rng.usize(1..12), 40][len % 5 / 4];
                 let runs = std::iter::repeat_with(|| vec![rng.u8(..codes as u8); 1 << rng.u32(..8)]);
                 let symbols: Vec<u8> = runs.flatten().take(len).collect();
                 encode_bwt(&symbols, codes, &mut raw);
                 assert_eq!(decode_bwt(&raw, codes, len, &mut bwt), Some(()));
                 assert_eq!(bwt, symbols);
+                let mut counts = vec![0; codes];
+                let figures = count_bwt(&raw, codes, len, |code, count| counts[code] = count as usize);
+                assert_eq!(figures.map_or(0, |all| all.runs as usize), symbols.chunk_by(|a, b| a == b).count());
+                assert!((0..).zip(counts).all(|(code, count)| symbols.iter().filter(|&&c| c == code).count() == count));
                 assert_eq!(decode_bwt(&raw, codes, len + 1, &mut bwt), None);
             }
         });

@@ -45,6 +45,10 @@ impl<'a> RowWriter<'a> {
             return Err(Error::Damaged("the arrays of some rows differ in length".into()));
         }
         let (first_row, block_len) = (self.end, u64::from(self.table.block_len));
+        if first_row.is_multiple_of(block_len) && rows.len() as u64 == block_len {
+            self.end += block_len;
+            return self.write_block(rows);
+        }
         let mut at = 0;
         while at < rows.len() {
             let room = (block_len - self.end % block_len) as usize;
@@ -72,8 +76,16 @@ impl<'a> RowWriter<'a> {
     }
 
     pub(super) fn write_pending(&mut self) -> Result<()> {
-        let block = (self.end - 1) / u64::from(self.table.block_len);
-        let (rows, raw) = (&self.pending, &mut self.raw);
+        let rows = std::mem::take(&mut self.pending);
+        self.write_block(&rows)?;
+        self.pending = rows;
+        self.pending.clear();
+        Ok(())
+    }
+
+    /// Writes the block that ends at `end`.
+    fn write_block(&mut self, rows: &Rows) -> Result<()> {
+        let (block, raw) = ((self.end - 1) / u64::from(self.table.block_len), &mut self.raw);
         for (family, run) in &mut self.runs {
             match family {
                 Family::Bwt => encode_bwt(&rows.bwt, self.table.codes(), raw),
@@ -85,7 +97,6 @@ impl<'a> RowWriter<'a> {
             run.put(self.table.key(block), raw, Effort::Entropy)?;
         }
         self.tally.add(&Tally::of(self.table, block, rows));
-        self.pending.clear();
         Ok(())
     }
 }

@@ -1,13 +1,16 @@
 //! Completing a table: its last block, its rank array and its totals.
 
 use super::db::Db;
-use super::encoding::{bwt_runs, encode_ints};
+use super::encoding::{BwtFigures, count_bwt, encode_ints};
 use super::family::Family;
 use super::frame::Effort;
 use super::proto::{RowRange, Table};
 use super::table::{RANK_GROUP, TableReader};
 use crate::error::Result;
 use crate::runtime::Job;
+
+/// The groups that each thread counts before their ranks are written.
+const GROUPS_A_THREAD: usize = 32;
 
 /// The BWT of one group of blocks, in figures.
 struct Group {
@@ -27,7 +30,7 @@ impl Table {
         let (mut totals, mut runs, mut last) = (vec![0; self.codes()], 0, None);
         let (mut run, mut raw) = (db.run(Family::Rank), Vec::new());
         let groups = self.blocks().div_ceil(RANK_GROUP as u64);
-        let window = 8 * job.threads;
+        let window = GROUPS_A_THREAD * job.threads;
         for from in (0..groups).step_by(window) {
             let numbers = from..groups.min(from + window as u64);
             for (number, mut group) in numbers.clone().zip(job.each(numbers, |group| self.count(db, group))?) {
@@ -50,14 +53,11 @@ impl Table {
         let mut group = Group { counts: vec![0; self.codes() * RANK_GROUP], runs: 0, first: None, last: None };
         let mut reader = TableReader::new(db, self);
         for (j, block) in (number * RANK_GROUP as u64..self.blocks()).take(RANK_GROUP).enumerate() {
-            reader.decode(Family::Bwt, block, |raw, _| {
-                group.first = group.first.or(bwt_runs(raw, self.codes()).next().map(|(code, _)| code));
-                for (code, len) in bwt_runs(raw, self.codes()) {
-                    *group.counts.get_mut(usize::from(code) * RANK_GROUP + j)? += len as u64;
-                    group.runs += u64::from(group.last.replace(code) != Some(code));
-                }
-                Some(())
-            })?;
+            let counts = |code: usize, count| group.counts[code * RANK_GROUP + j] = count;
+            let BwtFigures { ends: [first, last], runs } =
+                reader.decode(Family::Bwt, block, |raw, len| count_bwt(raw, self.codes(), len, counts))?;
+            group.runs += runs - u64::from(group.last == Some(first));
+            (group.first, group.last) = (group.first.or(Some(first)), Some(last));
         }
         Ok(group)
     }

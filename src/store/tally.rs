@@ -1,6 +1,6 @@
 //! The figures of a table that add up over its blocks: digests, and the LCP's sum, maximum and histogram.
 
-use super::encoding::digest;
+use super::encoding::{count_bytes, digest};
 use super::proto::{Rows, Table, Tally};
 use crate::runtime::cpu::vectorised;
 
@@ -12,14 +12,23 @@ impl Tally {
             #[inline(always)]
             || {
                 let max = lcp.iter().fold(0, |max, &value| max.max(value));
+                let bytes: Vec<u8> = lcp.iter().map(|&value| value.min(u8::MAX.into()) as u8).collect();
                 let (mut histogram, mut below) = (Vec::new(), 0);
                 for bits in 0..=u32::BITS - max.leading_zeros() {
                     let most = ((1u64 << bits) - 1) as u32;
-                    let within: u32 = lcp.iter().map(|&value| u32::from(value <= most)).sum();
+                    let within = match most {
+                        _ if most >= max => lcp.len() as u32,
+                        ..0xff => count_bytes(&bytes, |value| value <= most as u8),
+                        _ => lcp.iter().map(|&value| u32::from(value <= most)).sum(),
+                    };
                     histogram.push(u64::from(within - below));
                     below = within;
                 }
-                (max, lcp.iter().map(|&value| u64::from(value)).sum(), histogram)
+                let sum = match u32::try_from(u64::from(max) * lcp.len() as u64) {
+                    Ok(_) => lcp.iter().sum::<u32>().into(),
+                    Err(_) => lcp.iter().map(|&value| u64::from(value)).sum(),
+                };
+                (max, sum, histogram)
             },
         );
         Tally {

@@ -77,6 +77,8 @@ pub(crate) fn assert_holds(store: &Path, strings: &[Vec<u8>]) {
     assert_eq!(table.runs, expected.bwt.chunk_by(|a, b| a == b).count() as u64);
     assert_eq!(tally.lcp_sum(), expected.lcp.iter().map(|&lcp| u128::from(lcp)).sum());
     assert_eq!(Some(tally.lcp_max), expected.lcp.iter().copied().max());
+    let with_bits = |bits: usize| expected.lcp.iter().filter(|lcp| 32 - lcp.leading_zeros() == bits as u32).count();
+    assert!(tally.lcp_histogram.iter().enumerate().all(|(bits, &count)| count == with_bits(bits) as u64));
     assert_eq!(table.tally, Some(tally));
 
     assert_eq!(store.collection.strings, strings.len() as u64);

@@ -5,6 +5,7 @@ use crate::cli::resources::ResourceArgs;
 
 /// Unite indexes into a new one
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  bwtdb merge -o all.db lane1.db lane2.db lane3.db")]
 pub(crate) struct Args {
     /// The folder for the new index
     #[arg(short, long, value_name = "STORE")]
@@ -13,13 +14,13 @@ pub(crate) struct Args {
     #[arg(required = true, value_name = "STORE")]
     stores: Vec<PathBuf>,
     /// Replace an existing index, once the new one is complete
-    #[arg(long)]
+    #[arg(short, long)]
     force: bool,
     #[command(flatten)]
     resources: ResourceArgs,
 }
 
 pub(super) fn run(Args { output, stores, force, resources }: Args) -> anyhow::Result<()> {
-    let then = "nothing was changed; run the same command again";
+    let then = "nothing was changed; run the same command again to resume";
     resources.write_store(then, |resources| crate::merge(&output, &stores, &MergeOptions { force }, resources))
 }

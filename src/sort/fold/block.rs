@@ -182,13 +182,14 @@ pub(super) struct Edges<W> {
 }
 
 impl<W: Width> Edges<W> {
-    /// Given figures about the inside, and the least LCP back from the start: that back from the end.
+    /// Returns the least LCP between the symbol's last occurrence and the block's end, while these are the figures of
+    /// the inside. `back` is that minimum up to the block's start, and counts only if the block lacks the symbol.
     #[inline(always)]
     pub fn extend_back(self, back: W) -> W {
         if self.rank > 0 { self.back } else { self.back.min(back) }
     }
 
-    /// The same, for the least LCP ahead.
+    /// Returns the least LCP between the block's start and the symbol's next occurrence, in the same way.
     #[inline(always)]
     pub fn extend_ahead(self, ahead: W) -> W {
         if self.rank > 0 { self.ahead } else { self.ahead.min(ahead) }

@@ -1,5 +1,7 @@
 //! Reads a side's rows as the union will have them: with its codes, and its numbers for the strings.
 
+use std::ops::Range;
+
 use prost::Message as _;
 
 use crate::error::{Error, Result};
@@ -9,23 +11,23 @@ use crate::store::{Db, Snapshot, TableReader};
 
 /// A sorted shard.
 pub(super) struct Side<'a> {
-    db: &'a Db,
+    pub db: &'a Db,
     pub table: Table,
     /// The union's code for each of the table's, if they differ.
     recode: Option<[u8; 256]>,
-    /// Ascending pairs: from this string of the side on, so many of the other side's come before.
-    shifts: Vec<(u64, u64)>,
+    /// Ascending pairs: from this string of the side on, its numbers change by so much.
+    shifts: Vec<(u64, i64)>,
 }
 
 impl<'a> Side<'a> {
-    pub fn new(context: &Context<'a>, shard: &Shard, store: &'a Option<Snapshot>) -> Result<Side<'a>> {
+    pub fn new(context: &Context<'a>, shard: &Shard, store: Option<&'a Snapshot>) -> Result<Side<'a>> {
         let table = shard.table.clone().ok_or_else(|| Error::Damaged("a batch was not sorted".into()))?;
         let mut recode = [0; 256];
         for (code, &symbol) in recode[1..].iter_mut().zip(&table.alphabet) {
             *code = context.alphabet.code[usize::from(symbol)];
         }
         let recode = (table.alphabet != context.alphabet.symbols).then_some(recode);
-        Ok(Side { db: store.as_ref().map_or(context.db, |store| &store.db), table, recode, shifts: vec![(0, 0)] })
+        Ok(Side { db: store.map_or(context.db, |store| &store.db), table, recode, shifts: vec![(0, 0)] })
     }
 
     /// The same side with no arrays but the BWT and the LCP.
@@ -34,25 +36,44 @@ impl<'a> Side<'a> {
         Side { db: self.db, table, recode: self.recode, shifts: vec![(0, 0)] }
     }
 
+    /// [`Side::bare`] with the codes that its own table has.
+    pub fn own_codes(&self) -> Side<'a> {
+        Side { recode: None, ..self.bare() }
+    }
+
+    /// Numbers the strings as if those in some ascending ranges were not there.
+    pub fn number_without(&mut self, removed: &[Range<u64>]) {
+        let mut shift = 0;
+        for range in removed {
+            shift -= (range.end - range.start) as i64;
+            self.shifts.push((range.end, shift));
+        }
+    }
+
     pub fn bytes(&self) -> usize {
         size_of_val(&self.shifts[..])
     }
 
     #[inline]
     fn number(&self, string: u64) -> u64 {
-        string + self.shifts[self.shifts.partition_point(|&(from, _)| from <= string) - 1].1
+        string.wrapping_add_signed(self.shifts[self.shifts.partition_point(|&(from, _)| from <= string) - 1].1)
     }
 }
 
 /// Makes two sides number their strings as their union does.
 pub(super) fn number_together(context: &Context, shards: [&Shard; 2], sides: &mut [Side; 2]) -> Result<()> {
     let [a, b] = shards.map(Shard::hull);
+    if a.end <= b.start || b.end <= a.start {
+        let later = usize::from(a.end <= b.start);
+        sides[later].shifts = vec![(0, shards[1 - later].strings as i64)];
+        return Ok(());
+    }
     let mut seen = [0; 2];
     context.scan(&Shard::of(a.start.min(b.start)..a.end.max(b.end)), |string, span| {
         if let Some(side) = shards.iter().position(|shard| shard.has(string, &span)) {
             let shifts = &mut sides[side].shifts;
             if shifts.last().is_some_and(|&(_, others)| others != seen[1 - side]) {
-                shifts.push((seen[side], seen[1 - side]));
+                shifts.push((seen[side] as u64, seen[1 - side]));
             }
             seen[side] += 1;
         }
@@ -78,16 +99,35 @@ impl<'a> Cursor<'a> {
     /// Replaces `out` with the next `len` rows. Samples keep the rows that they have in the side's table.
     pub fn take(&mut self, len: usize, out: &mut Rows) -> Result<()> {
         out.clear();
-        while out.len() < len {
-            if self.row == self.start + self.block.len() as u64 {
-                self.load()?;
-            }
-            let from = (self.row - self.start) as usize;
-            let range = from..self.block.len().min(from + len - out.len());
+        self.append(len, out)
+    }
+
+    /// As [`Cursor::take`], but adds to `out`.
+    pub fn append(&mut self, len: usize, out: &mut Rows) -> Result<()> {
+        let end = self.row + len as u64;
+        while self.row < end {
+            let from = self.offset()?;
+            let range = from..self.block.len().min(from + (end - self.row) as usize);
             self.row += range.len() as u64;
             out.extend(&self.block, range, self.start);
         }
         Ok(())
+    }
+
+    /// Passes over one row, and returns its LCP.
+    pub fn skip(&mut self) -> Result<u32> {
+        let at = self.offset()?;
+        self.row += 1;
+        Ok(self.block.lcp[at])
+    }
+
+    /// Where the next row is in `block`, which is loaded if need be.
+    #[inline]
+    fn offset(&mut self) -> Result<usize> {
+        if self.row == self.start + self.block.len() as u64 {
+            self.load()?;
+        }
+        Ok((self.row - self.start) as usize)
     }
 
     fn load(&mut self) -> Result<()> {
@@ -99,8 +139,10 @@ impl<'a> Cursor<'a> {
         self.reader.all(block, &mut self.block)?;
         self.start = table.rows_of(block).start;
         let Rows { da, samples, .. } = &mut self.block;
-        let strings = da.iter_mut().chain(samples.iter_mut().map(|sample| &mut sample.string));
-        strings.for_each(|string| *string = self.side.number(*string));
+        if self.side.shifts != [(0, 0)] {
+            let strings = da.iter_mut().chain(samples.iter_mut().map(|sample| &mut sample.string));
+            strings.for_each(|string| *string = self.side.number(*string));
+        }
         if let Some(recode) = &self.side.recode {
             self.block.bwt.iter_mut().for_each(|code| *code = recode[usize::from(*code)]);
         }

@@ -1,32 +1,53 @@
-//! A BWT and its LCP in memory, laid out so that a backward step reads one [`block`] and nothing else.
+//! Places the walked suffixes with the held side's BWT and LCP both in memory.
+//!
+//! They are laid out so that a backward step reads one [`block`] and nothing else.
 
 use std::marker::PhantomData;
 
 use super::block::{self, Edges, Layout, WORD, Width};
 use super::cursor::{Cursor, Side};
+use super::gaps::{Gaps, Place, Recorder};
+use super::walk::{self, LANES, Lane, Queue, Walker};
 use crate::error::Result;
-use crate::runtime::HugePages;
-use crate::runtime::Job;
 use crate::runtime::cpu::{prefetch, vectorised};
-use crate::store::proto::Rows;
+use crate::runtime::{HugePages, Job};
+use crate::sort::budget;
+use crate::sort::costs::Steps;
+use crate::sort::shard::Context;
+use crate::store::proto::{Rows, Shard};
 
-/// Strings that a thread walks at once.
-pub(super) const LANES: usize = 32;
 /// Blocks that are loaded together, while they are in the cache. Ranks are counted from the start of such a stretch.
 const STRETCH: usize = if cfg!(test) { 4 } else { 1 << 11 };
 /// Stretches that a thread takes at once: enough that threads seldom share a huge page.
 const TASK: usize = 64;
 
-/// Where a suffix falls among the held ones, and its LCP with the one before and the one after.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Place {
-    pub gap: usize,
-    pub before: u32,
-    pub after: u32,
+/// Returns the gaps of the second shard's suffixes among the rows of the first.
+pub(super) fn place<'a, W: Width>(
+    context: &Context<'a>,
+    [held, walked]: [&Shard; 2],
+    sides: &[Side; 2],
+    steps: &mut Steps,
+) -> Result<Gaps<'a>> {
+    let job = context.job;
+    steps.begin("load", held.rows);
+    let index = Held::<W>::load(&sides[0], context.codes(), job)?;
+
+    steps.begin("walk", walked.rows);
+    let taken = index.blocks.len() + sides.iter().map(Side::bytes).sum::<usize>();
+    let ((workers, buffer), room) = (walk::workers(job), budget::for_arrays(job).saturating_sub(taken));
+    let gaps = Gaps::new(context.db, [held.rows, walked.rows], held.longest.min(walked.longest), buffer, room, job)?;
+    let queue = Queue::of_shard(context, [held, walked], workers);
+    job.each_on(workers, 0..workers, |_| {
+        let (code, front, recorder) = (&context.alphabet.code, Front::default(), gaps.recorder()?);
+        let mut walker = HeldWalker { held: &index, code, front, recorder };
+        queue.walk(context.strings(), &mut walker, job)?;
+        walker.recorder.finish()
+    })?;
+    Ok(gaps)
 }
 
-pub(super) struct Held<W> {
-    pub layout: Layout,
+struct Held<W> {
+    layout: Layout,
     blocks: HugePages<u8>,
     /// `ranks[stretch * symbols + code - 1]` counts a code before a stretch.
     ranks: Vec<usize>,
@@ -36,7 +57,7 @@ pub(super) struct Held<W> {
 }
 
 impl<W: Width> Held<W> {
-    pub fn load(side: &Side, codes: usize, job: &Job) -> Result<Held<W>> {
+    fn load(side: &Side, codes: usize, job: &Job) -> Result<Held<W>> {
         let (side, layout) = (side.bare(), Layout::new(codes, size_of::<W>()));
         let (rows, stretch_bytes) = (side.table.rows as usize, STRETCH * layout.block_bytes());
         let mut blocks = HugePages::new(layout.bytes(rows))?;
@@ -50,7 +71,7 @@ impl<W: Width> Held<W> {
             Ok(stretches)
         })?;
 
-        // Stretches are to the table what blocks are to a stretch.
+        // The figures of the stretches are summed over the table, as those of the blocks were over each stretch.
         let (inside, symbols) = (tasks.concat(), layout.symbols);
         let (mut ranks, mut outside, mut firsts) = (vec![0; inside.len()], inside.clone(), [rows; 257]);
         for code in (1..=symbols).rev() {
@@ -93,13 +114,9 @@ impl<W: Width> Held<W> {
         Ok(())
     }
 
-    pub fn bytes(&self) -> usize {
-        self.blocks.len()
-    }
-
     /// Puts `code` before a lane's suffix, as far as its gap goes, and fetches what a step with `next` will read.
     #[inline(always)]
-    pub fn step<const SMALL: bool>(&self, front: &mut Front, lane: usize, code: u8, next: u8) {
+    fn step<const SMALL: bool>(&self, front: &mut Front, lane: usize, code: u8, next: u8) {
         let (layout, code, from) = (self.layout.known::<W, SMALL>(), usize::from(code), front.gaps[lane]);
         let (block, word, offset) = (from / layout.block_rows(), from % layout.block_rows() / WORD, from % WORD);
         let (head, lcp) =
@@ -130,32 +147,79 @@ impl<W: Width> Held<W> {
     }
 }
 
+struct HeldWalker<'a, W> {
+    held: &'a Held<W>,
+    code: &'a [u8; 256],
+    front: Front,
+    recorder: Recorder<'a>,
+}
+
+impl<W: Width> Walker for HeldWalker<'_, W> {
+    fn start(&mut self, lane: usize, gap: u64) -> Result<()> {
+        self.front.set(lane, Place { gap, before: 0, after: 0 });
+        self.recorder.record(self.front.get(lane))
+    }
+
+    fn close(&mut self, lane: usize, last: usize) {
+        self.front.set(lane, self.front.get(last));
+    }
+
+    fn advance(&mut self, lanes: &mut [Lane], steps: usize) -> Result<()> {
+        vectorised(
+            #[inline(always)]
+            || match self.held.layout.is_small() {
+                true => self.advance_in::<true>(lanes, steps),
+                false => self.advance_in::<false>(lanes, steps),
+            },
+        )
+    }
+}
+
+impl<W: Width> HeldWalker<'_, W> {
+    #[inline(always)]
+    fn advance_in<const SMALL: bool>(&mut self, lanes: &mut [Lane], steps: usize) -> Result<()> {
+        for _ in 0..steps {
+            for (at, lane) in (0..LANES).zip(&mut *lanes) {
+                let [this, next] = [lane.window.pop(), lane.window.last().copied()];
+                let [this, next] = [this, next].map(|symbol| self.code[usize::from(symbol.unwrap_or(0))]);
+                self.held.step::<SMALL>(&mut self.front, at, this, next);
+            }
+            self.front.extend_lcps::<W>();
+            for at in 0..lanes.len().min(LANES) {
+                self.recorder.record(self.front.get(at))?;
+            }
+        }
+        Ok(())
+    }
+}
+
 /// The places of the suffixes that a thread is walking. Pairs are for the held suffix before and the one after.
 #[derive(Default)]
-pub(super) struct Front {
+struct Front {
     gaps: [usize; LANES],
     lcps: [[u32; 2]; LANES],
-    /// What a step found: the least LCP on the way to the symbol's nearest occurrence, inside the block and outside,
+    /// The least LCP that a step found on the way to the symbol's nearest occurrence, inside the block and outside.
     inside: [[u32; 2]; LANES],
     outside: [[u32; 2]; LANES],
-    /// and, unless 0, that this occurrence is inside, and that there is one at all.
+    /// Not 0 if that occurrence is inside the block.
     is_inside: [[u32; 2]; LANES],
+    /// Not 0 if there is such an occurrence at all.
     occurs: [[u32; 2]; LANES],
 }
 
 impl Front {
     #[inline(always)]
-    pub fn get(&self, lane: usize) -> Place {
-        Place { gap: self.gaps[lane], before: self.lcps[lane][0], after: self.lcps[lane][1] }
+    fn get(&self, lane: usize) -> Place {
+        Place { gap: self.gaps[lane] as u64, before: self.lcps[lane][0], after: self.lcps[lane][1] }
     }
 
-    pub fn set(&mut self, lane: usize, place: Place) {
-        (self.gaps[lane], self.lcps[lane]) = (place.gap, [place.before, place.after]);
+    fn set(&mut self, lane: usize, place: Place) {
+        (self.gaps[lane], self.lcps[lane]) = (place.gap as usize, [place.before, place.after]);
     }
 
     /// Completes the steps of all lanes. Done for one lane at a time, these choices become mispredicted branches.
     #[inline(always)]
-    pub fn extend_lcps<W: Width>(&mut self) {
+    fn extend_lcps<W: Width>(&mut self) {
         let [inside, outside, is_inside, occurs] =
             [&self.inside, &self.outside, &self.is_inside, &self.occurs].map(|pairs| pairs.as_flattened());
         for (i, lcp) in self.lcps.as_flattened_mut().iter_mut().enumerate() {

@@ -1,13 +1,10 @@
 //! Interleaves two tables as the gaps say, in ranges of buckets that the threads write side by side.
 
-use std::ops::Range;
-
 use super::cursor::{Cursor, Side};
-use super::gaps::{Gap, Gaps};
+use super::gaps::Gaps;
 use crate::error::Result;
 use crate::runtime::Job;
 use crate::runtime::cpu::vectorised;
-use crate::sort::budget::{self, WRITER_BYTES};
 use crate::sort::shard::Context;
 use crate::store::RowWriter;
 use crate::store::proto::{RowRange, Rows, Sample, Table};
@@ -22,42 +19,26 @@ const STRIDE: usize = 16;
 /// Writes all rows of `table`.
 pub(super) fn interleave(context: &Context, sides: &[Side; 2], gaps: &Gaps, table: &Table) -> Result<Vec<RowRange>> {
     let job = context.job;
-    let taken = gaps.bytes() + sides.iter().map(Side::bytes).sum::<usize>();
-    let workers = budget::workers(taken, WRITER_BYTES + (size_of::<Gap>() << gaps.shift), job);
-    let first_held = |bucket: usize| ((bucket as u64) << gaps.shift).min(sides[HELD].table.rows);
-
-    // Each task is a range of buckets, with the walked rows before it.
-    let share = table.rows.div_ceil(2 * workers as u64).max(16 * job.block_len as u64);
-    let (mut tasks, mut walked) = (Vec::<(Range<usize>, u64)>::new(), 0);
-    for (bucket, rows) in gaps.rows().enumerate() {
-        let is_due = first_held(bucket) + walked >= share * tasks.len() as u64;
-        match tasks.last_mut() {
-            Some((buckets, _)) if !is_due => buckets.end += 1,
-            _ => tasks.push((bucket..bucket + 1, walked)),
-        }
-        walked += rows;
-    }
-
-    job.each_on(workers, tasks, |(buckets, walked)| {
-        let (mut next, end, mut lcp) = (first_held(buckets.start), first_held(buckets.end), KEEP);
+    gaps.each_task(sides.iter().map(Side::bytes).sum(), job, |task| {
+        let (mut next, mut lcp, first) = (task.held.start, KEEP, task.held.start + task.walked);
+        // The first flush ends at a block boundary, so that the writer can take all later ones as they are.
+        let room = job.block_len - (first % job.block_len as u64) as usize;
         let mut interleaver = Interleaver {
-            cursors: [Cursor::new(&sides[HELD], next), Cursor::new(&sides[WALKED], walked)],
-            writer: RowWriter::new(context.db, table, next + walked),
+            cursors: [Cursor::new(&sides[HELD], next), Cursor::new(&sides[WALKED], task.walked)],
+            writer: RowWriter::new(context.db, table, first),
             slices: Vec::new(),
-            room: job.block_len,
+            len: room,
+            room,
             from: Default::default(),
             out: Rows::default(),
             job,
         };
-        let mut tray = gaps.tray();
-        for bucket in buckets {
-            gaps.drain(bucket, &mut tray, job, |at, gap| {
-                interleaver.add(HELD, at - next, lcp)?;
-                (next, lcp) = (at, gap.after);
-                interleaver.add(WALKED, gap.count, gap.before)
-            })?;
-        }
-        interleaver.add(HELD, end - next, lcp)?;
+        gaps.drain(&task, job, |at, gap| {
+            interleaver.add(HELD, at - next, lcp)?;
+            (next, lcp) = (at, gap.after);
+            interleaver.add(WALKED, gap.count, gap.before)
+        })?;
+        interleaver.add(HELD, task.held.end - next, lcp)?;
         interleaver.flush()?;
         interleaver.writer.finish()
     })
@@ -77,7 +58,8 @@ struct Interleaver<'a> {
     cursors: [Cursor<'a>; 2],
     writer: RowWriter<'a>,
     slices: Vec<Slice>,
-    /// Rows that can be added before a flush.
+    /// The rows that the next flush is to have, and those of them that are still to be added.
+    len: usize,
     room: usize,
     from: [Rows; 2],
     out: Rows,
@@ -100,7 +82,7 @@ impl Interleaver<'_> {
 
     fn flush(&mut self) -> Result<()> {
         let Interleaver { cursors, slices, from, out, .. } = self;
-        let (len, starts) = (self.job.block_len - self.room, [cursors[HELD].row, cursors[WALKED].row]);
+        let (len, starts) = (self.len - self.room, [cursors[HELD].row, cursors[WALKED].row]);
         let walked = slices.iter().map(|slice| slice.side * slice.len).sum::<u32>() as usize;
         cursors[HELD].take(len - walked, &mut from[HELD])?;
         cursors[WALKED].take(walked, &mut from[WALKED])?;
@@ -113,7 +95,7 @@ impl Interleaver<'_> {
         move_samples(slices, [&a.samples, &b.samples], starts, &mut out.samples);
         self.writer.push(out)?;
         slices.clear();
-        self.room = self.job.block_len;
+        (self.len, self.room) = (self.job.block_len, self.job.block_len);
         self.job.advance(len as u64)
     }
 }

@@ -1,110 +1,55 @@
-//! Takes strings backward through a held table, many at once, so that their cache misses overlap.
+//! Takes strings backward through a held BWT, many at once, so that their cache misses overlap.
 
 use std::ops::Range;
 use std::sync::Mutex;
 
-use super::block::Width;
-use super::gaps::{Gaps, PLACE_BYTES};
-use super::held::{Front, Held, LANES, Place};
+use super::exchange::{Buffer, PIECE_BYTES};
+use crate::bwt::compact::Compact;
 use crate::error::Result;
-use crate::runtime::cpu::vectorised;
 use crate::runtime::{Job, lock};
 use crate::sort::budget;
 use crate::sort::shard::Context;
+use crate::store::StringReader;
 use crate::store::proto::Shard;
-use crate::store::{RUN_BYTES, StringReader};
 
+/// Strings that a thread walks at once.
+pub(super) const LANES: usize = 32;
 /// A lane reads a long string in pieces of this size, which is that of a block of the text.
-const WINDOW: u64 = if cfg!(test) { 512 } else { 32 << 10 };
-/// A thread's lanes, its reader and the run that it spills to.
-const WORKER_BYTES: usize = (LANES + 16) * (32 << 10) + RUN_BYTES;
+const WINDOW: u64 = if cfg!(test) { 512 } else { TEXT_BLOCK_BYTES as u64 };
+const TEXT_BLOCK_BYTES: usize = 32 << 10;
+/// What a reader of strings holds: blocks of the text and of its ends, stored and decoded.
+const READER_BYTES: usize = 16 * TEXT_BLOCK_BYTES;
+/// A thread's lanes, its reader, and what it is about to write to two scratch files.
+const WORKER_BYTES: usize = LANES * TEXT_BLOCK_BYTES + READER_BYTES + 2 * PIECE_BYTES;
+/// The least and the most room for a thread's parcels. More would not stay in the processor's cache.
+const BUFFER_BYTES: Range<usize> = 1 << 20..4 << 20;
+/// A thread takes neighbouring strings until they have so many symbols, or are so many.
+const TURN_SYMBOLS: u64 = 4 * WINDOW;
+const TURN_STRINGS: usize = 2048;
 
-/// How many threads walk, and how many places each of them buffers.
-pub(super) fn workers(job: &Job) -> (usize, usize) {
+/// How many threads walk, and the room that each has for parcels.
+pub(super) fn workers(job: &Job) -> (usize, Buffer) {
     let arrays = budget::for_arrays(job);
-    let workers = budget::workers(arrays, WORKER_BYTES + (1 << 20), job);
+    let workers = budget::workers(arrays, WORKER_BYTES + BUFFER_BYTES.start, job);
     let room = (budget::for_threads(arrays, job) / workers).saturating_sub(WORKER_BYTES);
-    (workers, (room / PLACE_BYTES).min(64 * job.block_len).max(2 * LANES))
+    // Tests have short blocks, and get few and small buckets with them.
+    (workers, Buffer(room.clamp(BUFFER_BYTES.start, BUFFER_BYTES.end).min(512 * job.block_len)))
 }
 
-/// Tells `gaps` the place of every suffix of the second shard among those of the first.
-pub(super) fn walk<W: Width>(
-    context: &Context,
-    held: &Held<W>,
-    shards: [&Shard; 2],
-    gaps: &Gaps,
-    workers: usize,
-) -> Result<()> {
-    let [ours, theirs] = shards.map(Shard::hull);
-    let strings = ours.start.min(theirs.start)..theirs.end;
-    let queue = Mutex::new(Queue { reader: context.strings(), shards, strings, held_before: 0 });
-    let most_lanes = (shards[1].strings as usize).div_ceil(workers).min(LANES);
-    let code = &context.alphabet.code;
-    let work = |worker: usize| {
-        let (mut reader, mut recorder, mut waiting) = (context.strings(), gaps.recorder(worker), Vec::new());
-        let mut lanes: Vec<Lane> = (0..most_lanes).map(|_| Lane::default()).collect();
-        let mut front = Front::default();
-        loop {
-            if recorder.room() < 2 * LANES {
-                context.job.advance(recorder.flush()?)?;
-            }
-            for at in (0..lanes.len()).rev() {
-                let lane = &mut lanes[at];
-                if lane.window.is_empty() && lane.unread.is_empty() {
-                    if waiting.is_empty() {
-                        lock(&queue).next(&mut waiting, context.job)?;
-                    }
-                    let Some((span, gap)) = waiting.pop() else {
-                        lanes.swap_remove(at);
-                        front.set(at, front.get(lanes.len()));
-                        continue;
-                    };
-                    lane.unread = span;
-                    front.set(at, Place { gap, before: 0, after: 0 });
-                    recorder.places.push(front.get(at));
-                }
-                lane.read(&mut reader)?;
-            }
-            let Some(steps) = lanes.iter().map(|lane| lane.window.len()).min() else { break };
-            let (steps, places) = (steps.min(recorder.room() / lanes.len()), &mut recorder.places);
-            vectorised(
-                #[inline(always)]
-                || match held.layout.is_small() {
-                    true => advance::<W, true>(held, code, &mut lanes, &mut front, steps, places),
-                    false => advance::<W, false>(held, code, &mut lanes, &mut front, steps, places),
-                },
-            );
-        }
-        context.job.advance(recorder.flush()?)?;
-        recorder.finish()
-    };
-    context.job.each_on(workers, 0..workers, work).map(drop)
-}
-
-#[inline(always)]
-fn advance<W: Width, const SMALL: bool>(
-    held: &Held<W>,
-    code: &[u8; 256],
-    lanes: &mut [Lane],
-    front: &mut Front,
-    steps: usize,
-    places: &mut Vec<Place>,
-) {
-    for _ in 0..steps {
-        for (at, lane) in (0..LANES).zip(&mut *lanes) {
-            let [this, next] = [lane.window.pop(), lane.window.last().copied()];
-            let [this, next] = [this, next].map(|symbol| code[usize::from(symbol.unwrap_or(0))]);
-            held.step::<SMALL>(front, at, this, next);
-        }
-        front.extend_lcps::<W>();
-        places.extend((0..lanes.len().min(LANES)).map(|at| front.get(at)));
-    }
+/// What one thread does with the suffixes of the strings in its lanes.
+pub(super) trait Walker {
+    /// A lane begins a string, whose empty suffix falls into `gap`.
+    fn start(&mut self, lane: usize, gap: u64) -> Result<()>;
+    /// A lane has ended, and the last lane takes its place.
+    fn close(&mut self, lane: usize, last: usize);
+    /// Takes `steps` symbols from each lane, and puts them before its suffix.
+    fn advance(&mut self, lanes: &mut [Lane], steps: usize) -> Result<()>;
 }
 
 /// What is left of a string being walked: the symbols just before its suffix, and the text before those.
 #[derive(Default)]
-struct Lane {
-    window: Vec<u8>,
+pub(super) struct Lane {
+    pub window: Vec<u8>,
     unread: Range<u64>,
 }
 
@@ -120,32 +65,120 @@ impl Lane {
     }
 }
 
+/// Given a string's number and its place in the text, says whether to walk it, and from which gap.
+type Start<'a> = dyn FnMut(u64, &Range<u64>) -> Option<u64> + Send + 'a;
+
 /// The strings that no thread has taken yet.
-struct Queue<'a> {
+struct Waiting<'a> {
     reader: StringReader<'a>,
-    shards: [&'a Shard; 2],
-    strings: Range<u64>,
-    held_before: usize,
+    strings: Box<dyn Iterator<Item = u64> + Send + 'a>,
+    start: Box<Start<'a>>,
 }
 
-impl Queue<'_> {
-    /// Fills `out`, last first, with neighbouring strings: the text of each, and the gap of its terminator.
-    fn next(&mut self, out: &mut Vec<(Range<u64>, usize)>, job: &Job) -> Result<()> {
-        let mut symbols = 0;
-        while symbols < 8 * WINDOW
-            && out.len() < 2048
-            && let Some(string) = self.strings.next()
+/// Hands strings out to the threads that walk them.
+pub(super) struct Queue<'a> {
+    waiting: Mutex<Waiting<'a>>,
+    /// The lanes that a thread fills, and the strings that it takes at once. Few strings are shared out evenly.
+    lanes: usize,
+    turn: usize,
+}
+
+impl<'a> Queue<'a> {
+    /// The strings of the second shard, each to begin after the first shard's strings with lower numbers.
+    pub fn of_shard(context: &Context<'a>, [held, walked]: [&'a Shard; 2], workers: usize) -> Queue<'a> {
+        let [ours, theirs] = [held, walked].map(Shard::hull);
+        let (first, mut gap) = if ours.end <= theirs.start { (theirs.start, held.strings) } else { (ours.start, 0) };
+        let start = move |string, span: &Range<u64>| {
+            gap += u64::from(held.has(string, span));
+            walked.has(string, span).then_some(gap)
+        };
+        Queue::new(context.strings(), first.min(theirs.start)..theirs.end, walked.strings, start, workers)
+    }
+
+    /// `start` is asked about each of `strings` in turn, and lets `count` of them be walked.
+    pub fn new(
+        reader: StringReader<'a>,
+        strings: impl Iterator<Item = u64> + Send + 'a,
+        count: u64,
+        start: impl FnMut(u64, &Range<u64>) -> Option<u64> + Send + 'a,
+        workers: usize,
+    ) -> Queue<'a> {
+        let waiting = Mutex::new(Waiting { reader, strings: Box::new(strings), start: Box::new(start) });
+        let share = (count as usize).div_ceil(workers);
+        Queue { waiting, lanes: share.min(LANES), turn: share.min(TURN_STRINGS) }
+    }
+
+    /// Fills `out`, last first, with neighbouring strings: the text of each, and the gap of its empty suffix.
+    fn next(&self, out: &mut Vec<(Range<u64>, u64)>, job: &Job) -> Result<()> {
+        let (waiting, mut symbols) = (&mut *lock(&self.waiting), 0);
+        while symbols < TURN_SYMBOLS
+            && out.len() < self.turn
+            && let Some(string) = waiting.strings.next()
         {
             job.check()?;
-            let span = self.reader.span(string)?;
-            if self.shards[0].has(string, &span) {
-                self.held_before += 1;
-            } else if self.shards[1].has(string, &span) {
+            let span = waiting.reader.span(string)?;
+            if let Some(gap) = (waiting.start)(string, &span) {
                 symbols += span.end - span.start;
-                out.push((span, self.held_before));
+                out.push((span, gap));
             }
         }
         out.reverse();
         Ok(())
     }
+
+    /// Walks strings on this thread until none is left. `reader` gives their text.
+    pub fn walk(&self, mut reader: StringReader, walker: &mut impl Walker, job: &Job) -> Result<()> {
+        /// Progress is reported after so many suffixes.
+        const REPORT: usize = 1 << 16;
+        let mut lanes: Vec<Lane> = (0..self.lanes).map(|_| Lane::default()).collect();
+        let (mut taken, mut done) = (Vec::new(), 0);
+        loop {
+            for at in (0..lanes.len()).rev() {
+                let lane = &mut lanes[at];
+                if lane.window.is_empty() && lane.unread.is_empty() {
+                    if taken.is_empty() {
+                        self.next(&mut taken, job)?;
+                    }
+                    let Some((span, gap)) = taken.pop() else {
+                        lanes.swap_remove(at);
+                        walker.close(at, lanes.len());
+                        continue;
+                    };
+                    lane.unread = span;
+                    walker.start(at, gap)?;
+                    done += 1;
+                }
+                lane.read(&mut reader)?;
+            }
+            let Some(steps) = lanes.iter().map(|lane| lane.window.len()).min() else { break };
+            walker.advance(&mut lanes, steps)?;
+            done += steps * lanes.len();
+            if done >= REPORT {
+                job.advance(std::mem::take(&mut done) as u64)?;
+            }
+        }
+        job.advance(done as u64)
+    }
+}
+
+/// Takes `steps` symbols from each lane. `step` gets the lane, its row and the symbol, and returns its next row.
+#[inline(always)]
+pub(super) fn advance_in_compact(
+    bwt: &Compact,
+    rows: &mut [u64; LANES],
+    lanes: &mut [Lane],
+    steps: usize,
+    mut step: impl FnMut(usize, u64, u8) -> Result<u64>,
+) -> Result<()> {
+    let count = lanes.len();
+    for _ in 0..steps {
+        for (at, lane) in (0..LANES).zip(&mut *lanes) {
+            // A lane's head has half a round to arrive in the cache, and then its segment has the other half.
+            let soon = at + count / 2;
+            bwt.prefetch_segment(rows[if soon < count { soon } else { soon - count } % LANES]);
+            rows[at] = step(at, rows[at], lane.window.pop().unwrap_or(0))?;
+            bwt.prefetch_head(rows[at]);
+        }
+    }
+    Ok(())
 }

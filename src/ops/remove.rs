@@ -1,0 +1,190 @@
+//! `remove`: a new generation without some of a store's strings.
+
+use std::ops::Range;
+use std::path::Path;
+
+use xxhash_rust::xxh3::Xxh3Default;
+
+use super::Summary;
+use super::grow::check_room_to_copy;
+use crate::error::{Error, Result};
+use crate::runtime::{Event, Job, Resources};
+use crate::sort::assemble::assemble;
+use crate::sort::fold::subtract;
+use crate::sort::shard::Context;
+use crate::sort::{Route, costs};
+use crate::store::proto::{Batch, Input, Manifest, Shard, Table};
+use crate::store::{Draft, Existing, Snapshot, StringWriter, strings_of_input};
+
+/// Which strings [`remove`] takes out. Start from `RemoveOptions::default()` and set what you need.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RemoveOptions {
+    /// Ranges of string numbers, in any order. An end of `u64::MAX` stands for the end of the index.
+    pub strings: Vec<Range<u64>>,
+    /// Inputs whose strings all go, named as [`info`](crate::info()) names them. A name must fit exactly one input.
+    pub inputs: Vec<String>,
+}
+
+/// Takes strings out of the index `store`.
+///
+/// The result is what one [`build`](crate::build) of the remaining strings gives, which are numbered again in their
+/// order. In an index of both strands, a string takes its reverse complement with it. If the call fails, as it does for
+/// an unknown number or name, or if no string would remain, the store stays as it was.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let store = folder.path().join("idx");
+/// let resources = bwtdb::Resources::default();
+/// bwtdb::build_from_strings(&store, ["GATTACA", "NNNN", "TACA"], &Default::default(), &resources)?;
+/// let mut options = bwtdb::RemoveOptions::default();
+/// options.strings.push(1..2);
+/// let summary = bwtdb::remove(&store, &options, &resources)?;
+/// assert_eq!((summary.strings, summary.symbols), (2, 13));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn remove(store: impl AsRef<Path>, options: &RemoveOptions, resources: &Resources) -> Result<Summary> {
+    let store = store.as_ref();
+    Job::run(resources, |job| {
+        let draft = Draft::begin(store, Existing::Require, job)?;
+        let old = Snapshot::open(store)?;
+        let removed = choose(&old, options)?;
+        check_room_to_copy(old.collection.longest, &old.options, job)?;
+        let (all, count) = (old.collection.strings, count_in(&removed, 0..u64::MAX));
+        job.tell(Event::Note(&format!("removing {count} of {all} strings")));
+
+        job.phase("copying the strings", all - count, 0.25);
+        let starts = [0].into_iter().chain(removed.iter().map(|range| range.end));
+        let ends = removed.iter().map(|range| range.start).chain([all]);
+        let mut writer = StringWriter::like(draft.db(), &old.collection);
+        writer.copy(&old, starts.zip(ends).flat_map(|(start, end)| start..end), job)?;
+        let collection = writer.finish()?;
+
+        let context = Context::new(draft.db(), &collection, &old.options, job);
+        let (batches, table) = job.stage(SORTING_SHARE, || {
+            rayon::join(
+                || remaining_batches(&context, &old.batches, &removed, &options.inputs),
+                || remaining_table(&context, &old, &removed),
+            )
+        });
+        let ((table, route), batches) = (table?, batches?);
+        let (options, collection) = (Some(old.options.clone()), Some(collection));
+        Summary::commit(draft, &Manifest { options, collection, table, batches, ..Manifest::default() }, route, job)
+    })
+}
+
+/// The share of the work after the strings are copied that comes before the commit.
+const SORTING_SHARE: f64 = 0.95;
+
+/// The strings to remove, as ascending ranges that do not touch.
+fn choose(store: &Snapshot, options: &RemoveOptions) -> Result<Vec<Range<u64>>> {
+    let (all, mut ranges) = (store.collection.strings, Vec::new());
+    for &Range { start, end } in &options.strings {
+        let last = if end == u64::MAX { start } else { start.max(end.saturating_sub(1)) };
+        if last >= all {
+            return Err(Error::OutOfRange(format!("there is no string {last}: the strings are 0..{all}")));
+        }
+        if start > end {
+            return Err(Error::Invalid(format!("the range {start}..{end} ends before it starts")));
+        }
+        ranges.push(start..end.min(all));
+    }
+    for name in &options.inputs {
+        let found = strings_of_input(&store.batches, name)?;
+        if found.len() > 1 {
+            let listed = found.iter().map(|range| format!("{range:?}")).collect::<Vec<_>>().join(" and ");
+            return Err(Error::Invalid(format!(
+                "several inputs are named {name:?}, with the strings {listed}: give the range that you mean instead"
+            )));
+        }
+        ranges.extend(found);
+    }
+
+    let strands = 1 + u64::from(store.options.both_strands);
+    ranges.retain(|range| !range.is_empty());
+    ranges.sort_unstable_by_key(|range| range.start);
+    let mut merged: Vec<Range<u64>> = Vec::new();
+    for range in ranges {
+        let (start, end) = (range.start / strands * strands, range.end.next_multiple_of(strands));
+        match merged.last_mut() {
+            Some(last) if start <= last.end => last.end = last.end.max(end),
+            _ => merged.push(start..end),
+        }
+    }
+    match count_in(&merged, 0..all) {
+        0 => Err(Error::Invalid("there is nothing to remove: name some strings, or an input that has any".into())),
+        count if count == all => Err(Error::Invalid(format!(
+            "that would remove all {all} strings, and an index cannot be empty: delete the store's folder instead"
+        ))),
+        _ => Ok(merged),
+    }
+}
+
+/// How many of the numbers in ascending ranges lie `within` another.
+fn count_in(ranges: &[Range<u64>], within: Range<u64>) -> u64 {
+    let ranges = &ranges[ranges.partition_point(|range| range.end <= within.start)..];
+    let ranges = ranges.iter().take_while(|range| range.start < within.end);
+    ranges.map(|range| range.end.min(within.end) - range.start.max(within.start)).sum()
+}
+
+/// Takes the removed rows out of the old table or, if that is not possible or costs more, sorts what remains.
+fn remaining_table(context: &Context, old: &Snapshot, removed: &[Range<u64>]) -> Result<(Option<Table>, Route)> {
+    let (all, cost) = (context.collection, subtract::cost(context, old));
+    if cost.is_none_or(|cost| cost > costs::least_to_sort(all.strings + all.length)) {
+        match context.plan(&[Shard::of(0..all.strings)]) {
+            Ok(shards) if cost.is_none_or(|cost| cost > context.cost(&shards)) => {
+                return Ok((assemble(context, shards, None, &mut |_, _| Ok(()))?.table, Route::RestRebuilt));
+            }
+            Ok(_) => {}
+            // A string may be too long to sort in this budget.
+            Err(Error::Memory { .. }) if cost.is_some() => {}
+            Err(other) => return Err(other),
+        }
+    }
+    Ok((Some(subtract::subtract(context, old, removed)?), Route::Subtracted))
+}
+
+/// The batches as if their inputs had held only the strings that remain. One that loses them all is left out.
+fn remaining_batches(context: &Context, old: &[Batch], removed: &[Range<u64>], named: &[String]) -> Result<Vec<Batch>> {
+    let (mut batches, mut old_first, mut first) = (Vec::new(), 0, 0);
+    for batch in old {
+        let (first_string, mut inputs) = (first, Vec::new());
+        for input in &batch.inputs {
+            let lost = count_in(removed, old_first..old_first + input.strings);
+            let strings = first..first + input.strings - lost;
+            (old_first, first) = (old_first + input.strings, strings.end);
+            if lost == 0 && !named.contains(&input.name) {
+                inputs.push(input.clone());
+            } else if !strings.is_empty() {
+                inputs.push(describe(context, input, strings)?);
+            }
+        }
+        if first > first_string {
+            batches.push(Batch { first_string, strings: first - first_string, inputs });
+        }
+    }
+    Ok(batches)
+}
+
+/// The record of an input that now has these strings.
+fn describe(context: &Context, input: &Input, strings: Range<u64>) -> Result<Input> {
+    /// The text is hashed in pieces of about this size.
+    const PIECE: usize = 64 << 10;
+    let strands = 1 + usize::from(context.options.both_strands);
+    let (mut reader, mut hash, mut piece) = (context.strings(), Xxh3Default::new(), Vec::new());
+    let symbols = reader.span(strings.end - 1)?.end - reader.span(strings.start)?.start;
+    for string in strings.clone().step_by(strands) {
+        let span = reader.span(string)?;
+        for start in span.clone().step_by(PIECE) {
+            reader.text(start..span.end.min(start + PIECE as u64), &mut piece)?;
+            if piece.len() >= PIECE {
+                context.job.check()?;
+                hash.update(&piece);
+                piece.clear();
+            }
+        }
+        piece.push(b'\n');
+    }
+    hash.update(&piece);
+    Ok(Input { strings: strings.end - strings.start, symbols, digest: hash.digest(), ..input.clone() })
+}

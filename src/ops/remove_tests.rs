@@ -1,0 +1,79 @@
+//! Removals against the definitions, with budgets that force each route.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::path::Path;
+
+use fastrand::Rng;
+
+use super::grow_tests::{append, failing, mixed, options, tight};
+use crate::sort::Route;
+use crate::store::Snapshot;
+use crate::testing::{self, naive};
+use crate::{BuildOptions, Error, RemoveOptions, Resources, Result, Summary};
+
+fn remove(store: &Path, strings: &[Range<u64>], resources: &Resources) -> Result<Summary> {
+    crate::remove(store, &RemoveOptions { strings: strings.to_vec(), inputs: Vec::new() }, resources)
+}
+
+fn without(strings: &[Vec<u8>], removed: &[Range<u64>]) -> Vec<Vec<u8>> {
+    let kept = (0..).zip(strings).filter(|(number, _)| !removed.iter().any(|range| range.contains(number)));
+    kept.map(|(_, string)| string.clone()).collect()
+}
+
+#[test]
+fn removals_give_what_a_build_of_the_rest_would() {
+    let mut routes = BTreeSet::new();
+    for seed in 0..30 {
+        println!("seed {seed}");
+        let (mut rng, folder) = (Rng::with_seed(seed), testing::folder());
+        let mut strings = if seed % 4 == 0 { mixed(&mut rng) } else { naive::collection(&mut rng, 60, 40) };
+        // These bring symbols of their own, whose suffixes are neighbours and fill whole buckets.
+        let first_other = strings.len() as u64;
+        strings.extend(naive::collection(&mut rng, 5, 50));
+        let (store, all) = (folder.path().join("idx"), strings.len() as u64);
+        testing::build(&store, &strings, &options(&mut rng), &tight(&mut rng, &strings)).unwrap();
+
+        let kept = rng.u64(..first_other);
+        let mut removed = vec![if seed % 3 == 0 { first_other..u64::MAX } else { all - 1..all }];
+        let ranges = (0..rng.usize(..5)).map(|_| rng.u64(..all)).map(|start| start..all.min(start + 1 + start % 3));
+        removed.extend(ranges.filter(|range| !range.contains(&kept)));
+        let mut resources = tight(&mut rng, &strings);
+        if seed % 5 == 1 {
+            resources.tweaks.spare = Some(0);
+        }
+        routes.insert(remove(&store, &removed, &resources).unwrap().route == Route::Subtracted);
+        let rest = without(&strings, &removed);
+        testing::assert_holds(&store, &rest);
+
+        let input = &Snapshot::open(&store).unwrap().batches[0].inputs[0];
+        assert_eq!(input.digest, xxhash_rust::xxh3::xxh3_64(&naive::lines(&rest)));
+    }
+    assert_eq!(routes.len(), 2);
+}
+
+#[test]
+fn removing_what_was_appended_restores_the_index() {
+    let (mut rng, folder) = (Rng::with_seed(2), testing::folder());
+    let (old, store) = (naive::collection(&mut rng, 200, 40), folder.path().join("idx"));
+    testing::build(&store, &old, &BuildOptions { da: true, ..BuildOptions::default() }, &Resources::default()).unwrap();
+    let before = Snapshot::open(&store).unwrap().manifest();
+    append(&store, &[b"xyz".repeat(400)], &Resources::default()).unwrap();
+    remove(&store, std::slice::from_ref(&(old.len() as u64..u64::MAX)), &Resources::default()).unwrap();
+    assert_eq!(Snapshot::open(&store).unwrap().manifest(), before);
+}
+
+#[test]
+fn a_failed_removal_leaves_the_old_index() {
+    let (mut rng, folder) = (Rng::with_seed(5), testing::folder());
+    let (strings, store) = (naive::collection(&mut rng, 90, 40), folder.path().join("idx"));
+    testing::build(&store, &strings, &BuildOptions::default(), &Resources::default()).unwrap();
+    let (removed, mut writes) = ([0..1, 2..3], 0);
+    while let Err(error) = remove(&store, &removed, &failing(Resources::default(), writes)) {
+        assert!(matches!(error, Error::DiskFull(_)), "{error}");
+        testing::assert_holds(&store, &strings);
+        writes += 3;
+    }
+    assert!(writes > 10);
+    testing::assert_holds(&store, &without(&strings, &removed));
+}

@@ -1,0 +1,217 @@
+//! Places the walked suffixes with only the held side's BWT in memory, as gaps do not depend on LCPs.
+//!
+//! 1. The walk writes each suffix's gap to a log. A step from within a run of its own symbol just adds 1 to both LCPs.
+//!    Any other step also sends a query for the range minima that it needs.
+//! 2. [`minima`] answers all queries in one scan of the stored LCP.
+//! 3. The log is replayed with the answers, which carries the LCPs along each string.
+
+use super::cursor::Side;
+use super::exchange::{PIECE_BYTES, Scratch, Sender, bits};
+use super::gaps::{Gaps, Place};
+use super::minima::{self, Answers, Queries};
+use super::walk::{self, LANES, Lane, Queue, Walker};
+use crate::bwt::compact::Compact;
+use crate::error::Result;
+use crate::runtime::Job;
+use crate::runtime::cpu::vectorised;
+use crate::sort::budget;
+use crate::sort::costs::Steps;
+use crate::sort::shard::Context;
+use crate::store::proto::Shard;
+
+/// The kinds of entry in a log. This suffix shares nothing with its neighbours,
+const FRESH: u64 = 0;
+/// this one shares one symbol more with both than the lane's previous suffix did,
+const LONGER: u64 = 1;
+/// and this one too, but no more than the answer to the thread's next query allows.
+const CAPPED: u64 = 2;
+/// An entry is its kind, its lane, and then its gap.
+const KIND_BITS: u32 = 2;
+const GAP_SHIFT: u32 = KIND_BITS + LANES.ilog2();
+
+/// Returns the gaps of the second shard's suffixes among the rows of `side`, which is the first shard.
+pub(super) fn place<'a>(
+    context: &Context<'a>,
+    [held, walked]: [&Shard; 2],
+    side: &Side,
+    steps: &mut Steps,
+) -> Result<Gaps<'a>> {
+    let (job, folder, lcp) = (context.job, context.db.folder(), held.longest.min(walked.longest));
+    steps.begin("load", held.rows);
+    let bwt = Compact::load(side.db, &side.table, job)?;
+
+    steps.begin("walk", walked.rows);
+    let (workers, buffer) = walk::workers(job);
+    let queries = Queries::new(folder, held.rows, walked.rows, workers, buffer, job)?;
+    let (queue, symbols) = (Queue::of_shard(context, [held, walked], workers), symbols(context, side));
+    let logs = job.each_on(workers, 0..workers, |worker| {
+        let mut logger = Logger {
+            bwt: &bwt,
+            symbols: &symbols,
+            gaps: [0; LANES],
+            names: std::array::from_fn(|lane| (lane as u64) << KIND_BITS),
+            notes: Notes { queries: &queries, sender: queries.sender()?, worker, log: Log::new(context, held.rows)? },
+        };
+        queue.walk(context.strings(), &mut logger, job)?;
+        let Notes { sender, mut log, .. } = logger.notes;
+        sender.finish()?;
+        log.write_piece().map(|()| log)
+    })?;
+    drop(bwt);
+
+    steps.begin("range minima", held.rows);
+    let asked: Vec<u64> = logs.iter().map(|log| log.queries).collect();
+    let answers = minima::answer(&side.own_codes(), queries, Answers::new(folder, &asked, lcp, buffer, job)?, job)?;
+
+    steps.begin("carry the LCPs", walked.rows);
+    let taken = workers * answers.bucket_bytes();
+    let room = budget::for_arrays(job).saturating_sub(taken);
+    let gaps = Gaps::new(context.db, [held.rows, walked.rows], lcp, buffer, room, job)?;
+    let replayers = budget::workers(0, answers.bucket_bytes() + buffer.0 + 2 * PIECE_BYTES, job).min(workers);
+    job.each_on(replayers, logs.into_iter().enumerate(), |(worker, log)| log.replay(worker, &answers, &gaps, job))?;
+    Ok(gaps)
+}
+
+/// What a step with a symbol does.
+#[derive(Clone, Copy)]
+enum Symbol {
+    /// The held table has it, with this code.
+    Held(u8),
+    /// No held suffix begins with it, so all that do fall into this gap.
+    New(u64),
+}
+
+fn symbols(context: &Context, side: &Side) -> [Symbol; 256] {
+    let (table, mut symbols) = (&side.table, [Symbol::New(0); 256]);
+    let (mut held, mut gap) = ((1..=u8::MAX).zip(&table.alphabet).peekable(), table.counts[0]);
+    for symbol in &context.alphabet.symbols {
+        symbols[usize::from(*symbol)] = match held.next_if(|(_, other)| *other == symbol) {
+            Some((code, _)) => {
+                gap += table.counts[usize::from(code)];
+                Symbol::Held(code)
+            }
+            None => Symbol::New(gap),
+        };
+    }
+    symbols
+}
+
+struct Logger<'a, 'l> {
+    bwt: &'a Compact,
+    symbols: &'a [Symbol; 256],
+    gaps: [u64; LANES],
+    /// What the log calls each lane. It stays with a string when that moves to another lane.
+    names: [u64; LANES],
+    notes: Notes<'a, 'l>,
+}
+
+/// What one thread's walk leaves behind.
+struct Notes<'a, 'l> {
+    queries: &'a Queries<'a>,
+    sender: Sender<'a>,
+    worker: usize,
+    log: Log<'l>,
+}
+
+impl Walker for Logger<'_, '_> {
+    fn start(&mut self, lane: usize, gap: u64) -> Result<()> {
+        self.gaps[lane] = gap;
+        self.notes.log.push(gap << GAP_SHIFT | self.names[lane] | FRESH)
+    }
+
+    fn close(&mut self, lane: usize, last: usize) {
+        (self.gaps[lane], self.names[lane]) = (self.gaps[last], self.names[last]);
+    }
+
+    fn advance(&mut self, lanes: &mut [Lane], steps: usize) -> Result<()> {
+        let Logger { bwt, symbols, gaps, names, notes: Notes { queries, sender, worker, log } } = self;
+        vectorised(
+            #[inline(always)]
+            || {
+                walk::advance_in_compact(
+                    bwt,
+                    gaps,
+                    lanes,
+                    steps,
+                    #[inline(always)]
+                    |lane, from, symbol| {
+                        let (gap, kind) = match symbols[usize::from(symbol)] {
+                            Symbol::New(gap) => (gap, FRESH),
+                            Symbol::Held(code) => match bwt.lf_within_run(code, from) {
+                                (gap, true) => (gap, LONGER),
+                                (gap, false) => {
+                                    queries.ask(sender, from, code, *worker, log.queries)?;
+                                    log.queries += 1;
+                                    (gap, CAPPED)
+                                }
+                            },
+                        };
+                        log.push(gap << GAP_SHIFT | names[lane] | kind).map(|()| gap)
+                    },
+                )
+            },
+        )
+    }
+}
+
+/// The entries of one thread, in the order of its steps.
+struct Log<'a> {
+    scratch: Scratch<'a>,
+    /// The bytes of an entry.
+    width: usize,
+    /// The bytes in the file.
+    len: u64,
+    /// The entries that follow those, in `piece[..filled]`. An entry is read and written as a whole `u64`.
+    piece: Vec<u8>,
+    filled: usize,
+    queries: u64,
+}
+
+impl<'a> Log<'a> {
+    fn new(context: &Context<'a>, held_rows: u64) -> Result<Log<'a>> {
+        let (scratch, width) = (Scratch::new(context.db.folder())?, (bits(held_rows) + GAP_SHIFT).div_ceil(8) as usize);
+        Ok(Log { scratch, width, len: 0, piece: vec![0; PIECE_BYTES], filled: 0, queries: 0 })
+    }
+
+    #[inline(always)]
+    fn push(&mut self, entry: u64) -> Result<()> {
+        self.piece[self.filled..][..size_of::<u64>()].copy_from_slice(&entry.to_le_bytes());
+        self.filled += self.width;
+        if self.filled + size_of::<u64>() > PIECE_BYTES { self.write_piece() } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn write_piece(&mut self) -> Result<()> {
+        self.scratch.write(self.len, &self.piece[..self.filled])?;
+        self.len += std::mem::take(&mut self.filled) as u64;
+        Ok(())
+    }
+
+    /// Tells `gaps` the place of each suffix in the log.
+    fn replay(mut self, worker: usize, answers: &Answers, gaps: &Gaps, job: &Job) -> Result<()> {
+        let (mut recorder, mut lcps) = (gaps.recorder()?, [[0u32; 2]; LANES]);
+        let (width, mask) = (self.width, u64::MAX >> (64 - 8 * self.width));
+        let piece_len = (PIECE_BYTES - size_of::<u64>()) / width * width;
+        let (mut caps, mut next, mut buckets) = (Vec::new(), 0, answers.buckets_of(worker));
+        for offset in (0..self.len).step_by(piece_len) {
+            let len = (self.len - offset).min(piece_len as u64) as usize;
+            self.scratch.read(offset, &mut self.piece[..len])?;
+            for bytes in self.piece.windows(size_of::<u64>()).step_by(width).take(len / width) {
+                if next == caps.len() {
+                    answers.receive(buckets.next(), &mut caps, job)?;
+                    next = 0;
+                }
+                let entry = u64::from_le(bytemuck::pod_read_unaligned(bytes)) & mask;
+                let (kind, lcps) = (entry % (1 << KIND_BITS), &mut lcps[(entry >> KIND_BITS) as usize % LANES]);
+                // The kinds come in no order that a processor could predict, so this has no branch.
+                let all_if = |wanted: u64| u32::from(kind == wanted).wrapping_neg();
+                let cap = caps[next].map(|cap| cap & all_if(CAPPED) | all_if(LONGER));
+                next += usize::from(kind == CAPPED);
+                *lcps = [(lcps[0] + 1).min(cap[0]), (lcps[1] + 1).min(cap[1])];
+                recorder.record(Place { gap: entry >> GAP_SHIFT, before: lcps[0], after: lcps[1] })?;
+            }
+            job.advance((len / width) as u64)?;
+        }
+        recorder.finish()
+    }
+}
