@@ -1,6 +1,6 @@
 //! What to do next about an error whose cause is a slip on the command line.
 
-use std::io::Read;
+use std::io::{ErrorKind, Read};
 use std::path::Path;
 
 use crate::archive::sections::MAGIC;
@@ -11,6 +11,9 @@ use crate::{Error, input};
 pub(super) fn about(error: &anyhow::Error) -> Option<String> {
     match error.downcast_ref()? {
         Error::NotAStore(path) => Some(instead_of_a_store(path)),
+        Error::Io { cause, .. } if cause.kind() == ErrorKind::NotFound => {
+            Some(format!("check the path. The working folder is {}", std::env::current_dir().ok()?.display()))
+        }
         _ => None,
     }
 }

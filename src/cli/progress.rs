@@ -13,6 +13,8 @@ const REDRAW_EVERY: Duration = Duration::from_millis(200);
 /// Within a phase, a log gets a line so often, and a terminal that cannot have the bar more often.
 const LOG_EVERY: Duration = Duration::from_secs(60);
 const TERMINAL_LOG_EVERY: Duration = Duration::from_secs(10);
+/// Results that come sooner than this have the terminal to themselves.
+const QUICK: Duration = Duration::from_secs(2);
 /// The bar takes a quarter of the line, up to so many columns.
 const WIDEST_BAR: usize = 24;
 
@@ -100,7 +102,8 @@ impl Progress {
 
     fn log(&self, state: &mut State, figures: &str) {
         state.logged = Instant::now();
-        if !state.finished && !terminal::has_status_line() {
+        let needless = terminal::has_status_line() || terminal::has_made_way() && self.start.elapsed() < QUICK;
+        if !state.finished && !needless {
             say(format_args!("[{:8.2} s] {figures}{}", self.start.elapsed().as_secs_f64(), state.phase));
         }
     }

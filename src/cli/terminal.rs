@@ -17,6 +17,8 @@ const USUAL_COLUMNS: usize = 80;
 #[derive(Clone, Copy, PartialEq)]
 enum Status {
     Impossible,
+    /// The terminal could have it, but is left to the command's results.
+    GivenUp,
     Blank,
     Shown,
 }
@@ -32,7 +34,11 @@ pub(super) fn is_watched() -> bool {
 }
 
 pub(super) fn has_status_line() -> bool {
-    *lock(&STATUS) != Status::Impossible
+    matches!(*lock(&STATUS), Status::Blank | Status::Shown)
+}
+
+pub(super) fn has_made_way() -> bool {
+    *lock(&STATUS) == Status::GivenUp
 }
 
 /// Prints a line on standard error.
@@ -50,7 +56,7 @@ pub(super) fn warn(text: std::fmt::Arguments) {
 /// Draws what `line` makes for so many columns, cut to fit them.
 pub(super) fn show_status(line: impl FnOnce(usize) -> String) {
     let status = &mut *lock(&STATUS);
-    if *status != Status::Impossible {
+    if matches!(status, Status::Blank | Status::Shown) {
         let columns = columns().saturating_sub(MARGIN);
         write(&format!("{ERASE_LINE}{}", cut(&line(columns), columns)));
         *status = Status::Shown;
@@ -65,7 +71,9 @@ pub(super) fn clear_status() {
 pub(super) fn make_way() {
     let status = &mut *lock(&STATUS);
     erase(status);
-    *status = Status::Impossible;
+    if *status == Status::Blank {
+        *status = Status::GivenUp;
+    }
 }
 
 /// [`make_way`], unless standard output is a file. A pipe may well end on the terminal.

@@ -102,8 +102,9 @@ impl Drop for Output {
     }
 }
 
+/// Whether `path` is `-` or another name for standard output.
 pub(crate) fn is_stdout(path: &Path) -> bool {
-    path.as_os_str() == "-"
+    ["-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"].iter().any(|&name| path.as_os_str() == name)
 }
 
 /// Follows links even to a file that does not exist yet. `None` for the name of an open descriptor.

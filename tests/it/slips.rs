@@ -66,6 +66,7 @@ fn an_error_says_what_to_do_next() {
         ("append idx.bwtdb reads.fa", "bwtdb unpack idx.bwtdb"),
         ("build -o new idx.bwtdb", "bwtdb unpack idx.bwtdb"),
         ("count missing ACA", "missing is not a bwtdb store: it does not exist"),
+        ("build -o new missing.fa", "check the path. The working folder is /"),
         ("count reads.fa ACA", "use `bwtdb build -o STORE reads.fa`"),
         ("info idx/db-1", "it is a folder within one. Use idx"),
         ("append reads.fa idx", "idx is a store, not a file of sequences: to add to it, name it first"),
@@ -76,4 +77,17 @@ fn an_error_says_what_to_do_next() {
     }
     sandbox.run("build -o new reads.fa --terminator 0").fails(2, "--terminator belongs to --input-format bwt");
     assert_eq!(sandbox.list(""), ["idx", "idx.bwtdb", "reads.fa"]);
+}
+
+#[test]
+fn only_standard_output_may_close_early() {
+    let sandbox = Sandbox::new();
+    sandbox.build("idx", &["GATTACA"], "");
+    for (path, code) in [("-", 0), ("/dev/stdout", 0), ("/dev/fd/1", 0), ("/dev/stderr", 1)] {
+        let (reader, closed) = std::io::pipe().unwrap();
+        drop(reader);
+        let mut export = sandbox.command(["export", "-q", "idx", "--bwt", path]);
+        let status = export.stdout(closed.try_clone().unwrap()).stderr(closed).status().unwrap();
+        assert_eq!(status.code(), Some(code), "{path}");
+    }
 }
