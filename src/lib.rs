@@ -25,10 +25,14 @@
 //! Each long call takes [`Resources`]: its memory, threads, progress report and a way to stop it. Opening a store
 //! raises the process's soft limit on open files to 8192, if the hard limit allows.
 
+// Some crate-wide items serve only the command line. The build with default features finds what is really dead.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
 // docs/architecture.md has the map of these modules. Each imports only from those that it lists lower.
 mod analysis;
 mod archive;
 mod bwt;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod error;

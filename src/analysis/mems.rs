@@ -12,6 +12,8 @@ use crate::query::{Index, example};
 use crate::runtime::cpu::vectorised;
 use crate::runtime::{Job, Resources};
 
+/// The least length of a match where the user gives none, as in ropebwt3 and BWA.
+pub(crate) const USUAL_MIN_LENGTH: usize = 19;
 /// The queries that a thread takes at a time, at most.
 const SHARE: usize = 64;
 

@@ -87,7 +87,6 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
 }
 
 /// Prints the index's records with these numbers on standard output.
-#[allow(dead_code)]
 pub(super) fn print(index: &Index, job: &Job, mut numbers: impl Iterator<Item = u64>, format: Format) -> Result<()> {
     let (mut printer, mut out) = (Printer::new(&index.store, format.into(), job)?, text::stdout());
     let mut write = |text: &[u8]| printed(out.write_all(text));

@@ -1,6 +1,7 @@
 //! From positions to places: by DA and SA, or else by walking to the string's end or to a sample.
 
 use std::ops::{Range, RangeBounds};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::{Index, example};
 use crate::error::{Error, Result};
@@ -26,6 +27,22 @@ pub struct Places<'a> {
     /// The rows that are still to be located.
     rest: Vec<Range<u64>>,
     found: std::vec::IntoIter<Place>,
+    stop: Option<&'a AtomicBool>,
+}
+
+impl<'a> Places<'a> {
+    /// Makes the places end with [`Error::Interrupted`] soon after `flag` is set, also in the middle of a batch.
+    #[cfg(feature = "serve")]
+    pub(crate) fn until(self, flag: &'a AtomicBool) -> Places<'a> {
+        Places { stop: Some(flag), ..self }
+    }
+
+    fn next_batch(&mut self) -> Result<Vec<Place>> {
+        let go_on = || if self.stop.is_some_and(|stop| stop.load(Relaxed)) { Err(Error::Interrupted) } else { Ok(()) };
+        let mut places = self.index.places_in_order(&take_rows(&mut self.rest, BATCH), &go_on)?;
+        places.sort_unstable();
+        Ok(places)
+    }
 }
 
 impl Iterator for Places<'_> {
@@ -33,8 +50,7 @@ impl Iterator for Places<'_> {
 
     fn next(&mut self) -> Option<Result<Place>> {
         if self.found.len() == 0 {
-            let batch = take_rows(&mut self.rest, BATCH);
-            match self.index.places(&batch) {
+            match self.next_batch() {
                 Ok(places) => self.found = places.into_iter(),
                 Err(error) => {
                     self.rest.clear();
@@ -78,23 +94,17 @@ impl Index {
         "assert_eq!(places.collect::<Result<Vec<_>, _>>()?, [(0, 0), (0, 3)]);",
     )]
     pub fn locate_range(&self, range: impl RangeBounds<u64>) -> Result<Places<'_>> {
-        Ok(Places { index: self, rest: vec![self.rows(range)?], found: Vec::new().into_iter() })
+        Ok(Places { index: self, rest: vec![self.rows(range)?], found: Vec::new().into_iter(), stop: None })
     }
 
     /// [`Index::locate`] that does no work for the places beyond the first `most`.
     pub(crate) fn locate_at_most(&self, pattern: &[u8], most: u64) -> Result<Places<'_>> {
         let rest = take_rows(&mut self.intervals(pattern)?, most);
-        Ok(Places { index: self, rest, found: Vec::new().into_iter() })
+        Ok(Places { index: self, rest, found: Vec::new().into_iter(), stop: None })
     }
 
-    fn places(&self, ranges: &[Range<u64>]) -> Result<Vec<Place>> {
-        let mut places = self.places_in_order(ranges)?;
-        places.sort_unstable();
-        Ok(places)
-    }
-
-    /// The place of each row of the ranges.
-    pub(crate) fn places_in_order(&self, ranges: &[Range<u64>]) -> Result<Vec<Place>> {
+    /// The place of each row of the ranges. `go_on` is asked before each step of the walks.
+    pub(crate) fn places_in_order(&self, ranges: &[Range<u64>], go_on: &dyn Fn() -> Result<()>) -> Result<Vec<Place>> {
         let mut places = Vec::new();
         if self.store.table.da && self.store.table.sa {
             for rows in ranges {
@@ -103,7 +113,7 @@ impl Index {
                 }
             }
         } else {
-            places = self.walk(ranges.iter().cloned().flatten().zip(0..).collect())?;
+            places = self.walk(ranges.iter().cloned().flatten().zip(0..).collect(), go_on)?;
         }
         if places.iter().any(|place| place.string >= self.strings()) {
             return Err(astray());
@@ -112,12 +122,13 @@ impl Index {
     }
 
     /// Walks all the rows forward in step, in sorted order, so that a step decodes no block more than once a symbol.
-    fn walk(&self, mut walks: Vec<Walk>) -> Result<Vec<Place>> {
+    fn walk(&self, mut walks: Vec<Walk>, go_on: &dyn Fn() -> Result<()>) -> Result<Vec<Place>> {
         let (mut places, mut ended) = (vec![Place { string: 0, offset: 0 }; walks.len()], Vec::new());
         for steps in 0..SAMPLE_EVERY as u32 {
             if walks.is_empty() {
                 break;
             }
+            go_on()?;
             // After a step there is one sorted run for each symbol, which the stable sort only merges.
             walks.sort_by_key(|&(row, _)| row);
             // The empty suffixes come first, in the order of their strings.

@@ -1,5 +1,8 @@
 //! The answer to each call, as blocking code that knows nothing of the network.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use prost::Message;
 
 use super::proto::{
@@ -8,15 +11,25 @@ use super::proto::{
 };
 use crate::error::{Error, Result};
 use crate::query::{Index, Scan};
+use crate::store::StringReader;
 
 const MOST_PATTERNS: usize = 10_000;
 /// A message is sent once it has this many bytes, and a string is cut into pieces of as many symbols.
-const MESSAGE_BYTES: usize = 64 << 10;
+pub(super) const MESSAGE_BYTES: usize = 64 << 10;
+/// Clients take messages of 4 MiB by default. This leaves room in one for a piece of a string and the other fields.
+const NAME_BYTES: usize = (4 << 20) - MESSAGE_BYTES - 1024;
+
+/// What a call works with.
+pub(super) struct Call<'a> {
+    pub index: &'a Index,
+    /// Set once the client has cancelled the call or gone.
+    pub cancelled: &'a Arc<AtomicBool>,
+}
 
 /// Sends a message, waiting while the client is behind. It fails once the client has gone.
-pub(super) type Reply<'a, T> = &'a dyn Fn(T) -> Result<()>;
+pub(super) type Reply<'a, T> = &'a (dyn Fn(T) -> Result<()> + Sync);
 
-pub(super) fn info(index: &Index, _: InfoRequest, reply: Reply<InfoResponse>) -> Result<()> {
+pub(super) fn info(Call { index, .. }: Call, _: InfoRequest, reply: Reply<InfoResponse>) -> Result<()> {
     let (store, table) = (&index.store, &index.store.table);
     let arrays = [(Array::Bwt, true), (Array::Lcp, true), (Array::Da, table.da), (Array::Sa, table.sa)];
     reply(InfoResponse {
@@ -33,7 +46,7 @@ pub(super) fn info(index: &Index, _: InfoRequest, reply: Reply<InfoResponse>) ->
     })
 }
 
-pub(super) fn get(index: &Index, request: GetRequest, reply: Reply<GetResponse>) -> Result<()> {
+pub(super) fn get(Call { index, .. }: Call, request: GetRequest, reply: Reply<GetResponse>) -> Result<()> {
     let rows = request.end.map_or_else(|| index.rows(request.start..), |end| index.rows(request.start..end))?;
     if !request.arrays.iter().all(|&number| Array::try_from(number).is_ok_and(|array| array != Array::Unspecified)) {
         return Err(Error::Invalid("the arrays are ARRAY_BWT, ARRAY_LCP, ARRAY_DA and ARRAY_SA".into()));
@@ -65,68 +78,89 @@ fn slice<T: Clone>(scan: &mut Option<Scan<T>>) -> Result<Vec<T>> {
     Ok(scan.as_mut().map(Scan::next_slice).transpose()?.flatten().unwrap_or_default().to_vec())
 }
 
-pub(super) fn count(index: &Index, request: CountRequest, reply: Reply<CountResponse>) -> Result<()> {
-    if request.patterns.len() > MOST_PATTERNS {
-        return Err(Error::Invalid(format!("a call counts at most {MOST_PATTERNS} patterns")));
-    }
-    reply(CountResponse { counts: request.patterns.iter().map(|pattern| index.count(pattern)).collect::<Result<_>>()? })
+pub(super) fn count(call: Call, request: CountRequest, reply: Reply<CountResponse>) -> Result<()> {
+    check_patterns(&request.patterns)?;
+    let count =
+        |pattern| if call.cancelled.load(Relaxed) { Err(Error::Interrupted) } else { call.index.count(pattern) };
+    reply(CountResponse { counts: request.patterns.iter().map(count).collect::<Result<_>>()? })
 }
 
-pub(super) fn locate(index: &Index, request: LocateRequest, reply: Reply<LocateResponse>) -> Result<()> {
-    let limit = request.limit.and_then(|limit| limit.try_into().ok()).unwrap_or(usize::MAX);
+pub(super) fn check_patterns(patterns: &[Vec<u8>]) -> Result<()> {
+    if patterns.len() > MOST_PATTERNS {
+        return Err(Error::Invalid(format!("a call takes at most {MOST_PATTERNS} patterns")));
+    }
+    Ok(())
+}
+
+pub(super) fn locate(call: Call, request: LocateRequest, reply: Reply<LocateResponse>) -> Result<()> {
     let send = |places| reply(LocateResponse { places });
-    let (mut batch, mut names) = (Batch::new(&send), index.store.strings());
-    for found in index.locate(&request.pattern)?.take(limit) {
-        let (found, mut name) = (found?, Vec::new());
-        if request.names {
-            names.name(found.string, &mut name)?;
-        }
-        batch.push(Place { number: found.string, offset: found.offset, name })?;
+    let (mut batch, mut names) = (Batch::new(&send), request.names.then(|| call.index.store.strings()));
+    for found in call.index.locate_at_most(&request.pattern, request.limit.unwrap_or(u64::MAX))?.until(call.cancelled) {
+        let found = found?;
+        batch.push(place(found.string, found.offset, names.as_mut())?)?;
     }
     batch.flush()
 }
 
-pub(super) fn extract(index: &Index, request: ExtractRequest, reply: Reply<ExtractResponse>) -> Result<()> {
+/// A place, with its string's name if there is a reader for that.
+pub(super) fn place(number: u64, offset: u32, names: Option<&mut StringReader>) -> Result<Place> {
+    let mut name = Vec::new();
+    names.map(|names| names.name(number, &mut name)).transpose()?;
+    let name_cut = name.len() > NAME_BYTES;
+    name.truncate(NAME_BYTES);
+    Ok(Place { number, offset, name, name_cut })
+}
+
+pub(super) fn extract(Call { index, .. }: Call, request: ExtractRequest, reply: Reply<ExtractResponse>) -> Result<()> {
     request.numbers.iter().try_for_each(|&number| index.numbers(number..=number).map(drop))?;
     let all = 0..if request.numbers.is_empty() { index.strings() } else { 0 };
     let send = |pieces| reply(ExtractResponse { pieces });
     let (mut batch, mut reader) = (Batch::new(&send), index.store.strings());
     for number in all.chain(request.numbers) {
         let span = reader.span(number)?;
+        let mut name = Vec::new();
+        reader.name(number, &mut name)?;
+        let name_rest = name.split_off(name.len().min(NAME_BYTES));
         // An empty string has one piece.
         for start in (span.start..span.end.max(span.start + 1)).step_by(MESSAGE_BYTES) {
             let end = span.end.min(start + MESSAGE_BYTES as u64);
-            let mut piece =
-                Piece { number, offset: (start - span.start) as u32, last: end == span.end, ..Piece::default() };
-            if start == span.start {
-                reader.name(number, &mut piece.name)?;
-            }
+            let (offset, last) = ((start - span.start) as u32, end == span.end && name_rest.is_empty());
+            let mut piece = Piece { number, offset, last, name: std::mem::take(&mut name), ..Piece::default() };
             reader.text(start..end, &mut piece.sequence)?;
             batch.push(piece)?;
+        }
+        if !name_rest.is_empty() {
+            let offset = (span.end - span.start) as u32;
+            batch.push(Piece { number, offset, last: true, name_rest, ..Piece::default() })?;
         }
     }
     batch.flush()
 }
 
 /// Gathers small items into messages.
-struct Batch<'a, T> {
+pub(super) struct Batch<'a, T> {
     send: Reply<'a, Vec<T>>,
     items: Vec<T>,
     bytes: usize,
 }
 
 impl<'a, T: Message> Batch<'a, T> {
-    fn new(send: Reply<'a, Vec<T>>) -> Self {
+    pub fn new(send: Reply<'a, Vec<T>>) -> Self {
         Batch { send, items: Vec::new(), bytes: 0 }
     }
 
-    fn push(&mut self, item: T) -> Result<()> {
-        self.bytes += size_of::<T>() + item.encoded_len();
+    pub fn push(&mut self, item: T) -> Result<()> {
+        let bytes = size_of::<T>() + item.encoded_len();
+        // A large item goes alone, so that nothing is added to its size.
+        if bytes > MESSAGE_BYTES {
+            self.flush()?;
+        }
+        self.bytes += bytes;
         self.items.push(item);
         if self.bytes >= MESSAGE_BYTES { self.flush() } else { Ok(()) }
     }
 
-    fn flush(&mut self) -> Result<()> {
+    pub fn flush(&mut self) -> Result<()> {
         self.bytes = 0;
         if self.items.is_empty() { Ok(()) } else { (self.send)(std::mem::take(&mut self.items)) }
     }

@@ -4,6 +4,7 @@ mod address;
 mod answers;
 mod calls;
 mod listener;
+mod questions;
 
 mod proto {
     include!(concat!(env!("OUT_DIR"), "/bwtdb.v1.rs"));
@@ -24,6 +25,8 @@ use tonic::Status;
 use tonic::body::Body;
 use tonic::codegen::http::{Request, Response};
 use tonic::transport::Server;
+use tonic_health::ServingStatus;
+use tonic_health::server::HealthReporter;
 use tower::ServiceExt;
 use tower::util::BoxCloneService;
 
@@ -39,6 +42,8 @@ const REQUEST_BYTES: usize = 1 << 20;
 const PING_EVERY: Duration = Duration::from_secs(60);
 /// How long running calls may go on once the server is told to stop.
 const GRACE: Duration = Duration::from_secs(2);
+/// How often the health service looks whether the store can still be opened.
+const CHECK_HEALTH_EVERY: Duration = Duration::from_secs(1);
 
 type Service = BoxCloneService<Request<Body>, Response<Body>, Infallible>;
 
@@ -74,7 +79,16 @@ pub(crate) fn serve(
     let result = runtime.block_on(async {
         let listener = Listener::bind(address).await?;
         ready(&listener.address()?);
-        run(listener, limited(routes(calls)?, limits.calls), stopped).await
+        let (reporter, health) = tonic_health::server::health_reporter();
+        set_health(&reporter, ServingStatus::Serving).await;
+        tokio::spawn(report_health(reporter, calls.clone(), stopped.clone()));
+        // A busy server is healthy, so health checks do not count against the limit.
+        let (health, others) = (Service::new(health), limited(routes(calls)?, limits.calls));
+        let service = tower::service_fn(move |request: Request<Body>| {
+            let is_health = request.uri().path().starts_with("/grpc.health.v1.");
+            if is_health { health.clone() } else { others.clone() }.oneshot(request)
+        });
+        run(listener, Service::new(service), stopped).await
     });
     runtime.shutdown_timeout(GRACE / 2);
     result.map_err(|cause| Error::io(format!("cannot listen on {address}"), cause))
@@ -92,10 +106,31 @@ async fn run(listener: Listener, service: Service, stopped: watch::Receiver<()>)
     }
 }
 
-/// Three fixed prefixes need no router, and tonic's would bring in a web framework.
+/// The server is healthy while its store can be opened and it has not been told to stop.
+async fn report_health(reporter: HealthReporter, calls: Calls, mut stopped: watch::Receiver<()>) {
+    let mut was_open = true;
+    while tokio::time::timeout(CHECK_HEALTH_EVERY, stopped.changed()).await.is_err() {
+        let is_open = calls.current().is_ok();
+        if std::mem::replace(&mut was_open, is_open) != is_open {
+            set_health(&reporter, if is_open { ServingStatus::Serving } else { ServingStatus::NotServing }).await;
+        }
+    }
+    set_health(&reporter, ServingStatus::NotServing).await;
+}
+
+async fn set_health(reporter: &HealthReporter, status: ServingStatus) {
+    for service in ["", proto::index_server::SERVICE_NAME] {
+        reporter.set_service_status(service, status).await;
+    }
+}
+
+/// A few fixed prefixes need no router, and tonic's would bring in a web framework.
 fn routes(calls: Calls) -> io::Result<Service> {
-    let reflection =
-        || tonic_reflection::server::Builder::configure().register_encoded_file_descriptor_set(proto::DESCRIPTORS);
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(proto::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
     let v1 = reflection().build_v1().map_err(io::Error::other)?.max_decoding_message_size(REQUEST_BYTES);
     let v1alpha = reflection().build_v1alpha().map_err(io::Error::other)?.max_decoding_message_size(REQUEST_BYTES);
     let index = IndexServer::new(calls).max_decoding_message_size(REQUEST_BYTES);

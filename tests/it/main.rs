@@ -9,6 +9,7 @@ mod input;
 #[cfg(target_os = "linux")]
 mod machines;
 mod query;
+mod questions;
 mod released;
 #[cfg(feature = "serve")]
 mod serve;

@@ -200,7 +200,15 @@ fn readers_at_once_leave_the_store_untouched() {
 #[test]
 fn a_closed_pipe_ends_a_command_quietly() {
     let sandbox = two_reads("");
-    for line in ["info idx", "get idx ..", "count idx A", "locate idx --file reads.fa", "extract idx"] {
+    for line in [
+        "info idx",
+        "get idx ..",
+        "count idx A",
+        "locate idx --file reads.fa",
+        "extract idx -q",
+        "grep idx A",
+        "kmers idx -k 2 -q",
+    ] {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
         let ran = sandbox.command(line.split(' ')).stdout(writer).output().unwrap();

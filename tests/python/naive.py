@@ -1,6 +1,7 @@
 """The arrays from their definitions, and reads to try them on."""
 
 import random
+from collections import Counter
 from os.path import commonprefix
 
 
@@ -28,3 +29,24 @@ def arrays(strings):
 
 def places(strings, pattern):
     return [(n, at) for n, string in enumerate(strings) for at in range(len(string)) if string.startswith(pattern, at)]
+
+
+def reverse_complement(string):
+    return string[::-1].translate(bytes.maketrans(b"ACGT", b"TGCA"))
+
+
+def matches(strings, pattern, mismatches):
+    """The string, offset, strand and mismatches of each match on either strand."""
+    sought = {"+": pattern, "-": reverse_complement(pattern)}
+    return [
+        (number, offset, strand, differing)
+        for number, string in enumerate(strings)
+        for offset in range(len(string) - len(pattern) + 1)
+        for strand, symbols in sought.items()
+        if (differing := sum(a != b for a, b in zip(symbols, string[offset:]))) <= mismatches
+    ]
+
+
+def canonical_kmers(strings, k):
+    windows = (string[at : at + k] for string in strings for at in range(len(string) - k + 1))
+    return Counter(min(kmer, reverse_complement(kmer)) for kmer in windows if b"N" not in kmer)

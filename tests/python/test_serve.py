@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,6 +15,7 @@ from types import SimpleNamespace
 import grpc
 import naive
 import pytest
+from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 
 ROOT = Path(__file__).parents[2]
@@ -150,7 +152,18 @@ def test_reflection_gives_the_schema(serve):
     schema = ProtoReflectionDescriptorDatabase(serve().channel)
     assert "bwtdb.v1.Index" in schema.get_services()
     methods = schema.FindFileContainingSymbol("bwtdb.v1.Index").service[0].method
-    assert [method.name for method in methods] == ["Info", "Get", "Count", "Locate", "Extract"]
+    assert [method.name for method in methods] == [
+        "Info",
+        "Get",
+        "Count",
+        "Locate",
+        "Extract",
+        "CountMatches",
+        "FindMatches",
+        "Grep",
+        "Mems",
+        "Spectrum",
+    ]
 
 
 def test_slow_clients_are_waited_for_and_count_against_the_limit(serve, pb):
@@ -194,3 +207,68 @@ def test_a_signal_stops_the_server_in_spite_of_a_slow_client(serve, pb):
     # The cut must not pass for the end of the answer.
     with pytest.raises(grpc.RpcError):
         list(call)
+
+
+def test_questions_about_the_reads(serve, pb):
+    index, pattern = serve(build=["--both-strands"]).index, max(STRINGS, key=len)[:9]
+    expected, matching = naive.matches(STRINGS, pattern, 1), pb.Matching(reverse_complement=True, mismatches=1)
+    batches = index.FindMatches(pb.FindMatchesRequest(patterns=[b"X" * 5, pattern], matching=matching, names=True))
+    found = [match for batch in batches for match in batch.matches]
+    assert [(m.place.number / 2, m.place.offset, "+-"[m.reverse], m.mismatches) for m in found] == expected
+    assert all((m.pattern, m.place.name) == (1, b"r%d x" % (m.place.number / 2)) for m in found)
+    (batch,) = index.CountMatches(pb.CountMatchesRequest(patterns=[pattern], matching=matching, by_input=True))
+    assert (batch.counts[0].total, batch.counts[0].by_input) == (len(expected), [len(expected)])
+    (batch,) = index.Grep(pb.GrepRequest(patterns=[pattern], matching=matching))
+    assert batch.numbers == sorted({2 * number for number, *_ in expected})
+    (batch,) = index.Mems(pb.MemsRequest(queries=[b"", b"XX" + pattern], min_length=9))
+    assert list(batch.mems) == [pb.Mem(query=1, start=2, end=11, hits=len(naive.matches(STRINGS, pattern, 0)))]
+    spectrum = index.Spectrum(pb.SpectrumRequest(k=6, canonical=True))
+    assert dict(zip(spectrum.counts, spectrum.distinct)) == Counter(naive.canonical_kmers(STRINGS, 6).values())
+
+    exploding = pb.FindMatchesRequest(patterns=[b"ACGT" * 9000], matching=pb.Matching(mismatches=30_000))
+    for call, request, words in [
+        (index.FindMatches, exploding, "limit of 10000000 steps"),
+        (index.Spectrum, pb.SpectrumRequest(), "at least 1"),
+        (index.Grep, pb.GrepRequest(patterns=[b"A"], mates=True), "no partner"),
+        (index.Mems, pb.MemsRequest(queries=[b"A"] * 10_001), "10000"),
+    ]:
+        code, details = failure(call, request)
+        assert (code, words in details) == (Code.INVALID_ARGUMENT, True), details
+
+
+def test_the_longest_name_fits_a_default_client(serve, bwtdb, pb):
+    index, name = serve([b"A"]).index, b"n" * (4 * 2**20 - 2) + b"!"
+    bwtdb("build", "--force", "-o", "idx", "-", stdin=b">a\nCA\n>" + name + b"\n" + b"C" * 70_000 + b"A\n")
+    pieces = [piece for batch in index.Extract(pb.ExtractRequest()) for piece in batch.pieces][1:]
+    assert b"".join(piece.name + piece.name_rest for piece in pieces) == name
+    assert [(len(piece.sequence), piece.last) for piece in pieces] == [(65536, False), (4465, False), (0, True)]
+    places = [place for batch in index.Locate(pb.LocateRequest(pattern=b"CA", names=True)) for place in batch.places]
+    assert [place.name_cut for place in places] == [False, True]
+    assert name.startswith(places[1].name) and len(places[1].name) > 4_000_000
+
+
+def test_a_cancelled_call_stops_working(serve, pb):
+    server = serve(flags=["--max-calls", "1"])
+    # Minutes of searching, with nothing to send until their end.
+    request = pb.GrepRequest(patterns=[b"ACGTTGCA" * 9] * 10_000, matching=pb.Matching(mismatches=45))
+    assert failure(lambda request, timeout: server.index.Grep(request, timeout=1), request)[0] in {
+        Code.DEADLINE_EXCEEDED,
+        Code.CANCELLED,
+    }
+    for _ in range(100):
+        if server.index.Info.future(pb.InfoRequest()).code() == Code.OK:
+            break
+        time.sleep(0.05)
+    assert server.index.Info(pb.InfoRequest()).strings == len(STRINGS)
+
+
+def test_health_follows_the_store_and_ignores_the_limit(serve, pb, tmp_path):
+    server = serve([b"ACGT" * 250], flags=["--max-calls", "1"])
+    health, status = health_pb2_grpc.HealthStub(server.channel), health_pb2.HealthCheckResponse
+    call = stalled(server, pb)
+    assert health.Check(health_pb2.HealthCheckRequest(service="bwtdb.v1.Index")).status == status.SERVING
+    call.cancel()
+    watch = health.Watch(health_pb2.HealthCheckRequest(), timeout=60)
+    assert next(watch).status == status.SERVING
+    shutil.rmtree(tmp_path / "idx")
+    assert next(watch).status == status.NOT_SERVING

@@ -89,7 +89,7 @@ impl<'a> Matcher<'a> {
         patterns: &[impl AsRef<[u8]> + Sync],
         answer: impl Fn(&Self, &[u8]) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        patterns.iter().try_for_each(|pattern| self.check(pattern.as_ref()))?;
+        self.check(patterns)?;
         let share = (patterns.len() / (8 * self.job.threads)).clamp(1, SHARE);
         let answers = self.job.each(patterns.chunks(share), |patterns| {
             patterns.iter().map(|pattern| answer(self, pattern.as_ref())).collect::<Result<Vec<T>>>()
@@ -97,12 +97,16 @@ impl<'a> Matcher<'a> {
         Ok(answers.into_iter().flatten().collect())
     }
 
-    fn check(&self, pattern: &[u8]) -> Result<()> {
-        self.warn_of_foreign_symbols(pattern);
-        if self.options.mismatches == 0 && !self.options.iupac {
-            return Ok(());
+    /// Warns of foreign symbols, and refuses a search that would explode.
+    pub fn check(&self, patterns: &[impl AsRef<[u8]>]) -> Result<()> {
+        let inexact = self.options.mismatches > 0 || self.options.iupac;
+        for pattern in patterns.iter().map(AsRef::as_ref) {
+            self.warn_of_foreign_symbols(pattern);
+            for rules in self.rules.iter().filter(|_| inexact) {
+                rules.check_cost(pattern, self.options.mismatches, self.reads.symbols())?;
+            }
         }
-        self.rules.iter().try_for_each(|rules| rules.check_cost(pattern, self.options.mismatches, self.reads.symbols()))
+        Ok(())
     }
 
     pub fn count(&self, pattern: &[u8]) -> Result<u64> {
@@ -137,7 +141,7 @@ impl<'a> Matcher<'a> {
         patterns: &[impl AsRef<[u8]> + Sync],
         each: &mut dyn FnMut(usize, Match) -> Result<()>,
     ) -> Result<()> {
-        patterns.iter().try_for_each(|pattern| self.check(pattern.as_ref()))?;
+        self.check(patterns)?;
         let (limit, group) = (self.options.limit.unwrap_or(u64::MAX), HELD_PATTERNS * self.job.threads);
         for (first, patterns) in (0..).step_by(group).zip(patterns.chunks(group)) {
             let most_rows = self.most_rows / HELD_PATTERNS as u64;
@@ -176,7 +180,8 @@ impl<'a> Matcher<'a> {
                 return Ok(None);
             }
         }
-        let places = self.reads.index.places_in_order(&ranges)?.into_iter().zip(kinds.into_iter().flatten());
+        let places = self.reads.index.places_in_order(&ranges, &|| self.job.check())?;
+        let places = places.into_iter().zip(kinds.into_iter().flatten());
         let mut matches: Vec<Match> = places
             .filter(|(place, _)| place.string.is_multiple_of(self.reads.stride))
             .map(|(place, (strand, mismatches))| Match {

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 
 /// The most steps that an inexact search may be expected to take on one strand.
 const MOST_STEPS: f64 = 1e7;
-/// The expected steps are worked out for at most so many mismatches. More match nearly every window, as these do.
+/// The expected steps are worked out for at most so many mismatches. With more, every window is taken to match.
 const MOST_MISMATCHES_RECKONED: usize = 64;
 
 /// The mismatches so far under each of the index's two foldings, which are mostly one and the same.
@@ -90,7 +90,7 @@ impl Rules {
                     shares[errors] * same + if errors > 0 { shares[errors - 1] * (1.0 - same) } else { 0.0 };
             }
             strings = (symbols as f64).min(strings * self.common as f64);
-            steps += strings * shares.iter().sum::<f64>();
+            steps += strings * if mismatches as usize > MOST_MISMATCHES_RECKONED { 1.0 } else { shares.iter().sum() };
             if steps > MOST_STEPS {
                 return Err(Error::Invalid(format!(
                     "the search for {} with {mismatches} mismatches would take more than the limit of {MOST_STEPS} steps: \

@@ -33,7 +33,7 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let Args { store, patterns, matching, by_input, names, resources } = args;
-    search::with_cache(&store, resources, SEARCH_EIGHTHS, |index, job| {
+    search::with_index(&store, resources, SEARCH_EIGHTHS, |index, job| {
         let options = matching.options();
         let (matcher, mut out, mut line) = (Matcher::new(index, &options, job)?, text::stdout(), Line::default());
         patterns.each_batch(job, |patterns| {

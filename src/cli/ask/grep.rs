@@ -3,9 +3,8 @@ use std::path::PathBuf;
 use super::patterns::{Matching, Patterns};
 use super::search::{self, SEARCH_EIGHTHS};
 use crate::analysis::matches::{Matcher, ReadSet};
+use crate::cli::extract::{self, Format};
 use crate::cli::resources::ResourceArgs;
-use crate::store::{RecordFormat, Records};
-use std::io::Write;
 
 /// Print each read that holds any of the patterns, once, in the order of the input
 #[derive(clap::Args)]
@@ -31,32 +30,15 @@ pub(crate) struct Args {
     resources: ResourceArgs,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
-    Lines,
-    Fasta,
-    Fastq,
-}
-
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let Args { store, patterns, matching, mates, format, resources } = args;
-    search::with_cache(&store, resources, SEARCH_EIGHTHS, |index, job| {
+    search::with_index(&store, resources, SEARCH_EIGHTHS, |index, job| {
         let format = format.unwrap_or(if index.store.options.qualities { Format::Fastq } else { Format::Fasta });
-        let format = [RecordFormat::Lines, RecordFormat::Fasta, RecordFormat::Fastq][format as usize];
-        format.check(&index.store.collection)?;
+        // Printing no read refuses a format that the store cannot give, before the search.
+        extract::print(index, job, std::iter::empty(), format)?;
         let options = matching.options();
         let (matcher, found) = (Matcher::new(index, &options, job)?, ReadSet::new(index, mates, job)?);
         patterns.each_batch(job, |patterns| found.add_matches(&matcher, patterns))?;
-        let (mut reader, mut out) = (index.store.strings(), crate::cli::text::stdout());
-        let (mut records, mut bytes) = (Records::default(), Vec::new());
-        for number in found.strings() {
-            job.check()?;
-            records.clear();
-            bytes.clear();
-            reader.record(number, &mut records)?;
-            records.iter().for_each(|record| format.print(number, record, &mut bytes));
-            search::printed(out.write_all(&bytes))?;
-        }
-        search::printed(out.flush())
+        extract::print(index, job, found.strings(), format)
     })
 }

@@ -63,7 +63,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         crate::cli::warn(format_args!("{} will be an SVG picture, whatever its name says", path.display()));
     }
     let (k, options) = (k.get(), KmerOptions { canonical, min_count, max_count, by_input });
-    search::with_cache(&store, resources, 0, |index, job| {
+    search::with_index(&store, resources, 0, |index, job| {
         if !histogram && plot.is_none() {
             let (mut out, mut line) = (text::stdout(), Line::default());
             kmers::list(index, k, &options, job, &mut |kmer, counts| {

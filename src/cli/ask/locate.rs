@@ -35,7 +35,7 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let Args { store, patterns, matching, limit, names, resources } = args;
-    search::with_cache(&store, resources, SEARCH_EIGHTHS, |index, job| {
+    search::with_index(&store, resources, SEARCH_EIGHTHS, |index, job| {
         let options = SearchOptions { limit, ..matching.options() };
         let (matcher, mut out, mut line) = (Matcher::new(index, &options, job)?, text::stdout(), Line::default());
         let (mut reader, mut name) = (index.store.strings(), Vec::new());

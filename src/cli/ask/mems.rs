@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::patterns::{self, Batches, Pattern};
 use super::search::{self, Line, SEARCH_EIGHTHS, printed};
 use crate::InputFormat;
-use crate::analysis::mems::mems;
+use crate::analysis::mems::{USUAL_MIN_LENGTH, mems};
 use crate::cli::resources::ResourceArgs;
 use crate::cli::text;
 
@@ -22,7 +22,7 @@ pub(crate) struct Args {
     #[arg(required = true)]
     queries: Vec<PathBuf>,
     /// Leave out shorter matches
-    #[arg(short = 'l', long, value_name = "L", default_value = "19")]
+    #[arg(short = 'l', long, value_name = "L", default_value_t = const { NonZeroUsize::new(USUAL_MIN_LENGTH).unwrap() })]
     min_length: NonZeroUsize,
     /// The format of the queries: fasta, fastq or lines [default: what the content says]
     #[arg(long, value_name = "FORMAT")]
@@ -33,7 +33,7 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let Args { store, queries, min_length, input_format, resources } = args;
-    search::with_cache(&store, resources, SEARCH_EIGHTHS, |index, job| {
+    search::with_index(&store, resources, SEARCH_EIGHTHS, |index, job| {
         queries.iter().try_for_each(|file| crate::input::check(file))?;
         let (mut out, mut line, mut number) = (text::stdout(), Line::default(), 0);
         let mut batches = Batches::new(|queries: &[Pattern]| {

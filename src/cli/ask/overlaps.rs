@@ -33,7 +33,7 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let Args { store, min_length, reverse_complement, resources } = args;
-    search::with_cache(&store, resources, 0, |index, job| {
+    search::with_index(&store, resources, 0, |index, job| {
         let (mut out, mut line) = (text::stdout(), Line::default());
         overlaps(index, min_length.get(), &OverlapOptions { reverse_complement }, job, &mut |overlap| {
             for read in 0..2 {

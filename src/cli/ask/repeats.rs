@@ -36,7 +36,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let Args { store, min_length, top, resources } = args;
     let top = top.or(min_length.is_none().then_some(USUAL_TOP));
     let options = RepeatOptions { min_length: min_length.unwrap_or(1), top };
-    search::with_cache(&store, resources, CACHE_EIGHTHS, |index, job| {
+    search::with_index(&store, resources, CACHE_EIGHTHS, |index, job| {
         let (mut out, mut line) = (text::stdout(), Line::default());
         repeats(index, &options, job, &mut |repeat| {
             line.number(repeat.sequence.len()).number(repeat.occurrences).text(repeat.sequence).write(&mut out)

@@ -11,17 +11,8 @@ use crate::{Error, Index, Result};
 /// The eighths of a job's spare memory that the cache of a search gets. It fills only the part that is for the BWT.
 pub(super) const SEARCH_EIGHTHS: u64 = 7;
 
-/// Runs `answer` on the index, whose cache gets three quarters of what the job can spare.
-pub(crate) fn with_index(
-    store: &Path,
-    resources: ResourceArgs,
-    answer: impl FnOnce(&Index, &Job) -> Result<()> + Send,
-) -> anyhow::Result<()> {
-    with_cache(store, resources, 6, answer)
-}
-
 /// Runs `answer` on the index, whose cache gets so many `eighths` of what the job can spare.
-pub(super) fn with_cache(
+pub(super) fn with_index(
     store: &Path,
     resources: ResourceArgs,
     eighths: u64,
