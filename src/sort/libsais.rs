@@ -17,11 +17,13 @@ use crate::store::{RowWriter, SAMPLE_EVERY};
 /// libsais counts in 32 bits.
 pub(super) const MOST_ROWS: u64 = i32::MAX as u64;
 /// The PLCP is kept for one position in so many.
-const SPARSE: usize = 32;
-/// The string is kept for one position in so many.
+const SPARSE: usize = 16;
+/// The number of the string is kept for one position in so many.
 const COARSE: usize = 2048;
 /// Zeros after the text, for comparisons that read whole words.
-const PADDING: usize = 8;
+const PADDING: usize = size_of::<u128>();
+/// How many rows ahead their text is fetched into the cache.
+const AHEAD: usize = 16;
 
 /// The memory to sort a shard.
 pub(super) fn bytes(shard: &Shard) -> usize {
@@ -96,12 +98,9 @@ impl Batch {
                     (row, self.starts[row].max(self.starts[row + 1].saturating_sub(1)) as usize, 0)
                 } else {
                     let rank = row - left_out;
-                    if let Some(&soon) = sa.get(rank + 24) {
-                        prefetch(text, (soon as usize).wrapping_sub(1));
-                        prefetch(text, soon as usize + 23);
-                    }
+                    self.prefetch(rank);
                     let at = sa[rank] as usize;
-                    (self.owner(at), at, self.lcp(at, sa[rank - 1] as usize))
+                    (self.owner(at), at, shared(text, at, sa[rank - 1] as usize, self.known(at)))
                 };
                 let offset = at as u32 - self.starts[string];
                 rows.bwt.push(if offset == 0 { 0 } else { text[at - 1] });
@@ -129,49 +128,67 @@ impl Batch {
         first + self.starts[first + 1..last + 1].partition_point(|&start| start as usize <= at)
     }
 
-    /// The LCP of the suffix at `at` and the one before it in `sa`.
-    #[inline]
-    fn lcp(&self, at: usize, before: usize) -> usize {
-        // Most are short, and found without a look at the PLCP.
-        let start = shared(&self.text, at, before, 0..SPARSE);
-        if start < SPARSE {
-            return start;
+    /// Starts to fetch what the rows some way after the suffix with this rank will read.
+    #[inline(always)]
+    fn prefetch(&self, rank: usize) {
+        let Some(&later) = self.sa.get(rank + 2 * AHEAD) else { return };
+        prefetch(&self.plcp, later as usize / SPARSE);
+        prefetch(&self.text, (later as usize).wrapping_sub(1));
+        let [before, at] = [self.sa[rank + AHEAD - 1], self.sa[rank + AHEAD]].map(|at| at as usize);
+        let known = self.known(at);
+        for start in [at + known, before + known] {
+            prefetch(&self.text, start);
+            prefetch(&self.text, start + PADDING);
         }
-        let known = (self.plcp[at / SPARSE] as usize).saturating_sub(at % SPARSE);
-        shared(&self.text, at, before, known.max(start)..usize::MAX)
+    }
+
+    /// A lower bound on the LCP of the suffix at `at` and the one before it in `sa`. It is often exact.
+    #[inline(always)]
+    fn known(&self, at: usize) -> usize {
+        (self.plcp[at / SPARSE] as usize).saturating_sub(at % SPARSE)
     }
 }
 
-/// The LCP of two suffixes, which is at least `bounds.start`, or some value from `bounds.end` up to it.
+/// The LCP of two suffixes, which is at least `known`.
 #[inline(always)]
-fn shared(text: &[u8], a: usize, b: usize, bounds: Range<usize>) -> usize {
-    const ONES: u64 = u64::MAX / 255;
-    let word = |at: usize| u64::from_le(bytemuck::pod_read_unaligned(&text[at..at + 8]));
-    let mut len = bounds.start;
-    while len < bounds.end {
+fn shared(text: &[u8], a: usize, b: usize, known: usize) -> usize {
+    const ONES: u128 = u128::MAX / 255;
+    let word = |at: usize| u128::from_le(bytemuck::pod_read_unaligned(&text[at..at + PADDING]));
+    let mut len = known;
+    loop {
         let (ours, theirs) = (word(a + len), word(b + len));
         // Terminators never match. The lowest mark is on the first zero byte.
         let marks = (ours ^ theirs) | (ours.wrapping_sub(ONES) & !ours & ONES << 7);
         if marks != 0 {
             return len + marks.trailing_zeros() as usize / 8;
         }
-        len += 8;
+        len += PADDING;
     }
-    len
 }
 
 fn sparse_plcp(text: &[u8], sa: &[u32], job: &Job) -> Result<Vec<u32>> {
-    // First the suffix before each. The least suffix is a terminator, which shares nothing with any.
+    const GROUP: usize = 1024;
+    // The array first takes the suffix before each sample. The least suffix is a terminator, which shares nothing with any.
     let mut plcp = vec![0; sa.len().div_ceil(SPARSE)];
-    for pair in sa.windows(2).filter(|pair| (pair[1] as usize).is_multiple_of(SPARSE)) {
+    let mut sampled = [[0; 2]; GROUP];
+    for start in (1..sa.len()).step_by(GROUP) {
         job.check()?;
-        plcp[pair[1] as usize / SPARSE] = pair[0];
+        // The samples are gathered first, as a branch for each suffix could not be predicted.
+        let mut count = 0;
+        for pair in sa[start - 1..sa.len().min(start + GROUP)].windows(2) {
+            sampled[count % GROUP] = [pair[0], pair[1]];
+            count += usize::from((pair[1] as usize).is_multiple_of(SPARSE));
+        }
+        sampled[..count].iter().for_each(|&[before, at]| plcp[at as usize / SPARSE] = before);
     }
     let mut known = 0;
     for i in 0..plcp.len() {
         job.check()?;
-        prefetch(text, plcp.get(i + 16).map_or(0, |&soon| soon as usize));
-        let lcp = shared(text, i * SPARSE, plcp[i] as usize, known..usize::MAX);
+        prefetch(
+            text,
+            plcp.get(i + AHEAD).map_or(0, |&soon| soon as usize) + usize::saturating_sub(known, AHEAD * SPARSE),
+        );
+        let lcp = shared(text, i * SPARSE, plcp[i] as usize, known);
         (plcp[i], known) = (lcp as u32, lcp.saturating_sub(SPARSE));
     }
     Ok(plcp)

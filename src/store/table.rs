@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::alphabet::Alphabet;
-use super::db::Db;
+use super::db::{Db, Scan};
 use super::encoding::{Int, decode_bwt, decode_ints};
 use super::family::{Family, Key};
 use super::proto::{Options, Rows, Sample, Table};
@@ -98,13 +98,15 @@ pub(crate) struct TableReader<'a> {
     db: &'a Db,
     table: &'a Table,
     raw: Vec<u8>,
+    /// For each family that has been read: the block after the last one, and a scan that is faster at reading that.
+    scans: Vec<(Family, u64, Scan<'a>)>,
     /// Whether an error begins with the array and rows that could not be read.
     names_place: bool,
 }
 
 impl<'a> TableReader<'a> {
     pub fn new(db: &'a Db, table: &'a Table) -> TableReader<'a> {
-        TableReader { db, table, raw: Vec::new(), names_place: true }
+        TableReader { db, table, raw: Vec::new(), scans: Vec::new(), names_place: true }
     }
 
     /// Makes errors give only their cause, for a caller that keeps its own list of damaged places.
@@ -188,6 +190,19 @@ impl<'a> TableReader<'a> {
         self.read(family, block, rows, |raw| decode(raw, len))
     }
 
+    /// Replaces `raw` with a block's bytes.
+    fn fetch(&mut self, family: Family, block: u64) -> Result<()> {
+        let (key, after) = (self.table.key(block), block.wrapping_add(1));
+        let Some((_, next, scan)) = self.scans.iter_mut().find(|(other, ..)| *other == family) else {
+            self.scans.push((family, after, self.db.scan(family)));
+            return self.db.read(family, key, &mut self.raw);
+        };
+        match std::mem::replace(next, after) == block {
+            true => scan.read(key, &mut self.raw),
+            false => self.db.read(family, key, &mut self.raw),
+        }
+    }
+
     fn read<R>(
         &mut self,
         family: Family,
@@ -199,7 +214,7 @@ impl<'a> TableReader<'a> {
         let damaged = |cause: &str| {
             Error::Damaged(if names_place { format!("{} at {rows:?}: {cause}", family.name()) } else { cause.into() })
         };
-        match self.db.read(family, self.table.key(block), &mut self.raw) {
+        match self.fetch(family, block) {
             Ok(()) => decode(&mut self.raw).ok_or_else(|| damaged("the block is garbled")),
             Err(Error::Damaged(cause)) => Err(damaged(&cause)),
             Err(other) => Err(other),
