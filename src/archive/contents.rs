@@ -13,7 +13,11 @@ use crate::store::WRITTEN_BY;
 use crate::store::proto::{Batch, Collection, Input, Manifest, Options, Table};
 
 impl Form {
-    /// The arrays that an archive of this form holds.
+    pub(crate) fn least_version(self) -> u32 {
+        if self == Form::Matches { 2 } else { 1 }
+    }
+
+    /// The arrays that an archive of this form holds in its groups of rows and its lines.
     pub(crate) fn scope(self) -> Scope {
         if self == Form::All { Scope::All } else { Scope::Bwt }
     }
@@ -25,6 +29,8 @@ pub(crate) struct Layout {
     pub version: u32,
     pub form: Form,
     pub both_strands: bool,
+    /// What the reference of [`Form::Matches`] takes.
+    pub reference_memory: u32,
 }
 
 /// The records of a whole index. They are known to agree with each other.
@@ -45,7 +51,7 @@ impl Contents {
     }
 
     pub fn layout(&self, version: u32, form: Form) -> Layout {
-        Layout { version, form, both_strands: self.options.both_strands }
+        Layout { version, form, both_strands: self.options.both_strands, reference_memory: 0 }
     }
 
     pub fn into_manifest(self) -> Manifest {
@@ -60,10 +66,11 @@ impl Contents {
     }
 
     /// Each input gets a section, as there can be any number of them and a section's length is bounded.
-    pub(crate) fn write(&self, form: Form, sections: &mut SectionWriter<impl Write>) -> Result<()> {
+    pub(crate) fn write(&self, layout: Layout, sections: &mut SectionWriter<impl Write>) -> Result<()> {
         let header = Header {
             written_by: WRITTEN_BY.into(),
-            form: form.into(),
+            form: layout.form.into(),
+            reference_memory: layout.reference_memory,
             options: Some(self.options.clone()),
             collection: Some(self.collection.clone()),
             table: Some(Table { slot: 0, ..self.table.clone() }),
@@ -96,11 +103,11 @@ impl Contents {
         }
         let (options, collection, table) = (header.options, Some(collection), header.table);
         let manifest = Manifest { options, collection, table, batches, ..Manifest::default() };
-        if sections.version < manifest.least_version() {
+        if sections.version < manifest.least_version().max(form.least_version()) {
             return Err(section.damaged("it needs a later version than the archive has"));
         }
         let contents = Contents::of(manifest)?;
-        let layout = contents.layout(sections.version, form);
+        let layout = Layout { reference_memory: header.reference_memory, ..contents.layout(sections.version, form) };
         Ok((contents, layout))
     }
 }

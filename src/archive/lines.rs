@@ -1,7 +1,7 @@
 //! The records as lines of text, which are cut into sections anywhere.
 //!
-//! A plain section is one zstd frame, in which names, strings and qualities take turns. A coded section has a text for
-//! each of the three, coded by a model of its own.
+//! A plain section is one zstd frame, in which names, strings and qualities take turns. A coded section has no strings,
+//! and its names and qualities are two texts with a model each.
 
 use std::collections::VecDeque;
 use std::io::{Read, Write};
@@ -16,7 +16,7 @@ use crate::store::frame::{Effort, compress, decompress};
 
 const PLAIN_SECTION_BYTES: usize = 1 << 20;
 /// The models start afresh in each section, so longer ones are smaller in sum.
-const CODED_SECTION_BYTES: usize = 4 << 20;
+const CODED_SECTION_BYTES: usize = if cfg!(test) { 1 << 13 } else { 4 << 20 };
 /// The most that a thread holds of a section that `pack` wrote: its payload, its texts and a model.
 pub(crate) const SECTION_THREAD_BYTES: usize = 2 * CODED_SECTION_BYTES;
 
@@ -26,8 +26,8 @@ const MODEL: u8 = 1;
 /// Names that their model does not shrink by this factor are prose rather than fields, and zstd is tried too.
 const GOOD_NAME_RATIO: usize = 5;
 
-/// A section's text for each [`Field`]. A plain section has only the first.
-type Texts = [Vec<u8>; 3];
+/// A coded section's names and qualities. A plain section has only the first text.
+type Texts = [Vec<u8>; 2];
 
 impl Layout {
     fn kind(self) -> Kind {
@@ -43,13 +43,12 @@ impl Layout {
     }
 
     fn text_of(self, field: Field) -> usize {
-        if self.is_coded() { field as usize } else { 0 }
+        usize::from(self.is_coded() && field == Field::Quality)
     }
 
-    /// Whether a string's field is paired with that of the other strand, so that only the first of the two is kept.
-    /// The second is the same name, or the same qualities reversed.
-    fn is_paired(self, field: Field) -> bool {
-        self.is_coded() && self.both_strands && field != Field::Sequence
+    /// Whether only the first strand of each read has lines. The second has the same name, and the qualities reversed.
+    fn is_paired(self) -> bool {
+        self.is_coded() && self.both_strands
     }
 }
 
@@ -70,7 +69,7 @@ impl<'a, W: Write> LineWriter<'a, W> {
 
     /// Appends a piece of a string's field. A line feed by itself ends the field.
     pub fn put(&mut self, string: u64, field: Field, mut text: &[u8]) -> Result<()> {
-        if self.layout.is_paired(field) && !self.pair(string, field, text)? {
+        if self.layout.is_paired() && !self.pair(string, field, text)? {
             return Ok(());
         }
         let most = if self.layout.is_coded() { CODED_SECTION_BYTES } else { PLAIN_SECTION_BYTES };
@@ -93,7 +92,7 @@ impl<'a, W: Write> LineWriter<'a, W> {
 
     /// Returns whether a piece of a paired field is to be kept. One that is left out must follow from the first strand.
     fn pair(&mut self, string: u64, field: Field, piece: &[u8]) -> Result<bool> {
-        let (expected, is_first) = (&mut self.expected[field as usize], string.is_multiple_of(2));
+        let (expected, is_first) = (&mut self.expected[self.layout.text_of(field)], string.is_multiple_of(2));
         match (is_first, piece) {
             (true, b"\n") if field == Field::Name => expected.reverse(),
             (true, b"\n") => {}
@@ -120,11 +119,10 @@ fn encode(layout: Layout, texts: &Texts) -> Result<Vec<u8>> {
         return zstd(&texts[0], if layout.form == Form::All { Effort::Full } else { Effort::Thorough });
     }
     let mut payload = Vec::new();
-    for (field, text) in Field::ALL.into_iter().zip(texts) {
+    for (field, text) in [Field::Name, Field::Quality].into_iter().zip(texts) {
         let (modelled, good_ratio) = match field {
             Field::Name => (Some(names::encode(text)), GOOD_NAME_RATIO),
-            Field::Sequence => (None, 1),
-            Field::Quality => (qualities::encode(text), 1),
+            _ => (qualities::encode(text), 1),
         };
         let (method, bytes) = match modelled {
             _ if text.is_empty() => (ZSTD, Vec::new()),
@@ -147,7 +145,7 @@ fn decode(layout: Layout, mut payload: &[u8]) -> Option<Texts> {
         return decompress(payload, &mut texts[0]).map(|()| texts);
     }
     let mut room = MOST_BYTES;
-    for (field, text) in Field::ALL.into_iter().zip(&mut texts) {
+    for (field, text) in [Field::Name, Field::Quality].into_iter().zip(&mut texts) {
         let &method = payload.split_off_first()?;
         let mut number = || Some(u32::from_le_bytes(*payload.split_off(..4)?.first_chunk()?) as usize);
         let (len, coded_len) = (number()?, number()?);
@@ -170,7 +168,7 @@ pub(crate) struct LineReader<'a, R> {
     job: &'a Job,
     /// The current section, and how much of each text has been read.
     texts: Texts,
-    read: [usize; 3],
+    read: [usize; 2],
     /// The sections after it that are decoded already.
     ahead: VecDeque<Texts>,
     ended: bool,
@@ -181,15 +179,15 @@ pub(crate) struct LineReader<'a, R> {
 impl<'a, R: Read> LineReader<'a, R> {
     pub fn new(sections: &'a mut SectionReader<R>, layout: Layout, job: &'a Job) -> Self {
         let (texts, first_strand) = Default::default();
-        LineReader { sections, layout, job, texts, read: [0; 3], ahead: VecDeque::new(), ended: false, first_strand }
+        LineReader { sections, layout, job, texts, read: [0; 2], ahead: VecDeque::new(), ended: false, first_strand }
     }
 
     /// Hands `piece` the next field, which is one of this string's, in pieces. More than `longest` bytes are an error.
     pub fn field(&mut self, string: u64, field: Field, longest: u64, mut piece: impl FnMut(&[u8])) -> Result<()> {
-        if !self.layout.is_paired(field) {
+        if !self.layout.is_paired() {
             return self.line(field, longest, piece);
         }
-        let mut whole = std::mem::take(&mut self.first_strand[field as usize]);
+        let mut whole = std::mem::take(&mut self.first_strand[self.layout.text_of(field)]);
         if string.is_multiple_of(2) {
             whole.clear();
             self.line(field, longest, |piece| whole.extend_from_slice(piece))?;
@@ -197,7 +195,7 @@ impl<'a, R: Read> LineReader<'a, R> {
             whole.reverse();
         }
         piece(&whole);
-        self.first_strand[field as usize] = whole;
+        self.first_strand[self.layout.text_of(field)] = whole;
         Ok(())
     }
 
@@ -234,7 +232,7 @@ impl<'a, R: Read> LineReader<'a, R> {
             let decode = |section: Section| decode(layout, &section.payload).ok_or_else(|| section.garbled());
             self.ahead = self.job.each(window, decode)?.into();
         }
-        self.read = [0; 3];
+        self.read = [0; 2];
         Ok(self.ahead.pop_front().map(|texts| self.texts = texts).is_some())
     }
 

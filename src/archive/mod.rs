@@ -1,18 +1,22 @@
 //! Archives: an index as one file that owes nothing to RocksDB. `docs/format.md` specifies it.
 //!
-//! [`sections`] frames the file. It holds the [`contents`], the table in [`groups`] of rows, and the records as
-//! [`lines`], whose [`names`] and [`qualities`] have a [`model`] each.
-//! By default the table is just the BWT, coded as [`runs`], and inverting it gives the strings back.
+//! [`sections`] frames the file. It holds the [`contents`], then the table in [`groups`] of rows, and then the records
+//! as [`lines`], whose [`names`] and [`qualities`] have a [`model`] each. By default the table is just the BWT, coded
+//! as [`runs`], and inverting it gives the strings back. Where it is smaller, [`matches`] take the table's place.
 
 pub(crate) mod contents;
 pub(crate) mod groups;
 pub(crate) mod lines;
+pub(crate) mod match_sections;
+pub(crate) mod matches;
 mod model;
 pub(crate) mod names;
 pub(crate) mod qualities;
 pub(crate) mod reader;
 pub(crate) mod runs;
 pub(crate) mod sections;
+#[cfg(test)]
+pub(crate) mod tests;
 
 /// The records of `proto/archive.proto`.
 pub(crate) mod proto {

@@ -9,11 +9,12 @@ use prost::Message;
 use super::contents::{Contents, Form, Layout};
 use super::groups::Groups;
 use super::lines::{LineReader, SECTION_THREAD_BYTES};
+use super::match_sections::MatchSections;
 use super::sections::{Section, SectionReader};
 use crate::bwt::invert::{Inverter, Piece};
 use crate::error::{Error, IoContext, Result};
 use crate::input::MAX_NAME;
-use crate::integrity::audit::{RowFigures, StringFigures};
+use crate::integrity::audit::{RowFigures, Scope, StringFigures};
 use crate::integrity::findings::Findings;
 use crate::runtime::Job;
 use crate::store::proto::{Manifest, Rows};
@@ -32,6 +33,13 @@ pub(crate) struct Archive {
     sections: SectionReader<Input>,
     /// The rows whose sections have been read.
     row: u64,
+}
+
+/// Where the strings come from while the lines are read.
+enum Source<'a> {
+    Bwt(Box<Inverter<'a>>),
+    Matches(MatchSections<'a>),
+    Lines,
 }
 
 impl Archive {
@@ -87,7 +95,7 @@ impl Archive {
     ///
     /// The sink may take `sink_bytes`. A BWT that does not fit in the rest goes to a file in the folder `scratch`.
     pub fn records(
-        mut self,
+        &mut self,
         job: &Job,
         scratch: &Path,
         sink_bytes: usize,
@@ -96,19 +104,32 @@ impl Archive {
         let Contents { collection: all, table, .. } = &self.contents.clone();
         let record_bytes = all.longest * if all.qualities { RECORD_COPIES } else { 1 };
         check_room(record_bytes, all.longest, job)?;
-        let mut inverter = None;
-        if self.layout.form == Form::Bwt {
-            job.phase("decoding the BWT", table.rows, 0.4);
-            let beside_walks = job.threads * SECTION_THREAD_BYTES + sink_bytes + record_bytes as usize;
-            let room = job.spare.saturating_sub(beside_walks.max(job.threads * THREAD_BYTES));
-            let inverter = inverter.insert(Inverter::new(table, all, room, scratch, job)?);
-            self.rows(job, |rows| inverter.push(rows))?;
-        }
-        while self.row < table.rows {
-            job.check()?;
-            let group = Groups { table, form: self.layout.form }.read(self.row, &mut self.sections)?;
-            self.row += u64::from(group[0].count);
-        }
+        let beside_strings = job.threads * SECTION_THREAD_BYTES + sink_bytes + record_bytes as usize;
+        let source = match self.layout.form {
+            Form::Bwt => {
+                job.phase("decoding the BWT", table.rows, 0.4);
+                let room = job.spare.saturating_sub(beside_strings.max(job.threads * THREAD_BYTES));
+                let mut inverter = Inverter::new(table, all, room, scratch, job)?;
+                self.rows(job, |rows| inverter.push(rows))?;
+                Source::Bwt(Box::new(inverter))
+            }
+            Form::Matches => {
+                let needed = self.layout.reference_memory as usize + SECTION_THREAD_BYTES;
+                if needed > job.spare.max(SECTION_THREAD_BYTES + THREAD_BYTES / 2) {
+                    let needed = job.memory_for(needed as u64);
+                    return Err(Error::Memory { reason: "decoding this archive".into(), needed });
+                }
+                Source::Matches(MatchSections::read(&mut self.sections, all.strings, scratch, job)?)
+            }
+            Form::All => {
+                while self.row < table.rows {
+                    job.check()?;
+                    let group = Groups { table, form: Form::All }.read(self.row, &mut self.sections)?;
+                    self.row += u64::from(group[0].count);
+                }
+                Source::Lines
+            }
+        };
 
         let mut lines = LineReader::new(&mut self.sections, self.layout, job);
         let (mut name, mut sequence, mut quality) = (Vec::new(), Vec::new(), Vec::new());
@@ -127,25 +148,58 @@ impl Archive {
             [&mut name, sequence, &mut quality].into_iter().for_each(Vec::clear);
             Ok(())
         };
-        if let Some(inverter) = inverter {
-            job.phase("inverting the BWT", table.rows, 1.0);
-            inverter.run(job, |piece: Piece| {
-                sequence.extend_from_slice(piece.symbols);
-                if piece.ends_string { complete(piece.string, &mut sequence, false) } else { Ok(()) }
-            })?;
-        } else {
-            job.phase("unpacking the strings", all.strings, 1.0);
-            (0..all.strings)
-                .try_for_each(|string| complete(string, &mut sequence, true).and_then(|()| job.advance(1)))?;
+        match source {
+            Source::Bwt(inverter) => {
+                job.phase("inverting the BWT", table.rows, 1.0);
+                inverter.run(job, |piece: Piece| {
+                    sequence.extend_from_slice(piece.symbols);
+                    if piece.ends_string { complete(piece.string, &mut sequence, false) } else { Ok(()) }
+                })?;
+            }
+            Source::Matches(sections) => {
+                job.phase("decoding the strings", all.strings, 1.0);
+                sections.decode(self.layout.reference_memory as usize, |string, symbols| {
+                    sequence.extend_from_slice(symbols);
+                    complete(string, &mut sequence, false).and_then(|()| job.advance(1))
+                })?;
+            }
+            Source::Lines => {
+                job.phase("unpacking the strings", all.strings, 1.0);
+                for string in 0..all.strings {
+                    complete(string, &mut sequence, true)?;
+                    job.advance(1)?;
+                }
+            }
         }
         lines.finish()
+    }
+
+    /// [`Archive::records`] with the system's temporary folder, and then a check of their digests.
+    pub fn checked_records(
+        &mut self,
+        job: &Job,
+        sink_bytes: usize,
+        mut sink: impl FnMut(Record) -> Result<()>,
+    ) -> Result<()> {
+        let mut figures = StringFigures::new(&self.contents.collection);
+        self.records(job, &std::env::temp_dir(), sink_bytes, |record| {
+            figures.push(record);
+            sink(record)
+        })?;
+        let mut findings = Findings::default();
+        figures.compare(&self.contents.collection, Scope::All, &mut findings);
+        findings.into_result()
     }
 
     /// Decodes everything and compares it with the recorded figures. Past any damage, it tries the checksums alone.
     pub fn check(mut self, job: &Job) -> Result<()> {
         let mut findings = Findings::default();
-        job.phase("checking the arrays", self.contents.table.rows, 0.5);
-        findings.absorb(self.rows(job, |_| Ok(())).and_then(|()| self.check_lines(job)))?;
+        if self.layout.form == Form::Matches {
+            findings.absorb(self.checked_records(job, 0, |_| Ok(())))?;
+        } else {
+            job.phase("checking the arrays", self.contents.table.rows, 0.5);
+            findings.absorb(self.rows(job, |_| Ok(())).and_then(|()| self.check_lines(job)))?;
+        }
         while self.sections.has_more() {
             job.check()?;
             findings.absorb(self.sections.any())?;

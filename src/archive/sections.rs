@@ -28,12 +28,13 @@ pub(crate) enum Kind {
     Samples = b'P',
     Names = b'N',
     Strings = b'T',
+    Matches = b'M',
     Records = b'R',
     End = b'E',
 }
 
 impl Kind {
-    const NAMES: [(Kind, &str); 12] = [
+    const NAMES: [(Kind, &str); 13] = [
         (Kind::Header, "header"),
         (Kind::Batch, "batch"),
         (Kind::Input, "input"),
@@ -44,6 +45,7 @@ impl Kind {
         (Kind::Samples, "samples"),
         (Kind::Names, "names"),
         (Kind::Strings, "strings"),
+        (Kind::Matches, "matches"),
         (Kind::Records, "records"),
         (Kind::End, "end"),
     ];

@@ -19,7 +19,7 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
-    pub fn new(codes: usize, block_len: usize) -> Shape {
+    pub const fn new(codes: usize, block_len: usize) -> Shape {
         let planes = codes.next_power_of_two().ilog2() as usize;
         Shape { codes, planes, line_words: 2 * planes + codes.div_ceil(4), lines: block_len.div_ceil(LINE) }
     }
@@ -96,11 +96,23 @@ impl Shape {
         &block[self.first_line() + number * self.line_words..][..self.line_words]
     }
 
-    /// Starts to fetch what [`Shape::code`] and [`Shape::rank`] read for row `at` of this block.
+    /// Starts to fetch the line that has row `at` of this block.
     #[inline(always)]
     pub fn prefetch(self, block: &[u64], at: usize) {
-        prefetch(block, 0);
         prefetch(block, self.first_line() + at / LINE * self.line_words);
+    }
+
+    /// The code at row `at` of this block, and its occurrences in the block before that row. It reads just one line.
+    #[inline(always)]
+    pub fn code_and_count(self, block: &[u64], at: usize) -> (u8, u64) {
+        #[inline(always)]
+        fn of(shape: Shape, block: &[u64], at: usize) -> (u8, u64) {
+            let (line, code) = (shape.line(block, at / LINE), shape.code(block, at));
+            let within = (shape.matches(line, code) & ((1 << (at % LINE)) - 1)).count_ones();
+            (code, shape.count(line, code) + u64::from(within))
+        }
+        // With the shape of DNA as a constant, the loops and most checks of bounds fall away.
+        if self.planes == 3 { of(const { Shape::new(8, 0) }, block, at) } else { of(self, block, at) }
     }
 
     #[inline(always)]
@@ -171,6 +183,10 @@ mod tests {
                 for (at, &code) in bwt.iter().enumerate() {
                     let other = rng.usize(..codes);
                     assert_eq!(shape.code(block, at), code);
+                    assert_eq!(
+                        shape.code_and_count(block, at),
+                        (code, counts[usize::from(code)] - block[usize::from(code)])
+                    );
                     assert_eq!(shape.rank(block, other as u8, at), counts[other]);
                     assert!(code == 0 || shape.select(block, code, counts[usize::from(code)]) == Some(at));
                     counts[usize::from(code)] += 1;

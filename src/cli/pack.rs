@@ -23,6 +23,9 @@ pub(super) struct Args {
     /// Keep every array: as large as the store, and quick to unpack [default: what is needed to derive them]
     #[arg(long)]
     all_arrays: bool,
+    /// Keep the BWT even where matches between the reads would be smaller, as the first release of bwtdb did
+    #[arg(long, conflicts_with = "all_arrays")]
+    keep_bwt: bool,
     /// Replace the file even if it holds sequence data
     #[arg(short, long)]
     force: bool,
@@ -36,7 +39,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
             Usage("an archive is not for a terminal: name a file with -o, or redirect the output".into()).into()
         );
     }
-    let options = PackOptions { all_arrays: args.all_arrays, force: args.force };
+    let options = PackOptions { all_arrays: args.all_arrays, keep_bwt: args.keep_bwt, force: args.force };
     let Packed { symbols, archive_bytes } = args
         .resources
         .run("no archive was made", |resources| crate::pack(&args.store, &args.output, &options, resources))?;

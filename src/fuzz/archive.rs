@@ -1,7 +1,9 @@
 //! No archive may make the decoders or the inversion panic, hang or allocate much. Each input is read as it is, and
 //! again with its checksums put right. Begin with a few small archives from `bwtdb pack` in the corpus.
 
+use crate::archive::matches::{MatchDecoder, Reference};
 use crate::archive::reader::Archive;
+use crate::archive::{names, qualities};
 use crate::error::Error::{Damaged, Invalid, NewerFormat};
 use crate::error::Result;
 use crate::runtime::{Job, Resources};
@@ -10,7 +12,7 @@ use crate::runtime::{Job, Resources};
 const MOST_ROWS: u64 = 20_000;
 
 fn read(bytes: &[u8]) -> Result<()> {
-    let archive = Archive::read(Box::new(std::io::Cursor::new(bytes.to_vec())), String::new())?;
+    let mut archive = Archive::read(Box::new(std::io::Cursor::new(bytes.to_vec())), String::new())?;
     if archive.contents.table.rows > MOST_ROWS {
         return Ok(());
     }
@@ -37,8 +39,26 @@ fn mend_checksums(bytes: &mut [u8]) -> Option<()> {
     }
 }
 
-/// `data` is the archive.
+/// Takes `data` for two bytes of a length, and then a payload of each of the models in turn.
+fn check_payload(data: &[u8]) {
+    let Some((&len, payload)) = data.split_first_chunk() else { return };
+    let len = usize::from(u16::from_le_bytes(len));
+    assert!(
+        [names::decode, qualities::decode].iter().flat_map(|decode| decode(payload, len)).all(|text| text.len() == len)
+    );
+    let (mut reference, mut symbols) = (Reference::new(1 << 20), 0);
+    let Some(mut decoder) = MatchDecoder::new(payload) else { return };
+    while let Some(string) = decoder.next(&mut reference).filter(|_| symbols < len) {
+        assert!(!string.contains(&b'\n'));
+        symbols += string.len() + 1;
+    }
+}
+
+/// `data` is an archive. If it does not begin like one, it is a payload, which spares the search the way to it.
 pub fn check(data: &[u8]) {
+    if !data.starts_with(&crate::archive::sections::MAGIC[..2]) {
+        return check_payload(data);
+    }
     let mut mended = data.to_vec();
     mend_checksums(&mut mended);
     for bytes in [data, &mended] {
@@ -62,4 +82,18 @@ fn mutated_archives_are_refused_or_invert() {
     });
     assert!(samples.iter().all(|sample| read(sample).is_ok()));
     super::mutate(&samples, 1500, check);
+}
+
+#[test]
+fn mutated_payloads_are_refused_or_decode() {
+    let reads = crate::archive::tests::deep_reads(&mut fastrand::Rng::with_seed(1), 25);
+    let mut encoder = crate::archive::matches::MatchEncoder::new(1 << 20);
+    reads.iter().for_each(|read| encoder.push(read).unwrap());
+    let text = b"run7:0990 x\nrun7:0993 y\n\nIII5#\n".repeat(3);
+    let samples = [
+        (text.len(), names::encode(&text)),
+        (text.len(), qualities::encode(&text).unwrap()),
+        (2000, encoder.end_section()),
+    ];
+    super::mutate(&samples.map(|(len, payload)| [&(len as u16).to_le_bytes()[..], &payload].concat()), 600, check);
 }

@@ -193,23 +193,33 @@ impl StringFigures {
     }
 
     pub fn compare(mut self, recorded: &Collection, scope: Scope, findings: &mut Findings) {
+        compare_collections(&self.found(), recorded, scope, findings);
+        let ends = self.fields[Field::Quality as usize].ends.digest();
+        if recorded.qualities && ends != recorded.text_ends_digest && !findings.has(Family::TextEnds) {
+            findings.add(Family::Qualities, 0..recorded.length, "they do not end where the strings do");
+        }
+    }
+
+    /// Compares the strings alone.
+    pub fn compare_text(mut self, recorded: &Collection, findings: &mut Findings) {
+        let Collection { longest, composition, text_digest, text_ends_digest, .. } = self.found();
+        let found = Collection { longest, composition, text_digest, text_ends_digest, ..recorded.clone() };
+        compare_collections(&found, recorded, Scope::All, findings);
+    }
+
+    fn found(&mut self) -> Collection {
         self.count();
-        let [names, text, qualities] = self.fields;
-        let found = Collection {
+        let [names, text, qualities] = &self.fields;
+        Collection {
             longest: text.longest,
             name_bytes: names.len,
-            composition: self.composition,
+            composition: self.composition.clone(),
             text_digest: text.bytes.digest(),
             text_ends_digest: text.ends.digest(),
             names_digest: names.bytes.digest(),
             name_ends_digest: names.ends.digest(),
             qualities_digest: qualities.bytes.digest(),
             ..Collection::default()
-        };
-        compare_collections(&found, recorded, scope, findings);
-        if recorded.qualities && qualities.ends.digest() != recorded.text_ends_digest && !findings.has(Family::TextEnds)
-        {
-            findings.add(Family::Qualities, 0..recorded.length, "they do not end where the strings do");
         }
     }
 }

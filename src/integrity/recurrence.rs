@@ -15,8 +15,12 @@ use std::ops::Range;
 use crate::error::Result;
 use crate::integrity::findings::Findings;
 use crate::runtime::Job;
+use crate::runtime::cpu::vectorised;
 use crate::store::proto::{Rows, Table};
 use crate::store::{Family, RANK_GROUP, Snapshot, TableReader};
+
+/// The codes whose minima one vector holds. The last lane takes all the other codes.
+const LANES: usize = 8;
 
 pub(crate) fn check(store: &Snapshot, findings: &mut Findings, job: &Job) -> Result<()> {
     let table = &store.table;
@@ -68,6 +72,21 @@ fn expect(findings: &mut Findings, array: Family, row: u64, found: u64, expected
     }
 }
 
+/// [`expect`] for consecutive rows from `row` on, as many as there are values in `expected`.
+#[inline(always)]
+fn expect_all<T: Copy + Into<u64>>(
+    findings: &mut Findings,
+    array: Family,
+    row: u64,
+    found: &[T],
+    expected: impl Iterator<Item = u64> + Clone,
+) {
+    let pairs = found.iter().map(|&found| found.into()).zip(expected);
+    if pairs.clone().fold(0, |differences, (found, expected)| differences | (found ^ expected)) != 0 {
+        pairs.zip(row..).for_each(|((found, expected), row)| expect(findings, array, row, found, expected));
+    }
+}
+
 /// Where the next occurrence of a code maps to.
 struct Cursor {
     row: u64,
@@ -110,7 +129,7 @@ impl Cursor {
     }
 }
 
-/// Of some blocks, for some codes.
+/// One thread's pass over consecutive blocks, which follows some of the codes.
 struct Scan {
     cursors: Vec<Cursor>,
     /// For each code, the least LCP after its last occurrence, or from the start if it had none.
@@ -127,18 +146,15 @@ impl Scan {
         let cursors =
             codes.clone().map(|code| Cursor::at(table.counts[..code].iter().sum::<u64>() + rank(code))).collect();
         let mut scan = Scan { cursors, least: vec![u32::MAX; codes.len()], findings: Findings::default() };
+        let mut occurrences = vec![Occurrence::default(); LANES * table.block_len as usize];
         for block in blocks {
             reader.all(block, &mut rows)?;
-            let mut start = 0;
-            for run in rows.bwt.chunk_by(|a, b| a == b) {
-                let (range, slot) = (start..start + run.len(), usize::from(run[0]).wrapping_sub(codes.start));
-                start = range.end;
-                let least = rows.lcp[range.clone()].iter().fold(u32::MAX, |least, &lcp| least.min(lcp));
-                let before = scan.least.get(slot).copied();
-                scan.least.iter_mut().for_each(|known| *known = least.min(*known));
-                if let Some(before) = before {
-                    scan.least[slot] = u32::MAX;
-                    scan.follow(slot, before, &rows, range, table, &mut reader)?;
+            for first in (0..codes.len()).step_by(LANES - 1) {
+                let slots = first..codes.len().min(first + LANES - 1);
+                let counts =
+                    group_by_code(&rows, (codes.start + first) as u8, &mut scan.least[slots.clone()], &mut occurrences);
+                for ((slot, lane), count) in slots.zip(occurrences.chunks(rows.len())).zip(counts) {
+                    scan.follow(slot, &lane[..count], &rows, table, &mut reader)?;
                 }
             }
             job.advance(rows.len() as u64)?;
@@ -146,33 +162,68 @@ impl Scan {
         Ok(scan)
     }
 
-    /// Checks where the rows of a run map to. `before` is the least LCP between the code's last occurrence and the run.
-    #[inline]
+    /// Checks the rows that a code's occurrences in the block `rows` map to.
     fn follow(
         &mut self,
         slot: usize,
-        mut before: u32,
+        mut occurrences: &[Occurrence],
         rows: &Rows,
-        run: Range<usize>,
         table: &Table,
         reader: &mut TableReader,
     ) -> Result<()> {
         let (cursor, findings) = (&mut self.cursors[slot], &mut self.findings);
-        for j in run {
-            let (at, row) = (cursor.seek(table, reader)?, cursor.row);
-            let (found, least) = (cursor.block.lcp[at], before.min(rows.lcp[j]));
-            match cursor.first {
-                Some(_) => expect(findings, Family::Lcp, row, found.into(), u64::from(least) + 1),
-                None => cursor.first = Some(First { row, found, least }),
-            }
+        while !occurrences.is_empty() {
+            let at = cursor.seek(table, reader)?;
+            let (mapped, later) = occurrences.split_at(occurrences.len().min(cursor.block.lcp.len() - at));
+            let (block, row, skipped) = (&cursor.block, cursor.row, usize::from(cursor.first.is_none()));
+            cursor.first.get_or_insert(First { row, found: block.lcp[at], least: mapped[0].least });
+            let lcp = mapped[skipped..].iter().map(|occurrence| u64::from(occurrence.least) + 1);
+            expect_all(findings, Family::Lcp, row + skipped as u64, &block.lcp[at + skipped..], lcp);
+            let places = mapped.iter().map(|occurrence| occurrence.place as usize);
             if table.da {
-                expect(findings, Family::Da, row, cursor.block.da[at], rows.da[j]);
+                expect_all(findings, Family::Da, row, &block.da[at..], places.clone().map(|place| rows.da[place]));
             }
             if table.sa {
-                expect(findings, Family::Sa, row, cursor.block.sa[at].into(), rows.sa[j].wrapping_sub(1).into());
+                let sa = places.map(|place| rows.sa[place].wrapping_sub(1).into());
+                expect_all(findings, Family::Sa, row, &block.sa[at..], sa);
             }
-            (cursor.row, before) = (row + 1, u32::MAX);
+            (cursor.row, occurrences) = (row + mapped.len() as u64, later);
         }
         Ok(())
     }
+}
+
+/// A row of a block, and the least LCP since the row before it with the same code.
+#[derive(Clone, Copy, Default)]
+struct Occurrence {
+    place: u32,
+    least: u32,
+}
+
+/// Lists the occurrences of each of up to `LANES - 1` codes from `first_code` on, and returns how many each has. Each
+/// list has a stretch of `occurrences` as long as the block. `least` is [`Scan::least`] for those codes.
+fn group_by_code(rows: &Rows, first_code: u8, least: &mut [u32], occurrences: &mut [Occurrence]) -> [usize; LANES] {
+    let only: [[u32; LANES]; LANES] =
+        std::array::from_fn(|lane| std::array::from_fn(|other| if other == lane { u32::MAX } else { 0 }));
+    let (mut lanes, mut ends): ([u32; LANES], [usize; LANES]) = (
+        std::array::from_fn(|lane| least.get(lane).copied().unwrap_or(0)),
+        std::array::from_fn(|lane| lane * rows.len()),
+    );
+    // The loop has no branch on the codes, whose changes a processor cannot foresee.
+    lanes = vectorised(
+        #[inline(always)]
+        || {
+            let mut lanes = lanes;
+            for ((&code, &lcp), place) in rows.bwt.iter().zip(&rows.lcp).zip(0..) {
+                let lane = usize::from(code.wrapping_sub(first_code)).min(LANES - 1);
+                let lowered: [u32; LANES] = std::array::from_fn(|other| lanes[other].min(lcp));
+                occurrences[ends[lane]] = Occurrence { place, least: lowered[lane] };
+                ends[lane] += 1;
+                lanes = std::array::from_fn(|other| lowered[other] | only[lane][other]);
+            }
+            lanes
+        },
+    );
+    least.copy_from_slice(&lanes[..least.len()]);
+    std::array::from_fn(|lane| ends[lane] - lane * rows.len())
 }

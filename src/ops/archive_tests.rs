@@ -6,93 +6,15 @@ use std::path::{Path, PathBuf};
 use fastrand::Rng;
 use prost::Message;
 
-use crate::archive::contents::{Contents, Form};
-use crate::archive::groups::{Groups, MOST_SAMPLES};
+use crate::archive::contents::Contents;
 use crate::archive::proto::Header;
+use crate::archive::reader::Archive;
 use crate::archive::sections::{Kind, Section, SectionReader, SectionWriter};
-use crate::archive::{names, qualities, runs};
+use crate::archive::tests::deep_reads;
 use crate::store::Snapshot;
-use crate::store::proto::{Rows, Sample, Table};
+use crate::store::proto::Table;
 use crate::testing::{self, naive};
 use crate::{BuildOptions, Error, PackOptions, Resources, Result, VerifyOptions, pack, unpack, verify};
-
-#[test]
-fn runs_decode_to_what_was_encoded() {
-    let mut rng = Rng::with_seed(1);
-    for codes in (1..=10).chain([16, 17, 100, 255, 256]) {
-        for len in [1, 2, 17, 3000] {
-            let scale = rng.u32(1..10);
-            let run = || {
-                vec![
-                    rng.usize(..codes) as u8;
-                    {
-                        let most = 1 << rng.u32(..scale);
-                        rng.usize(1..=most)
-                    }
-                ]
-            };
-            let bwt: Vec<u8> = std::iter::repeat_with(run).flatten().take(len).collect();
-            let bytes = runs::encode(&bwt, codes);
-            assert_eq!(runs::decode(&bytes, codes, len), Some(bwt));
-            assert_eq!(runs::decode(&bytes[..bytes.len() - 1], codes, len), None);
-        }
-    }
-    let longest = vec![3; 1 << runs::LENGTH_BITS];
-    assert!(runs::decode(&runs::encode(&longest, 6), 6, longest.len()) == Some(longest));
-}
-
-#[test]
-fn any_bytes_decode_to_the_asked_number_of_codes_or_to_nothing() {
-    let (mut rng, mut decoded) = (Rng::with_seed(2), 0);
-    for _ in 0..1500 {
-        let (codes, len) = ([1, 2, 6, 9, 200][rng.usize(..5)], rng.usize(1..20));
-        let bytes: Vec<u8> = (0..rng.usize(..9)).map(|_| rng.u8(..)).collect();
-        if let Some(bwt) = runs::decode(&bytes, codes, len) {
-            assert!(bwt.len() == len && bwt.iter().all(|&code| usize::from(code) < codes));
-            decoded += 1;
-        }
-    }
-    assert!(decoded > 0);
-}
-
-#[test]
-fn names_and_qualities_decode_to_what_was_encoded_wherever_they_are_cut() {
-    let mut rng = Rng::with_seed(6);
-    let pieces: [&[u8]; 12] = [b"\n", b"\n", b":", b" ", b"0", b"00", b"7", b"999999999", b"r", b"Zx", b"~", b"\0"];
-    for round in 0..150 {
-        let kinds = &pieces[round % 3 * 2..rng.usize(5..=pieces.len())];
-        let mut text: Vec<u8> = (0..rng.usize(..400)).flat_map(|_| kinds[rng.usize(..kinds.len())]).copied().collect();
-        let coded = qualities::encode(&text).unwrap();
-        assert_eq!(qualities::decode(&coded, text.len()).as_ref(), Some(&text));
-        assert_eq!(qualities::decode(&coded[..coded.len() - 1], text.len()), None);
-
-        text.insert(rng.usize(..=text.len()), 0xe9);
-        assert_eq!(qualities::encode(&text), None);
-        let coded = names::encode(&text);
-        assert_eq!(names::decode(&coded, text.len()).as_ref(), Some(&text));
-        assert_eq!(names::decode(&coded[..coded.len() - 1], text.len()), None);
-    }
-}
-
-#[test]
-fn names_that_count_up_take_next_to_nothing() {
-    let text: String =
-        (0..5000).map(|read| format!("SRR1.{read} machine:1:{} length=72\n", 90_000 - 3 * read)).collect();
-    assert!(names::encode(text.as_bytes()).len() < 5000 / 4);
-}
-
-#[test]
-fn a_group_holds_the_most_samples_and_no_more() {
-    let table = Table { alphabet: b"A".to_vec(), sampled: true, ..Table::default() };
-    let groups = Groups { table: &table, form: Form::Bwt };
-    for count in [0, MOST_SAMPLES as u64, MOST_SAMPLES as u64 + 1] {
-        let samples =
-            (0..count).map(|i| Sample { row: (1 << 40) + 2 * i, string: i << 20, offset: !(i as u32) }).collect();
-        let rows = Rows { bwt: vec![1; 1 << 19], samples, ..Rows::default() };
-        let decoded = groups.decode(groups.encode(1 << 40, &rows).unwrap()).ok();
-        assert!(decoded == (count <= MOST_SAMPLES as u64).then_some(rows));
-    }
-}
 
 #[test]
 fn unpacking_gives_the_packed_store_whatever_the_threads_blocks_or_budget() {
@@ -280,4 +202,50 @@ fn a_newer_version_is_refused() {
     let specimen = Specimen::new(false, 20);
     let bytes = [&specimen.bytes[..8], &3u32.to_le_bytes(), &(!3u32).to_le_bytes(), b"anything"].concat();
     assert!(matches!(specimen.unpack(&bytes), Err(Error::NewerFormat { found: 3, supported: 2 })));
+}
+
+#[test]
+fn deep_reads_are_packed_as_matches_unless_the_bwt_is_asked_for_or_memory_is_short() {
+    for both_strands in [false, true] {
+        let (folder, mut rng) = (testing::folder(), Rng::with_seed(7));
+        let [store, archive, copy] = ["idx", "archive", "copy"].map(|name| folder.path().join(name));
+        let mut resources = one_thread();
+        resources.tweaks.block_len = Some(100);
+        let options = BuildOptions { both_strands, ..BuildOptions::default() };
+        testing::build(&store, &deep_reads(&mut rng, 250), &options, &resources).unwrap();
+        let strings: Vec<_> =
+            crate::Index::open(&store).unwrap().scan_strings(..).unwrap().map(Result::unwrap).collect();
+        let mut packed = |keep_bwt, spare| {
+            resources.tweaks.spare = spare;
+            let options = PackOptions { keep_bwt, ..PackOptions::default() };
+            let bytes = pack(&store, &archive, &options, &resources).unwrap().archive_bytes;
+            (Archive::open(&archive).unwrap().layout.version, bytes)
+        };
+        let (bwt, short_of_memory, matches) = (packed(true, None), packed(false, Some(0)), packed(false, None));
+        assert!(bwt == short_of_memory && (bwt.0, matches.0) == (1, 2) && matches.1 < bwt.1, "{bwt:?} {matches:?}");
+        verify(&archive, &VerifyOptions::default(), &one_thread()).unwrap();
+        unpack(&archive, &copy, &Default::default(), &one_thread()).unwrap();
+        testing::assert_holds(&copy, &strings);
+    }
+}
+
+#[test]
+fn records_go_on_from_one_section_into_the_next() {
+    let (folder, mut rng) = (testing::folder(), Rng::with_seed(8));
+    let [reads, store, archive, copy] = ["reads.fq", "idx", "archive", "copy"].map(|name| folder.path().join(name));
+    let record = |number: usize| {
+        let quality: String = (0..rng.usize(..1500)).map(|_| rng.char('!'..'(')).collect();
+        format!("@read {number} {}\n{}\n+\n{quality}\n", "x".repeat(rng.usize(..900)), "A".repeat(quality.len()))
+    };
+    std::fs::write(&reads, (0..40).map(record).collect::<String>()).unwrap();
+    let options = BuildOptions { qualities: true, both_strands: true, ..BuildOptions::default() };
+    crate::build(&store, [reads], &options, &Resources::default()).unwrap();
+    pack(&store, &archive, &PackOptions::default(), &Resources::default().threads(2)).unwrap();
+    let bytes = fs::read(&archive).unwrap();
+    let mut reader = SectionReader::new(&bytes[..], String::new()).unwrap();
+    let kinds = std::iter::repeat_with(|| reader.any().unwrap().kind).take_while(|&kind| kind != Kind::End);
+    assert!(kinds.filter(|&kind| kind == Kind::Records).count() > 4);
+
+    unpack(&archive, &copy, &Default::default(), &Resources::default().threads(3)).unwrap();
+    assert_eq!(Snapshot::open(&store).unwrap().collection, Snapshot::open(&copy).unwrap().collection);
 }

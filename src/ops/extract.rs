@@ -8,8 +8,6 @@ use std::path::Path;
 
 use crate::archive::reader::Archive;
 use crate::error::{Error, IoContext, Result};
-use crate::integrity::audit::{Scope, StringFigures};
-use crate::integrity::findings::Findings;
 use crate::query::within;
 use crate::runtime::Job;
 use crate::store::proto::Manifest;
@@ -199,7 +197,7 @@ fn from_archive(archive: Archive, filter: &mut Filter, format: RecordFormat, job
 
 /// Prints each record that is in any of the ranges once. Returns the bytes printed before each end of a range.
 fn in_order(
-    archive: Archive,
+    mut archive: Archive,
     filter: &mut Filter,
     format: RecordFormat,
     job: &Job,
@@ -211,12 +209,10 @@ fn in_order(
         *changes.entry(range.start).or_default() += 1;
         *changes.entry(range.end).or_default() -= 1;
     }
-    let all = archive.contents.collection.clone();
-    let (mut figures, mut offsets, mut text) = (StringFigures::new(&all), BTreeMap::new(), Vec::new());
+    let (mut offsets, mut text) = (BTreeMap::new(), Vec::new());
     let (mut number, mut printed, mut open_ranges) = (0, 0, 0);
-    let text_bytes = PIECE + 2 * all.longest as usize;
-    archive.records(job, &std::env::temp_dir(), text_bytes, |record| {
-        figures.push(record);
+    let text_bytes = PIECE + 2 * archive.contents.collection.longest as usize;
+    archive.checked_records(job, text_bytes, |record| {
         if let Some(change) = changes.first_entry().filter(|change| *change.key() == number) {
             open_ranges += change.remove();
             offsets.insert(number, printed + text.len() as u64);
@@ -231,9 +227,6 @@ fn in_order(
         }
         Ok(())
     })?;
-    let mut findings = Findings::default();
-    figures.compare(&all, Scope::All, &mut findings);
-    findings.into_result()?;
     offsets.insert(number, printed + text.len() as u64);
     out(&text).map(|()| offsets)
 }

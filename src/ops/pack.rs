@@ -10,8 +10,10 @@ use super::overwrite;
 use crate::archive::contents::{Contents, Form};
 use crate::archive::groups::{Groups, MOST_SAMPLES};
 use crate::archive::lines::LineWriter;
+use crate::archive::match_sections::MatchSections;
 use crate::archive::reader::check_room;
 use crate::archive::sections::{Section, SectionWriter};
+use crate::archive::{matches, runs};
 use crate::error::{Error, Result};
 use crate::integrity::audit::{RowFigures, StringFigures};
 use crate::integrity::findings::Findings;
@@ -20,12 +22,23 @@ use crate::runtime::{Job, Resources};
 use crate::store::Snapshot;
 use crate::store::proto::Rows;
 
+/// Matches are not tried for a smaller index, which would save little and lose the readers of version 1.
+const LEAST_BLOCKS: u64 = 128;
+/// Nor are they tried if the BWT's runs are shorter on average, as the reads then overlap too little.
+const LEAST_MEAN_RUN: u64 = 4;
+/// The stretches of the BWT from which its coded size is estimated, and their most rows.
+const STRETCHES: u64 = 16;
+const STRETCH_ROWS: u32 = 1 << 18;
+
 /// What [`pack`] keeps. Start from `PackOptions::default()` and set what you need.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct PackOptions {
     /// Keep the strings and every array, so that unpacking has nothing to sort. The archive is as large as the store.
     pub all_arrays: bool,
+    /// Keep the BWT even where the strings as matches with each other would be smaller. Without qualities, the archive
+    /// then has version 1 of the format, unless the store needs version 2.
+    pub keep_bwt: bool,
     /// Replace the file even if it holds sequence data.
     pub force: bool,
 }
@@ -43,7 +56,7 @@ pub struct Packed {
 /// Writes the index in `store` as the one file `archive`, where `-` is standard output.
 ///
 /// By default the archive keeps the BWT, the names and any qualities, from which [`unpack`](crate::unpack) derives the
-/// rest. A file at the path is replaced once the archive is complete, unless it holds sequence data.
+/// rest. Deep reads of a small genome are kept as matches in place of the BWT. A file at the path is replaced once the archive is complete, unless it holds sequence data.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -61,7 +74,6 @@ pub fn pack(
     resources: &Resources,
 ) -> Result<Packed> {
     let (path, archive) = (store.as_ref(), archive.as_ref());
-    let form = if options.all_arrays { Form::All } else { Form::Bwt };
     Job::run(resources, |job| {
         let store = Snapshot::open(path)?;
         let contents = Contents::of(store.manifest())?;
@@ -74,17 +86,29 @@ pub fn pack(
         if !options.force {
             overwrite::check(archive, &store.batches, false)?;
         }
-        let (all, layout) = (&store.collection, contents.layout(store.manifest().least_version(), form));
-        if all.qualities && layout.both_strands {
+        let (all, scratch) = (&store.collection, std::env::temp_dir());
+        if all.qualities && store.options.both_strands {
             check_room(all.longest, all.longest, job)?;
         }
         let mut output = Output::create(archive)?;
+        let matches = if options.all_arrays || options.keep_bwt { None } else { try_matches(&store, &scratch, job)? };
+        let form = match matches {
+            Some(_) => Form::Matches,
+            None if options.all_arrays => Form::All,
+            None => Form::Bwt,
+        };
+        let mut layout = contents.layout(store.manifest().least_version().max(form.least_version()), form);
+        layout.reference_memory = matches.as_ref().map_or(0, |&(_, memory)| memory as u32);
+
         let name = if is_stdout(archive) { "standard output".into() } else { archive.display().to_string() };
         let mut sections = SectionWriter::new(&mut output, layout.version, name)?;
-        contents.write(form, &mut sections)?;
+        contents.write(layout, &mut sections)?;
         // An archive may outlive its store, so it is not ended unless what went into it was sound.
         let mut findings = Findings::default();
-        write_rows(&store, form, &mut sections, job)?.compare(&store.table, form.scope(), &mut findings);
+        match matches {
+            Some((matches, _)) => matches.each(|section| job.check().and_then(|()| sections.put(&section)))?,
+            None => write_rows(&store, form, &mut sections, job)?.compare(&store.table, form.scope(), &mut findings),
+        }
         job.phase("packing the records", all.strings, 1.0);
         let mut lines = LineWriter::new(&mut sections, layout, job);
         let figures =
@@ -96,6 +120,38 @@ pub fn pack(
         output.commit()?;
         Ok(Packed { symbols: store.table.rows, archive_bytes })
     })
+}
+
+/// The strings as matches and the memory of their reference, if that form is clearly smaller than the BWT.
+///
+/// Finding matches takes one thread, so it is tried only where it may win, and given up as soon as it has lost.
+fn try_matches<'a>(store: &Snapshot, scratch: &'a Path, job: &Job) -> Result<Option<(MatchSections<'a>, usize)>> {
+    let (table, all) = (&store.table, &store.collection);
+    let bases: u64 = b"ACGT".iter().map(|&base| all.composition[usize::from(base)]).sum();
+    let is_deep_dna = bases >= all.length / 8 * 7 && table.rows / table.runs.max(1) >= LEAST_MEAN_RUN;
+    if !is_deep_dna || table.rows < LEAST_BLOCKS * u64::from(table.block_len) || all.longest > matches::LONGEST {
+        return Ok(None);
+    }
+    let most_bytes = estimate_bwt(store, job)? / 8 * 7;
+    job.phase("matching the strings", all.strings, if all.qualities { 0.3 } else { 0.8 });
+    // Without a place for scratch files there is still the BWT.
+    let Ok(sections) = MatchSections::new(scratch) else { return Ok(None) };
+    sections.encode(store, most_bytes, job)
+}
+
+/// The size of the coded BWT, from some evenly spaced stretches.
+fn estimate_bwt(store: &Snapshot, job: &Job) -> Result<u64> {
+    let table = &store.table;
+    let stretch = (table.blocks() / STRETCHES).min((STRETCH_ROWS / table.block_len).into());
+    let sizes = job.each((0..STRETCHES).map(|number| table.blocks() / STRETCHES * number), |first| {
+        let (mut reader, mut bwt, mut block) = (store.rows(), Vec::new(), Vec::new());
+        for number in first..first + stretch {
+            reader.bwt(number, &mut block)?;
+            bwt.extend_from_slice(&block);
+        }
+        Ok(runs::encode(&bwt, table.codes()).len() as u64)
+    })?;
+    Ok(sizes.iter().sum::<u64>().saturating_mul(table.blocks()) / (STRETCHES * stretch))
 }
 
 fn write_rows(store: &Snapshot, form: Form, sections: &mut SectionWriter<impl Write>, job: &Job) -> Result<RowFigures> {

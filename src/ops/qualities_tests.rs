@@ -1,6 +1,8 @@
 //! Qualities through every operation, with tiny blocks and budgets.
 
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use fastrand::Rng;
 
@@ -8,7 +10,7 @@ use super::extract::{Selection, extract};
 use crate::runtime::Job;
 use crate::store::RecordFormat;
 use crate::testing::{self, naive};
-use crate::{BuildOptions, ExportOptions, Index, PackOptions, VerifyOptions};
+use crate::{BuildOptions, Error, Event, ExportOptions, Index, PackOptions, Resources, VerifyOptions};
 
 /// Names, sequences and qualities.
 fn reads(rng: &mut Rng, count: usize, long: bool) -> Vec<[Vec<u8>; 3]> {
@@ -94,5 +96,30 @@ fn exported_qualities_are_those_of_the_bwt_symbols() {
             Index::open(&store).unwrap().export(&options, &resources).unwrap();
             assert!(std::fs::read(&file).unwrap() == expected[range], "seed {seed}, {spare:?}");
         }
+    }
+}
+
+#[test]
+fn a_stopped_build_resumes_with_its_qualities_and_only_with_them() {
+    let (folder, mut rng) = (testing::folder(), Rng::with_seed(1));
+    let [input, store] = ["reads.fq", "idx"].map(|name| folder.path().join(name));
+    let text = fastq(&reads(&mut rng, 20, false));
+    std::fs::write(&input, &text).unwrap();
+    for had_qualities in [true, false] {
+        let options = |qualities| BuildOptions { qualities, force: true, ..BuildOptions::default() };
+        let (stop, resumed) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
+        let stopping = Resources::default().stop_flag(stop.clone()).observer(move |event| {
+            stop.fetch_or(matches!(event, Event::Phase(name) if name.starts_with("pass")), Relaxed);
+        });
+        let stopped = crate::build(&store, [&input], &options(had_qualities), &stopping);
+        assert!(matches!(stopped, Err(Error::Interrupted)));
+
+        let heard = resumed.clone();
+        let listening = Resources::default().observer(move |event| {
+            heard.fetch_or(matches!(event, Event::Note(note) if note.starts_with("resuming")), Relaxed);
+        });
+        crate::build(&store, [&input], &options(true), &listening).unwrap();
+        assert_eq!(resumed.load(Relaxed), had_qualities);
+        assert!(extracted(&store, &mut rng) == text);
     }
 }

@@ -85,7 +85,7 @@ fn copy_table(archive: &mut Archive, table: &Table, draft: &Draft, job: &Job) ->
 }
 
 /// Writes the strings, names and qualities. What does not fit in memory goes to the folder `scratch`.
-fn copy_records(archive: Archive, recorded: &Collection, draft: &Draft, scratch: &Path, job: &Job) -> Result<()> {
+fn copy_records(mut archive: Archive, recorded: &Collection, draft: &Draft, scratch: &Path, job: &Job) -> Result<()> {
     let (mut writer, mut records) = (StringWriter::like(draft.db(), recorded), Records::default());
     archive.records(job, scratch, StringWriter::most_bytes(recorded, job), |record| {
         records.push(record);

@@ -11,6 +11,7 @@ mod machines;
 mod query;
 mod questions;
 mod released;
+mod released_v2;
 #[cfg(feature = "serve")]
 mod serve;
 mod slips;

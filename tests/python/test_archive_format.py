@@ -1,17 +1,21 @@
-"""Reads an archive as docs/format.md says, with none of bwtdb's code. It needs what test_format.py needs."""
+"""Reads archives as docs/format.md says, with none of bwtdb's code. It needs what test_format.py needs."""
 
-import os
 import random
 import struct
-import subprocess
+from pathlib import Path
 
 import pytest
 import zstandard
+from archive_coders import Reference, coded_names, coded_qualities, coded_runs
 from test_format import fields
+
+RELEASED = Path(__file__).parent.parent / "released"
+FORM_BWT, FORM_ALL, FORM_MATCHES = range(3)
 
 
 def sections(archive):
-    assert archive[:16] == b"\x89BWTDB\r\n\x01\x00\x00\x00\xfe\xff\xff\xff"
+    magic, version, inverted = struct.unpack_from("<8sII", archive)
+    assert magic == b"\x89BWTDB\r\n" and version in (1, 2) and version + inverted == 2**32 - 1
     at = 16
     while at < len(archive):
         kind, _, count, length = struct.unpack_from("<cQII", archive, at)
@@ -19,93 +23,96 @@ def sections(archive):
         at += 33 + length
 
 
-def clamp(number, most):
-    return max(-most, min(most, number))
-
-
-def size(n):
-    n = min(n, 255)
-    top = n.bit_length() - 1
-    return n if n < 4 else 2 * top + (n >> top - 1 & 1)
-
-
-class Decisions:
-    def __init__(self, payload):
-        self.low, self.high, self.value = 0, 2**32 - 1, int.from_bytes(payload[:4], "big")
-        self.bytes, self.weights = iter(payload[4:]), [0] * 2**17
-
-    def decide(self, contexts, node):
-        keys = [int.from_bytes(bytes(context), "big") for context in contexts]
-        places = [((key * 0x9E3779B97F4A7C15 % 2**64 >> 47) + node) % 2**17 for key in keys]
-        s = clamp(sum(self.weights[place] for place in places) >> 10, 896)
-        against = 2**22 // (((64 + abs(s) % 64) << abs(s) // 64) + 64)
-        chance = against if s < 0 else 65536 - against
-        middle = self.low + ((self.high - self.low) * chance >> 16)
-        bit = self.value <= middle
-        self.low, self.high = (self.low, middle) if bit else (middle + 1, self.high)
-        while self.low >> 24 == self.high >> 24:
-            shifted = self.low << 8, self.high << 8 | 255, self.value << 8 | next(self.bytes)
-            self.low, self.high, self.value = (number % 2**32 for number in shifted)
-        for place in places:
-            self.weights[place] = clamp(self.weights[place] + (65536 * bit - chance + 16 >> 5), 2**20)
-        return bit
-
-
-def coded_runs(payload, count, codes):
-    coder, recent, end, streak, bwt = Decisions(payload), list(range(codes)), [0] * codes, [0] * codes, []
-    c1 = c2 = c3 = z1 = z2 = quick = slow = 0
-
-    def place():
-        for p in range(1, codes if codes <= 8 else 3) if bwt else ():
-            g = recent[p]
-            since = [3, p, g, size(streak[g]), size(len(bwt) - end[g])]
-            if p == codes - 1 or coder.decide([[1, p, g, c1, c2, c3], [2, p, g == 0, c1 == 0, z1, z2], since], 0):
-                return p
-        bits, t = (codes - 1).bit_length(), 1
-        for _ in range(bits):
-            t = 2 * t + coder.decide([[4, 0], [5, c1], [6, c2]], t)
-        return recent.index(t - 2**bits)
-
-    while len(bwt) < count:
-        p = place()
-        c, gap = recent[p], len(bwt) - end[recent[p]]
-        contexts = [
-            [7, c, c1, min(p, 3), z1],
-            [8, c == 0, c1 == 0, size(streak[c]), min(gap, 3)],
-            [9, c == 0, size(quick >> 4), size(slow >> 8)],
-        ]
-        bits, length = 0, 1
-        while bits < 22 and coder.decide(contexts, bits):
-            bits += 1
-        for _ in range(bits):
-            length = 2 * length + coder.decide(contexts, 19 + 3 * bits + length if length < 4 else 22)
-        recent.insert(0, recent.pop(p))
-        c1, c2, c3, z1, z2 = c, c1, c2, size(length), z1
-        bwt += [c] * length
-        end[c], streak[c] = len(bwt), length + (streak[c] if gap <= 2 else 0)
-        quick += 4 * min(length, 255) - (quick >> 2)
-        slow += 8 * min(length, 255) - (slow >> 5)
-    assert next(coder.bytes, None) is None
-    return bwt
-
-
-@pytest.mark.parametrize("alphabet", ["ACGNT", "ACDEFGHIKLMNPQRSTVWY"])
-def test_the_names_and_strings_come_back_from_an_archive(alphabet, tmp_path):
-    rng = random.Random(2)
-    genome = "".join(rng.choices(alphabet, k=900))
-    records = [(f"read {i}", genome[rng.randrange(800) :][: rng.randrange(100)]) for i in range(300)]
-    records += [("adapter", genome[:20])] * 400
-    fasta = "".join(f">{name}\n{string}\n" for name, string in records).encode()
-    subprocess.run([os.environ["BWTDB"], "build", "-o", tmp_path / "idx", "--quiet", "-"], input=fasta, check=True)
-    archive = subprocess.check_output([os.environ["BWTDB"], "pack", tmp_path / "idx", "-o", "-", "--quiet"])
-
-    header, _batch, _input, rows, names, _end = all_sections = list(sections(archive))
-    assert b"".join(kind for kind, _, _ in all_sections) == b"HBIWNE"
-    symbols = "$" + fields(fields(header[2])[5])[4].decode()
-    bwt = coded_runs(rows[2], rows[1], len(symbols))
+def inverted(bwt, symbols):
     lf = {row: place for place, row in enumerate(sorted(range(len(bwt)), key=bwt.__getitem__))}
+    for row in range(bwt.count(0)):
+        string = bytearray()
+        while bwt[row]:
+            string.append(symbols[bwt[row] - 1])
+            row = lf[row]
+        yield bytes(string[::-1])
 
-    def string(row):
-        return string(lf[row]) + symbols[bwt[row]] if bwt[row] else ""
 
-    assert [(name, string(i)) for i, name in enumerate(zstandard.decompress(names[2]).decode().splitlines())] == records
+def texts(payload):
+    for decode in coded_names, coded_qualities:
+        method, length, coded_length = struct.unpack_from("<BII", payload)
+        coded, payload = payload[9 : 9 + coded_length], payload[9 + coded_length :]
+        yield decode(coded, length) if method else coded and zstandard.decompress(coded)
+
+
+def read(archive):
+    """The version, the form, and each string's name, symbols and qualities."""
+    everything = list(sections(archive))
+
+    def of_kind(wanted):
+        return [(payload, count) for kind, count, payload in everything if kind in wanted]
+
+    header = fields(everything[0][2])
+    form, options, alphabet = header.get(2, 0), fields(header[3]), fields(header[5])[4]
+    both_strands, has_qualities = options.get(4), options.get(7)
+    plain = b"".join(zstandard.decompress(payload) for payload, _ in of_kind(b"NT")).split(b"\n")[:-1]
+    if form == FORM_ALL:
+        step = 3 if has_qualities else 2
+        names, strings, qualities = (plain[start::step] for start in range(3))
+    else:
+        reference = Reference()
+        bwt = [code for group in of_kind(b"W") for code in coded_runs(*group, len(alphabet) + 1)]
+        strings = [*inverted(bwt, alphabet), *(string for m in of_kind(b"M") for string in reference.strings(*m))]
+        names = qualities = plain
+        if archive[8] == 2:
+            both = zip(*(texts(payload) for payload, _ in of_kind(b"R")), strict=True)
+            names, qualities = (b"".join(text).split(b"\n")[:-1] for text in both)
+            if both_strands:
+                names = [name for name in names for _ in range(2)]
+                qualities = [line[::step] for line in qualities for step in (1, -1)]
+    qualities = qualities if has_qualities else [b""] * len(strings)
+    return archive[8], form, list(zip(names, strings, qualities, strict=True))
+
+
+def fastq(records):
+    return b"".join(b"@%s\n%s\n+\n%s\n" % record for record in records)
+
+
+def reverse_complement(string):
+    return string[::-1].translate(bytes.maketrans(b"ACGT", b"TGCA"))
+
+
+@pytest.mark.parametrize("alphabet", [b"ACGNT", b"ACDEFGHIKLMNPQRSTVWY"])
+def test_an_archive_without_qualities_is_version_1(alphabet, bwtdb):
+    rng = random.Random(2)
+    genome = bytes(rng.choices(alphabet, k=900))
+    records = [(b"read %d" % i, genome[rng.randrange(800) :][: rng.randrange(100)], b"") for i in range(300)]
+    records += [(b"adapter", genome[:20], b"")] * 400
+    bwtdb("build", "-o", "idx", "-", stdin=b"".join(b">%s\n%s\n%s" % record for record in records))
+    assert read(bwtdb("pack", "idx", "-o", "-")) == (1, FORM_BWT, records)
+
+
+@pytest.mark.parametrize("flags", [[], ["--all-arrays"]])
+def test_names_and_qualities_come_back_on_both_strands(flags, bwtdb):
+    rng, records = random.Random(3), []
+    for i in range(200):
+        name = b"M1:%s:%04d:%d %d" % (rng.choice([b"a"] * 20 + [b"Zb7x"]), i, 5000 - 7 * i, rng.randrange(3))
+        string = bytes(rng.choices(b"ACGT", k=rng.choice([0, 30, 30, 30, 300])))
+        quality = bytes(rng.choices(b"!#5?I~", [1, 1, 3, 9, 30, 1], k=len(string)))
+        records += [(name, string, quality), (name, reverse_complement(string), quality[::-1])]
+    bwtdb("build", "-o", "idx", "--qualities", "--both-strands", "-", stdin=fastq(records[::2]))
+    assert read(bwtdb("pack", "idx", "-o", "-", *flags)) == (2, FORM_ALL if flags else FORM_BWT, records)
+
+
+def test_deep_reads_come_back_from_their_matches(bwtdb):
+    rng, records = random.Random(4), []
+    genome = bytes(rng.choices(b"ACGT", k=40_000))
+    for i in range(7_500):
+        string = bytearray(genome[rng.randrange(len(genome)) :][:150])
+        if i % 5 == 0:
+            string[rng.randrange(len(string))] = rng.choice(b"ACGTN")
+        string = reverse_complement(records[-1][1] if i % 99 == 1 else string) if i % 2 else string
+        records.append((b"r%d" % i, bytes(string), b""))
+    bwtdb("build", "-o", "idx", "-", stdin=b"".join(b">%s\n%s\n%s" % record for record in records))
+    assert read(bwtdb("pack", "idx", "-o", "-")) == (2, FORM_MATCHES, records)
+
+
+@pytest.mark.parametrize("name", ["reads-bwt", "reads-all"])
+def test_released_archives_of_version_2_hold_their_inputs(name):
+    _, _, records = read((RELEASED / f"v2/{name}.bwtdb").read_bytes())
+    assert fastq(records) == b"".join((RELEASED / f"v2/reads-{batch}.fq").read_bytes() for batch in (1, 2))

@@ -27,7 +27,8 @@ class Store:
         families = {name: options for name in rocksdict.Rdict.list_cf(generation, options)}
         self.db = rocksdict.Rdict(generation, options, families, rocksdict.AccessType.read_only())
         manifest = fields(self.db[b"manifest"])
-        assert manifest[1] == 1, "format_version"
+        self.version, self.collection = manifest[1], fields(manifest[4])
+        assert self.version in (1, 2)
         table = fields(manifest[5])
         self.slot, self.block_len, self.rows, self.alphabet = table.get(1, 0), table[2], table[3], table[4]
 
@@ -47,6 +48,13 @@ class Store:
 
     def lcp(self, start, end):
         return self.read("lcp", integers, start, end)
+
+    def qualities(self):
+        length, block_len, family = self.collection[2], 4 * self.collection[6], self.db.get_column_family("qualities")
+        values = []
+        for block, start in enumerate(range(0, length, block_len)):
+            values += integers(zstandard.decompress(family[block.to_bytes(8, "big")]), min(block_len, length - start))
+        return bytes(values)
 
 
 def integers(raw, count):
@@ -70,8 +78,18 @@ def test_ranges_of_bwt_and_lcp_are_those_of_the_definitions(alphabet, tmp_path):
     bwt = bytes((b"$" + strings[i])[at] for _, i, at in rows)
     lcp = [0] + [len(os.path.commonprefix([a[0], b[0]])) for a, b in pairwise(rows)]
     store = Store(tmp_path / "idx")
+    assert store.version == 1
     assert store.rows == len(rows) > 2 * store.block_len and max(lcp) > 255
 
     for start, end in [(0, len(rows)), (store.block_len - 5, store.block_len + 5), (len(rows) - 1, len(rows))]:
         assert store.bwt(start, end) == bwt[start:end]
         assert store.lcp(start, end) == lcp[start:end]
+
+
+def test_the_qualities_lie_end_to_end(bwtdb, tmp_path):
+    rng = random.Random(2)
+    lines = [bytes(rng.choices(range(33, 127), k=rng.randrange(300))) for _ in range(300)]
+    reads = b"".join(b"@r\n%s\n+\n%s\n" % (b"A" * len(line), line) for line in lines)
+    bwtdb("build", "-o", "idx", "--qualities", "-", stdin=reads)
+    store = Store(tmp_path / "idx")
+    assert (store.version, store.qualities()) == (2, b"".join(lines))

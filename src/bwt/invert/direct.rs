@@ -55,13 +55,13 @@ fn task<S: Step>(pages: &Pages, rows: &[u64], steps: usize) -> (Vec<S>, Vec<Outc
                     let mut kept = 0;
                     for at in 0..alive {
                         let (lane, row) = walkers[at];
-                        let (code, next) = pages.lf(pages.page(memory, row), row);
+                        let (code, next) = memory.lf(row);
                         let symbol = pages.symbols[usize::from(code)];
                         if symbol == END {
                             outcomes[lane].len = step;
                             continue;
                         }
-                        pages.prefetch(memory, next);
+                        memory.prefetch(next);
                         trails[lane * steps + steps - 1 - step] = S::new(row, symbol);
                         walkers[kept] = (lane, next);
                         kept += 1;

@@ -4,7 +4,7 @@ use super::tape::Tape;
 use super::{END, Step};
 use crate::bwt::rank::{LONGEST_BLOCK, Shape};
 use crate::error::Result;
-use crate::runtime::cpu::vectorised;
+use crate::runtime::cpu::{prefetch, vectorised};
 
 #[derive(Clone, Copy)]
 pub(super) struct Layout {
@@ -19,6 +19,11 @@ impl Layout {
         let page_rows = (8 * block_len).next_power_of_two().clamp(128, LONGEST_BLOCK as usize);
         let shape = Shape::new(codes, page_rows);
         Layout { row_bits: page_rows.ilog2(), page_words: shape.bytes() / size_of::<u64>(), shape }
+    }
+
+    #[inline(always)]
+    fn place(self, row: u64) -> usize {
+        row as usize & ((1 << self.row_bits) - 1)
     }
 
     /// The length of the tape. Its last page may be empty.
@@ -38,6 +43,9 @@ pub(super) struct Pages<'a> {
     /// The symbols in sorting order, and for each code the first row whose suffix begins with it.
     pub order: Vec<u8>,
     starts: [u64; 256],
+    /// If the pages are in memory: for each page and code, the row that its first occurrence there maps to. The pages
+    /// begin with as much, but a table of its own stays in the processor's caches.
+    targets: Vec<u64>,
 }
 
 impl<'a> Pages<'a> {
@@ -46,7 +54,16 @@ impl<'a> Pages<'a> {
         let mut symbols = [END; 256];
         symbols[1..=alphabet.len()].copy_from_slice(alphabet);
         let counts = vec![0; alphabet.len() + 1];
-        Pages { layout, tape, open: Vec::new(), counts, symbols, order: Vec::new(), starts: [0; 256] }
+        Pages {
+            layout,
+            tape,
+            open: Vec::new(),
+            counts,
+            symbols,
+            order: Vec::new(),
+            starts: [0; 256],
+            targets: Vec::new(),
+        }
     }
 
     pub fn push(&mut self, mut bwt: &[u8]) -> Result<()> {
@@ -78,41 +95,20 @@ impl<'a> Pages<'a> {
             (self.starts[code], start) = (start, start + self.counts[code]);
         }
         self.order = order.to_vec();
+        let (pages, starts) = (self.tape.in_memory().chunks(self.layout.page_words), &self.starts[..self.counts.len()]);
+        self.targets = pages.flat_map(|page| starts.iter().zip(page).map(|(start, before)| start + before)).collect();
     }
 
     pub fn rows(&self) -> u64 {
         self.counts.iter().sum()
     }
 
-    /// All the pages, or nothing if they are in a file.
-    pub fn in_memory(&self) -> &[u64] {
-        self.tape.in_memory()
+    /// The pages for direct walks. They must be in memory.
+    pub fn in_memory(&self) -> InMemory<'_> {
+        InMemory { layout: self.layout, words: self.tape.in_memory(), codes: self.counts.len(), targets: &self.targets }
     }
 
-    /// The page of a row, from [`Pages::in_memory`].
-    #[inline(always)]
-    pub fn page<'m>(&self, memory: &'m [u64], row: u64) -> &'m [u64] {
-        &memory[(row >> self.layout.row_bits) as usize * self.layout.page_words..]
-    }
-
-    #[inline(always)]
-    fn place(&self, row: u64) -> usize {
-        row as usize & ((1 << self.layout.row_bits) - 1)
-    }
-
-    #[inline(always)]
-    pub fn prefetch(&self, memory: &[u64], row: u64) {
-        self.layout.shape.prefetch(self.page(memory, row), self.place(row));
-    }
-
-    /// A row's code, and the row of the suffix that is longer by that code's symbol.
-    #[inline(always)]
-    pub fn lf(&self, page: &[u64], row: u64) -> (u8, u64) {
-        let code = self.layout.shape.code(page, self.place(row));
-        (code, self.starts[usize::from(code)] + self.layout.shape.rank(page, code, self.place(row)))
-    }
-
-    /// Moves each walker on by [`Pages::lf`], and notes the step in `taken`. A walker has its row above its low `shift`
+    /// Moves each walker on by the LF mapping, and notes the step in `taken`. A walker has its row above its low `shift`
     /// bits, and they come in ascending order.
     pub fn step_sorted<S: Step>(&self, walkers: &mut [u64], taken: &mut [S], shift: u32) -> Result<()> {
         let (words, page_of) = (self.layout.page_words as u64, |walker: u64| walker >> shift >> self.layout.row_bits);
@@ -124,7 +120,8 @@ impl<'a> Pages<'a> {
                 #[inline(always)]
                 || {
                     while let Some(walker) = walkers.get_mut(at).filter(|walker| page_of(**walker) == number) {
-                        let (code, next) = self.lf(page, *walker >> shift);
+                        let (code, count) = self.layout.shape.code_and_count(page, self.layout.place(*walker >> shift));
+                        let next = self.starts[usize::from(code)] + page[usize::from(code)] + count;
                         taken[at] = S::new(*walker >> shift, self.symbols[usize::from(code)]);
                         *walker = next << shift | *walker & ((1 << shift) - 1);
                         at += 1;
@@ -133,5 +130,31 @@ impl<'a> Pages<'a> {
             );
         }
         Ok(())
+    }
+}
+
+/// [`Pages`] in which any row can be looked up at once.
+#[derive(Clone, Copy)]
+pub(super) struct InMemory<'a> {
+    layout: Layout,
+    words: &'a [u64],
+    codes: usize,
+    targets: &'a [u64],
+}
+
+impl InMemory<'_> {
+    #[inline(always)]
+    pub fn prefetch(self, row: u64) {
+        let page = (row >> self.layout.row_bits) as usize;
+        self.layout.shape.prefetch(&self.words[page * self.layout.page_words..], self.layout.place(row));
+        prefetch(self.targets, page * self.codes);
+    }
+
+    /// A row's code, and the row of the suffix that is longer by that code's symbol.
+    #[inline(always)]
+    pub fn lf(self, row: u64) -> (u8, u64) {
+        let (page, shape) = ((row >> self.layout.row_bits) as usize, self.layout.shape);
+        let (code, count) = shape.code_and_count(&self.words[page * self.layout.page_words..], self.layout.place(row));
+        (code, self.targets[page * self.codes + usize::from(code)] + count)
     }
 }
