@@ -13,10 +13,11 @@ mod kernels;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use kernels::pack::{PADDING, Packing};
-use kernels::squeeze::Squeeze;
-use kernels::words::{Words, compare_neighbours};
-use kernels::{flags, scatter, sort};
+use kernels::bits::PADDING;
+use kernels::entries::Coding;
+use kernels::scatter::{PORTION, SLACK, scatter};
+use kernels::sort::Sorter;
+use kernels::words::Words;
 use runtime::cpu::{vectorised, with_each_instruction_set};
 
 /// A batch of Merge-suffixes.
@@ -44,41 +45,50 @@ fn main() {
     let base = |rng: &mut fastrand::Rng| [1, 2, 3, 5][rng.usize(..4)];
     // As at 30-fold coverage: some 30 suffixes, of any length, begin at each place, and they come level by level.
     let places: Vec<Vec<u8>> = (0..LEN / 30).map(|_| (0..READ).map(|_| base(&mut rng)).collect()).collect();
-    let key = |level: usize| format.word(places[rng.usize(..places.len())][..level].iter().copied()) | level as u128;
-    let keys: Vec<u128> = (0..LEN).map(|i| i * READ / LEN).map(key).collect();
-    let words: Vec<u128> = keys.iter().map(|key| key & !u128::from(format.level_mask)).collect();
+    let key = |level: usize| format.word(places[rng.usize(..places.len())][..level].iter().copied()) | level as u64;
+    let keys: Vec<u64> = (0..LEN).map(|i| i * READ / LEN).map(key).collect();
+    let words: Vec<u64> = keys.iter().map(|key| key & format.mask()).collect();
     let codes: Vec<u8> = (0..LEN).map(|_| base(&mut rng)).collect();
-    let open: Vec<u8> = (0..LEN).map(|_| u8::from(rng.u8(..3) > 0)).collect();
 
     println!("| Kernel, ns a word | Portable | Up to AVX2 | Up to AVX-512 |\n|---|---|---|---|");
-    let (tops, mut lists) = (format.tops(true), [(); 6].map(|()| Vec::with_capacity(LEN)));
-    time("Roll and partition", || {
-        lists.iter_mut().for_each(Vec::clear);
+    let (mut out, mut bytes, mut levels) = (vec![0; LEN], vec![0; LEN], vec![0; LEN]);
+    time("Roll", || {
         vectorised(
             #[inline(always)]
-            || scatter::scatter(&codes, format.rolled(&codes, &tops, &words), black_box(&mut lists)),
+            || format.roll(&words, &codes, black_box(&mut out), &mut bytes),
         );
     });
-    let mut out = vec![0; LEN];
-    time("Drop the settled", || _ = black_box(flags::compact(&words, &open, &mut out)));
-    let (squeeze, mut raw) = (Squeeze::new(&format, READ), Vec::new());
+    let mut lists = [(); 6].map(|()| Vec::with_capacity(LEN + SLACK));
+    time("Append to the lists", || {
+        lists.iter_mut().for_each(Vec::clear);
+        for (codes, words) in codes.chunks(PORTION).zip(words.chunks(PORTION)) {
+            scatter(codes, words, format.usual, black_box(&mut lists));
+        }
+    });
+    let (coding, mut raw) = (Coding::words(&format, READ, false), Vec::new());
     time("Pack", || {
-        raw.clear();
-        squeeze.pack(&words, black_box(&mut raw));
+        vectorised(
+            #[inline(always)]
+            || coding.pack(&words, &[], black_box(&mut raw)),
+        );
     });
     raw.extend([0; PADDING]);
-    time("Unpack", || squeeze.unpack(&raw, LEN, 0, black_box(&mut out)));
+    time("Unpack", || {
+        vectorised(
+            #[inline(always)]
+            || coding.unpack(&raw, black_box(&mut out), &mut Vec::new()),
+        );
+    });
     assert_eq!(out, words);
-    let mut sorter = sort::Sorter::new(&format);
+    let mut sorter = Sorter::default();
     time("Sort", || {
         out.copy_from_slice(&keys);
         sorter.sort(black_box(&mut out));
     });
-    let (mut levels, mut shared) = (vec![0; LEN], vec![0; LEN]);
     time("Compare neighbours", || {
         vectorised(
             #[inline(always)]
-            || compare_neighbours(&format, &out, 0, black_box(&mut levels), black_box(&mut shared)),
+            || format.compare_neighbours(&out, 0, black_box(&mut levels), black_box(&mut bytes)),
         );
     });
 }

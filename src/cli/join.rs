@@ -5,6 +5,7 @@ use crate::JoinOptions;
 
 /// Put together the parts that `build --part` made
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  bwtdb join -o reads.db part1 part2")]
 pub(super) struct Args {
     /// The folder for the index
     #[arg(short, long, value_name = "STORE")]

@@ -8,6 +8,7 @@ use crate::store::Snapshot;
 
 /// Print the paper's arrays, pass by pass, of a store built with --keep-intermediates
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  bwtdb build -o toy --step 1 --keep-intermediates toy.txt\n  bwtdb trace toy")]
 pub(super) struct Args {
     store: PathBuf,
     /// Print one JSON object

@@ -26,6 +26,13 @@ pub(crate) fn has_avx2() -> bool {
     !matches!(x86::level(), x86::Level::Portable)
 }
 
+/// Whether kernels that are written for AVX-512 may run.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn has_avx512() -> bool {
+    matches!(x86::level(), x86::Level::Avx512)
+}
+
 /// Starts to fetch `array[at]` into the cache. It does no harm if there is no such item.
 #[inline(always)]
 pub(crate) fn prefetch<T>(array: &[T], at: usize) {
@@ -43,7 +50,8 @@ pub(crate) fn prefetch<T>(array: &[T], at: usize) {
     let _ = address;
 }
 
-/// Runs `check` on this thread with each instruction set that the processor has, the portable one included.
+/// Runs `check` on this thread with each instruction set that the processor has, the portable one included. Jobs that
+/// it starts use the same set on all their threads.
 #[cfg(test)]
 pub(crate) fn with_each_instruction_set(mut check: impl FnMut()) {
     #[cfg(target_arch = "x86_64")]
@@ -53,6 +61,17 @@ pub(crate) fn with_each_instruction_set(mut check: impl FnMut()) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     check();
+}
+
+/// Gives the thread that calls the result the instruction set of the one that called this.
+#[cfg(test)]
+pub(super) fn hand_on() -> impl Fn(usize) + Send + Sync {
+    #[cfg(target_arch = "x86_64")]
+    let widest = x86::WIDEST.get();
+    move |_| {
+        #[cfg(target_arch = "x86_64")]
+        x86::WIDEST.set(widest);
+    }
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -73,9 +92,17 @@ mod x86 {
     #[inline]
     pub fn level() -> Level {
         static LEVEL: LazyLock<Level> = LazyLock::new(|| {
-            if !(has!("avx2") && has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt")) {
+            // The benchmark compares the sets through this variable.
+            let widest = std::env::var("BWTDB_SIMD").unwrap_or_default();
+            if widest == "none" || !(has!("avx2") && has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt")) {
                 Level::Portable
-            } else if has!("avx512f") && has!("avx512bw") && has!("avx512dq") && has!("avx512vl") {
+            } else if widest != "avx2"
+                && has!("avx512f")
+                && has!("avx512cd")
+                && has!("avx512bw")
+                && has!("avx512dq")
+                && has!("avx512vl")
+            {
                 Level::Avx512
             } else {
                 Level::Avx2
@@ -93,7 +120,7 @@ mod x86 {
         kernel()
     }
 
-    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt,avx512f,avx512bw,avx512dq,avx512vl")]
+    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt,avx512f,avx512cd,avx512bw,avx512dq,avx512vl")]
     pub fn avx512<R>(kernel: impl FnOnce() -> R) -> R {
         kernel()
     }

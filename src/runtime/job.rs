@@ -1,9 +1,11 @@
 //! One long-running call: its share of the budget, and its threads.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use super::limits::open_file_limit;
+use super::profile::{self, Profile};
 use super::progress::Progress;
 use super::{Event, Resources};
 use crate::error::{Error, Result};
@@ -20,6 +22,9 @@ const THREAD_FILES: u64 = 8;
 /// Rows in a block of a finished array.
 const BLOCK_LEN: usize = 8192;
 
+/// Waking a thread can take tens of microseconds, which is as long as a small level takes.
+const LONGEST_SPIN: Duration = Duration::from_micros(200);
+
 /// One long-running call.
 pub(crate) struct Job {
     pub threads: usize,
@@ -30,7 +35,10 @@ pub(crate) struct Job {
     pub resources: Resources,
     /// Set while a failed [`Job::each`] waits for its other workers.
     failing: AtomicBool,
+    /// Whether each thread has a core, so that it may wait for the others without sleeping.
+    spins: bool,
     pub(super) progress: Progress,
+    pub profile: Option<Arc<Profile>>,
 }
 
 impl Job {
@@ -48,6 +56,7 @@ impl Job {
         block_len: usize,
         work: impl FnOnce(&Job) -> Result<R> + Send,
     ) -> Result<R> {
+        super::memory::tune_allocator();
         let fed = resources.memory.saturating_sub(FIXED_BYTES) / (THREAD_BYTES + WORK_BYTES);
         if fed == 0 {
             return Err(Error::Memory {
@@ -68,11 +77,23 @@ impl Job {
             block_len,
             resources: resources.clone(),
             failing: AtomicBool::new(false),
+            spins: std::thread::available_parallelism().is_ok_and(|cores| threads <= cores.get() as u64),
             progress: Progress::new(),
+            profile: Profile::from_environment().map(Arc::new),
         };
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(job.threads).build();
-        let pool = pool.map_err(|e| Error::io("cannot start threads", std::io::Error::other(e)))?;
-        pool.install(|| work(&job))
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(job.threads);
+        #[cfg(test)]
+        let pool = pool.start_handler(super::cpu::hand_on());
+        let pool = pool.build().map_err(|e| Error::io("cannot start threads", std::io::Error::other(e)))?;
+        let (result, steps) = pool.install(|| job.task(|| work(&job)));
+        let result = result?;
+        job.profile.as_ref().map_or(Ok(()), |profile| profile.write(&steps, job.threads))?;
+        Ok(result)
+    }
+
+    /// Runs a task, and returns its steps too if the job keeps a profile.
+    fn task<R>(&self, task: impl FnOnce() -> R) -> (R, String) {
+        if self.profile.is_some() { profile::record(task) } else { (task(), String::new()) }
     }
 
     /// The least budget that leaves `spare` bytes for buffers.
@@ -105,9 +126,9 @@ impl Job {
         let worker = || {
             loop {
                 let Some((number, item)) = lock(&queue).next() else { return };
-                match self.check().and_then(|()| work(item)) {
-                    Ok(result) => lock(&results).push((number, result)),
-                    Err(cause) => {
+                match self.task(|| self.check().and_then(|()| work(item))) {
+                    (Ok(result), steps) => lock(&results).push((number, result, steps)),
+                    (Err(cause), _) => {
                         // Recorded before the flag is raised, so that the others' `Interrupted` never hides it.
                         lock(&error).get_or_insert(cause);
                         self.failing.store(true, Relaxed);
@@ -116,17 +137,35 @@ impl Job {
                 }
             }
         };
+        let busy = AtomicUsize::new(helpers);
+        profile::end_step();
         rayon::in_place_scope(|scope| {
-            (0..helpers).for_each(|_| scope.spawn(|_| worker()));
+            for _ in 0..helpers {
+                scope.spawn(|_| {
+                    worker();
+                    if self.spins {
+                        // The next tasks often come within microseconds, and this takes them up.
+                        rayon::spawn(|| spin_until(|| rayon::yield_now() == Some(rayon::Yield::Executed)));
+                    }
+                    busy.fetch_sub(1, Relaxed);
+                });
+            }
             worker();
+            if self.spins {
+                spin_until(|| busy.load(Relaxed) == 0);
+            }
         });
         if let Some(cause) = lock(&error).take() {
             self.failing.store(false, Relaxed);
             return Err(cause);
         }
         let mut results = std::mem::take(&mut *lock(&results));
-        results.sort_unstable_by_key(|(number, _)| *number);
-        Ok(results.into_iter().map(|(_, result)| result).collect())
+        results.sort_unstable_by_key(|(number, ..)| *number);
+        profile::add_step(|| {
+            let tasks: Vec<&str> = results.iter().map(|(.., steps)| steps.as_str()).collect();
+            format!(r#"{{"threads":{},"tasks":[{}]}}"#, helpers + 1, tasks.join(","))
+        });
+        Ok(results.into_iter().map(|(_, result, _)| result).collect())
     }
 
     /// Fails if the job should stop.
@@ -141,6 +180,14 @@ impl Job {
         if let Some(observer) = &self.resources.observer {
             observer(event);
         }
+    }
+}
+
+/// Waits for `done` without sleeping, but no longer than [`LONGEST_SPIN`].
+fn spin_until(mut done: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !done() && start.elapsed() < LONGEST_SPIN {
+        std::hint::spin_loop();
     }
 }
 

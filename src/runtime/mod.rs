@@ -6,10 +6,12 @@ mod job;
 pub(crate) mod limits;
 pub(crate) mod memory;
 pub(crate) mod output;
+mod profile;
 mod progress;
 mod resources;
 
 pub(crate) use huge_pages::HugePages;
 pub(crate) use job::{Job, lock};
 pub(crate) use limits::open_file_limit;
+pub(crate) use profile::Profile;
 pub use resources::{Event, Resources};

@@ -63,11 +63,6 @@ impl Family {
     pub fn is_intermediate(self) -> bool {
         self >= Family::S
     }
-
-    /// Whether it is written key by key in any order, through a memtable. The others are written in sorted runs.
-    pub(super) fn is_scattered(self) -> bool {
-        matches!(self, Family::Meta | Family::Tied)
-    }
 }
 
 /// A key, or the prefix of a range of keys: 32-bit fields, then a 64-bit block number, all big-endian.

@@ -10,16 +10,20 @@ use crate::error::{Error, Result};
 const MOST_BYTES: u64 = 8 << 20;
 
 /// How hard to compress, chosen by what the block holds.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Effort {
     /// Packed, near-random data: only long repeats are looked for.
     Skim,
+    /// Packed data that may be repetitive or skewed. A run tries now and then which of the efforts pays.
+    Adaptive,
     /// Skewed bytes with few repeats: Huffman coding does the work.
     Entropy,
     /// Text with repeats.
     Full,
     /// Names in an archive. The next levels need more memory than a thread may have.
     Thorough,
+    /// The zstd level that the user asked for.
+    Level(i32),
 }
 
 thread_local! {
@@ -33,8 +37,9 @@ pub(crate) fn compress<R>(raw: &[u8], effort: Effort, store: impl FnOnce(&[u8]) 
     let (level, literals, hash_log) = match effort {
         Effort::Skim => (-200, ParamSwitch::Disable, 8),
         Effort::Entropy => (-200, ParamSwitch::Enable, 8),
-        Effort::Full => (1, ParamSwitch::Enable, 0),
+        Effort::Full | Effort::Adaptive => (1, ParamSwitch::Enable, 0),
         Effort::Thorough => (9, ParamSwitch::Enable, 0),
+        Effort::Level(level) => (level, ParamSwitch::Enable, 0),
     };
     COMPRESSOR.with_borrow_mut(|(context, frame)| {
         for parameter in [
@@ -51,9 +56,14 @@ pub(crate) fn compress<R>(raw: &[u8], effort: Effort, store: impl FnOnce(&[u8]) 
     })
 }
 
+/// The length of a frame's content; `None` if that is no frame of ours.
+pub(crate) fn content_len(frame: &[u8]) -> Option<usize> {
+    Some(zstd_safe::get_frame_content_size(frame).ok()?.filter(|&len| len <= MOST_BYTES)? as usize)
+}
+
 /// Replaces `raw` with the content of `frame`; `None` if that is no frame of ours.
 pub(crate) fn decompress(frame: &[u8], raw: &mut Vec<u8>) -> Option<()> {
-    let len = zstd_safe::get_frame_content_size(frame).ok()?.filter(|&len| len <= MOST_BYTES)? as usize;
+    let len = content_len(frame)?;
     raw.clear();
     // The slack lets kernels pad the block for loads that run past its last entry.
     raw.reserve_exact(len + 32);

@@ -9,7 +9,7 @@ use librocksdb_sys as ffi;
 use rocksdb::{AsRawPtr, Options};
 
 /// The default, a mebibyte, misses the processor's cache, and is mapped and faulted in again for every file.
-const BUFFER_BYTES: usize = 128 << 10;
+pub(super) const BUFFER_BYTES: usize = 128 << 10;
 
 /// Its errors are RocksDB's messages.
 pub(super) struct SstWriter<'a> {

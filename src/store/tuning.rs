@@ -7,17 +7,17 @@ use rocksdb::{
     Options,
 };
 
-use super::family::Family;
 use crate::runtime::{Job, open_file_limit};
 
 /// Holds index blocks; data blocks only pass through.
 const CACHE_BYTES: usize = 2 << 20;
 const MEMTABLE_BYTES: usize = 1 << 20;
 
-pub(super) fn for_reading() -> Options {
-    open_file_limit();
+/// For a database of so many files. If they would take over half the limit, they are opened as they are needed.
+pub(super) fn for_reading(files: usize) -> Options {
+    let limit = open_file_limit();
     let mut options = common();
-    options.set_max_open_files(-1);
+    options.set_max_open_files(if files as u64 > limit / 2 { (limit / 4).min(4096) as i32 } else { -1 });
     options
 }
 
@@ -28,21 +28,10 @@ pub(super) fn for_writing(job: &Job) -> Options {
     options.create_missing_column_families(true);
     // The other half is for open runs, inputs and the stores being read. An open table takes about 16 KiB.
     options.set_max_open_files((open_file_limit() / 2).min(job.spare as u64 >> 19).clamp(64, 4096) as i32);
-    options.set_table_cache_num_shard_bits(0);
     options.set_max_background_jobs(2);
     options.set_allow_concurrent_memtable_write(false);
     options.set_manifest_preallocation_size(0);
     options.set_keep_log_file_num(1);
-    options
-}
-
-pub(super) fn for_family(options: &Options, family: Family) -> Options {
-    let mut options = options.clone();
-    if family.is_scattered() {
-        options.set_disable_auto_compactions(false);
-        options.set_max_bytes_for_level_base(16 << 20);
-        options.set_target_file_size_base(8 << 20);
-    }
     options
 }
 
@@ -71,6 +60,7 @@ fn common() -> Options {
     options.set_log_level(LogLevel::Header);
     options.set_stats_dump_period_sec(0);
     options.set_stats_persist_period_sec(0);
+    options.set_table_cache_num_shard_bits(0);
     options.set_max_file_opening_threads(1);
     options.set_advise_random_on_open(false);
     options.set_compaction_readahead_size(256 << 10);

@@ -4,10 +4,11 @@
 
 use std::ops::Range;
 
-use super::kernels::pack::{Narrow, Small};
-use super::kernels::squeeze::Squeeze;
-use super::kernels::words::Words;
-use super::stream::{Array, Lane};
+use super::kernels::bits::width_for;
+use super::kernels::entries::Coding;
+use super::kernels::pack::{Bitmap, Codes, Levels, Numbers, Small};
+use super::kernels::words::{Usual, Words};
+use super::stream::{Array, Keys};
 use crate::error::Result;
 use crate::store::proto::{Collection, PaperState, Table};
 use crate::store::{Db, Family, Key};
@@ -15,30 +16,42 @@ use crate::store::{Db, Family, Key};
 /// With SA, an entry of N_l has the string's length in so many bits below its number.
 const LENGTH_BITS: u32 = 10;
 
+/// The blocks of small items are longer than those of words: so many items for each word.
+pub(super) const CODES_AN_ENTRY: usize = 8;
+pub(super) const LEVELS_AN_ENTRY: usize = 8;
+pub(super) const FLAGS_AN_ENTRY: usize = 16;
+
 pub(super) struct Arrays<'a> {
     pub db: &'a Db,
+    /// The database that has B_l and N_l, which the parts of a build may share.
+    pub levels_db: &'a Db,
     pub words: Words,
+    pub codes: Codes,
     /// The shape of the result.
     pub table: Table,
     /// The length of each X_l.
     pub level_lens: Vec<u64>,
-    /// Words in a block. Arrays of smaller items have longer blocks.
+    /// Words in a block.
     pub block_len: usize,
+    /// The ranges in which Partition-suffixes writes each level.
     pub lanes: usize,
     /// Whether dead arrays stay.
     pub keep: bool,
 }
 
-pub(super) fn words_for(collection: &Collection, table: &Table, levels: usize, step: usize) -> Words {
-    let frequencies: Vec<u64> = table.alphabet.iter().map(|&byte| collection.composition[usize::from(byte)]).collect();
-    Words::new(&frequencies, levels - 1, step)
+/// The occurrences of each symbol, in sorting order.
+pub(super) fn frequencies(collection: &Collection, table: &Table) -> Vec<u64> {
+    table.alphabet.iter().map(|&byte| collection.composition[usize::from(byte)]).collect()
 }
 
 impl<'a> Arrays<'a> {
     pub fn new(db: &'a Db, collection: &Collection, table: Table, state: &PaperState, keep: bool) -> Arrays<'a> {
+        let frequencies = frequencies(collection, &table);
         Arrays {
             db,
-            words: words_for(collection, &table, state.level_lens.len(), state.step as usize),
+            levels_db: db,
+            words: Words::new(&frequencies, state.level_lens.len() - 1, state.step as usize),
+            codes: Codes { usual: Usual::commonest(&frequencies), width: width_for(frequencies.len() as u64) },
             table,
             level_lens: state.level_lens.clone(),
             block_len: state.block_len as usize,
@@ -54,7 +67,12 @@ impl<'a> Arrays<'a> {
     /// Suffixes that Merge-suffixes and the interleave take at a time: enough for many of each level, few enough for
     /// the processor's second-level cache.
     pub fn batch(&self) -> usize {
-        (2 * self.block_len).min(8192)
+        (4 * self.block_len).min(1 << 14)
+    }
+
+    /// The four codes that nearly all symbols have, in a build whose words have two bits a symbol.
+    pub fn usual(&self) -> Option<Usual> {
+        (self.words.bits == 2).then_some(self.codes.usual)
     }
 
     /// How far into their suffixes the words of a pass begin, which is also the lowest level that has any.
@@ -78,54 +96,63 @@ impl<'a> Arrays<'a> {
     }
 
     /// S_l for one tile of strings, as a single block.
-    pub fn s(&self, tile: usize, level: usize) -> Array<Small> {
-        Array { block_len: usize::MAX, ..self.of_piece(Family::S, 0, tile, level, 1, self.codes()) }
+    pub fn s(&self, tile: usize, level: usize) -> Array<Codes> {
+        self.numbered(Family::S, [0, tile, level], 0, self.codes)
     }
 
-    pub fn b(&self, level: usize) -> Array<Small> {
-        self.of_level(Family::B, 0, level, 8, self.codes())
+    pub fn b(&self, level: usize) -> Array<Codes> {
+        self.positioned(Family::B, level, CODES_AN_ENTRY, self.codes)
     }
 
     /// N_l as a whole, which is written only if something reads it after Partition-suffixes.
-    pub fn n(&self, level: usize) -> Array<Narrow<u64>> {
-        self.of_level(Family::N, 0, level, 1, Narrow::up_to((self.level_lens[0] << self.number_shift()) - 1))
+    pub fn n(&self, level: usize) -> Array<Numbers> {
+        self.positioned(Family::N, level, 1, Numbers(width_for((self.level_lens[0] << self.number_shift()) - 1)))
     }
 
-    /// The pattern of the symbol before each word of a pass: the paper's Q_l^p for one symbol a pass, from pass 2 on.
-    pub fn carry(&self, pass: usize, level: usize) -> Array<Small> {
-        self.of_level(Family::Carry, pass, level, 8, Small::below(1 << self.words.bits))
+    /// The symbol before each word that a lane rolls: the paper's Q_l^p for one symbol a pass, from pass 2 on.
+    pub fn carry(&self, pass: usize, lane: usize, level: usize) -> Array<Codes> {
+        self.numbered(Family::Carry, [pass, lane, level], CODES_AN_ENTRY, self.codes)
     }
 
-    /// The words of a piece's unsettled suffixes of one length.
-    pub fn q(&self, pass: usize, piece: usize, level: usize) -> Array<Squeeze> {
-        let packing = Squeeze::new(&self.words, level.saturating_sub(self.offset(pass)));
-        Array { even: false, ..self.of_piece(Family::Q, pass, piece, level, 1, packing) }
+    /// How the words of Q_l^p are packed. Those of the first pass ascend within their level.
+    pub fn coding(&self, pass: usize, level: usize) -> Coding {
+        Coding::words(&self.words, level.saturating_sub(self.offset(pass)), pass == 1)
     }
 
     /// For each of a piece's suffixes of one length, whether it takes part in a pass; from pass 2 on.
-    pub fn open(&self, pass: usize, piece: usize, level: usize) -> Array<Small> {
-        self.of_piece(Family::Open, pass, piece, level, 16, Small::Bit)
+    pub fn open(&self, pass: usize, piece: usize, level: usize) -> Array<Bitmap> {
+        self.numbered(Family::Open, [pass, piece, level], 1, Bitmap)
     }
 
     /// For each word of Q_l^p, whether the pass left its suffix in a segment with others.
-    pub fn tied(&self, pass: usize, piece: usize, level: usize) -> Array<Small> {
-        Array { even: false, ..self.of_piece(Family::Tied, pass, piece, level, 16, Small::Bit) }
+    pub fn tied(&self, pass: usize, piece: usize, level: usize) -> Array<Bitmap> {
+        Array {
+            family: Family::Tied,
+            keys: Keys::Abreast { prefix: [pass, piece], level },
+            block_len: 0,
+            packing: Bitmap,
+        }
     }
 
     /// The lengths of the suffixes that took part in a pass, in their order after it.
-    pub fn i(&self, pass: usize, piece: usize) -> Array<Narrow<u16>> {
-        self.of_piece(Family::I, pass, piece, 0, 8, Narrow::up_to(self.levels() as u64 - 1))
+    pub fn i(&self, pass: usize, piece: usize) -> Array<Levels> {
+        self.numbered(
+            Family::I,
+            [pass, piece, 0],
+            LEVELS_AN_ENTRY,
+            Levels::between(self.offset(pass), self.levels() - 1),
+        )
     }
 
     /// For each entry of I, whether a segment ends with it.
     pub fn e(&self, pass: usize, piece: usize) -> Array<Small> {
-        self.of_piece(Family::E, pass, piece, 0, 16, Small::Bit)
+        self.numbered(Family::E, [pass, piece, 0], FLAGS_AN_ENTRY, Small(1))
     }
 
-    /// For each segment, the symbols of this pass's words that it shares with the next. Within a segment Lcp_p is p,
-    /// and where a segment ended before, the earlier pass has the value.
+    /// For each segment that this pass ends, the symbols of its words that it shares with the next. Within a segment
+    /// Lcp_p is p, and where a segment ended before, the earlier pass has the value.
     pub fn lcp(&self, pass: usize, piece: usize) -> Array<Small> {
-        self.of_piece(Family::LcpP, pass, piece, 0, 8, Small::Byte)
+        self.numbered(Family::LcpP, [pass, piece, 0], LEVELS_AN_ENTRY, Small(width_for(self.words.step as u64)))
     }
 
     /// Deletes dead arrays: those of a pass, of a pass and piece, or all.
@@ -133,23 +160,12 @@ impl<'a> Arrays<'a> {
         families.iter().filter(|_| !self.keep).try_for_each(|&family| self.db.discard(family, Key::prefix(prefix)))
     }
 
-    fn codes(&self) -> Small {
-        Small::below(self.table.codes())
+    fn numbered<P>(&self, family: Family, prefix: [usize; 3], items_an_entry: usize, packing: P) -> Array<P> {
+        Array { family, keys: Keys::Numbered(prefix), block_len: items_an_entry * self.block_len, packing }
     }
 
-    fn of_level<P>(&self, family: Family, pass: usize, level: usize, scale: usize, packing: P) -> Array<P> {
-        Array { lane: Lane::Split(self.lane_len(level)), ..self.of_piece(family, pass, 0, level, scale, packing) }
-    }
-
-    fn of_piece<P>(
-        &self,
-        family: Family,
-        pass: usize,
-        piece: usize,
-        level: usize,
-        scale: usize,
-        packing: P,
-    ) -> Array<P> {
-        Array { family, pass, lane: Lane::One(piece), level, block_len: scale * self.block_len, even: true, packing }
+    fn positioned<P>(&self, family: Family, level: usize, items_an_entry: usize, packing: P) -> Array<P> {
+        let keys = Keys::Positioned { level, lane_len: self.lane_len(level) };
+        Array { family, keys, block_len: items_an_entry * self.block_len, packing }
     }
 }

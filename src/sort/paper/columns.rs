@@ -64,7 +64,7 @@ impl<'a> Columns<'a> {
     }
 
     /// Writes the columns, and returns a sorted sample of the suffixes' first words that depends on the strings alone.
-    pub fn write(&self, arrays: &Arrays, job: &Job) -> Result<Vec<u128>> {
+    pub fn write(&self, arrays: &Arrays, job: &Job) -> Result<Vec<u64>> {
         let share = self.tiles.len().div_ceil(arrays.lanes);
         let samples = job.each((0..self.tiles.len()).step_by(share), |first| {
             self.write_tiles(first..self.tiles.len().min(first + share), arrays, job)
@@ -74,7 +74,7 @@ impl<'a> Columns<'a> {
         Ok(sample)
     }
 
-    fn write_tiles(&self, tiles: Range<usize>, arrays: &Arrays, job: &Job) -> Result<Vec<u128>> {
+    fn write_tiles(&self, tiles: Range<usize>, arrays: &Arrays, job: &Job) -> Result<Vec<u64>> {
         let code = Alphabet::new(&arrays.table.alphabet).code;
         let stride = arrays.table.rows.div_ceil(SAMPLE);
         let mut row = self.tiles[tiles.start].first_row;
@@ -114,7 +114,7 @@ impl<'a> Columns<'a> {
                 row += len as u64 + 1;
             }
             for (level, column) in columns.chunks_exact(width).enumerate() {
-                arrays.s(number, level).put(0, &column[..tile.len], &mut run)?;
+                arrays.s(number, level).put(0, 0, &column[..tile.len], &mut run)?;
             }
             job.advance(tile.len as u64)?;
         }
@@ -131,17 +131,14 @@ impl<'a> Columns<'a> {
         Ok(())
     }
 
-    /// Cuts the tiles into windows of at most `bytes` strings, or one tile.
-    pub fn windows(&self, bytes: usize) -> Vec<Range<usize>> {
-        let each = (bytes / self.tiles[0].len).max(1);
-        (0..self.tiles.len())
-            .step_by(each)
-            .map(|first| first..self.tiles.len().min(first.saturating_add(each)))
-            .collect()
+    /// Cuts the tiles into windows of at most `bytes` strings, or one tile. Also returns a full window's strings.
+    pub fn windows(&self, bytes: usize) -> (Vec<Range<usize>>, u64) {
+        let (count, each) = (self.tiles.len(), (bytes / self.tiles[0].len).clamp(1, self.tiles.len()));
+        let windows = (0..count).step_by(each).map(|first| first..count.min(first + each));
+        (windows.collect(), each as u64 * self.tiles[0].len as u64)
     }
 
-    /// Loads a window of S_l, and returns the index of its first string and its entries. Those of strings shorter than
-    /// `level` are undefined.
+    /// Loads a window of S_l. The entries of strings shorter than `level` are undefined.
     pub fn load<'b>(
         &self,
         level: usize,
@@ -149,13 +146,15 @@ impl<'a> Columns<'a> {
         buffer: &'b mut Vec<u8>,
         arrays: &Arrays,
         job: &Job,
-    ) -> Result<(u64, &'b [u8])> {
+    ) -> Result<&'b [u8]> {
         let (tile_len, tiles) = (self.tiles[0].len, &self.tiles[window.clone()]);
         let column = at_least(buffer, tiles.iter().map(|tile| tile.len).sum());
         let parts =
             window.clone().zip(column.chunks_mut(tile_len)).filter(|(tile, _)| self.tiles[*tile].longest >= level);
-        job.each(parts, |(tile, part)| arrays.s(tile, level).reader(arrays.db, 0).read(part))?;
-        Ok((window.start as u64 * tile_len as u64, column))
+        // A few tiles are read sooner than another thread wakes.
+        let threads = (tiles.len() / 8).max(1);
+        job.each_on(threads, parts, |(tile, part)| arrays.s(tile, level).reader(arrays.db, 0).read(part))?;
+        Ok(column)
     }
 }
 

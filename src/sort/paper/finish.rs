@@ -13,8 +13,8 @@ use crate::store::proto::{Piece, RowRange, Rows};
 pub(super) fn final_interleave(piece: &Piece, arrays: &Arrays, job: &Job) -> Result<RowRange> {
     let (db, table, shift) = (arrays.db, &arrays.table, arrays.number_shift());
     let starts = || piece.starts.iter().copied().enumerate();
-    let mut b = Interleave::new(starts().map(|(level, start)| arrays.b(level).reader(db, start)));
-    let mut n = Interleave::new(starts().map(|(level, start)| arrays.n(level).reader(db, start)));
+    let mut b = Interleave::new(starts().map(|(level, start)| arrays.b(level).reader(arrays.levels_db, start)));
+    let mut n = Interleave::new(starts().map(|(level, start)| arrays.n(level).reader(arrays.levels_db, start)));
     let mut splice = Splice::new(piece, usize::MAX, arrays);
     let mut writer = RowWriter::new(db, table, piece.starts.iter().sum());
 
@@ -24,10 +24,10 @@ pub(super) fn final_interleave(piece: &Piece, arrays: &Arrays, job: &Job) -> Res
         let len = left.min(arrays.batch() as u64) as usize;
         let levels = splice.read(len, &mut rows.lcp)?;
         rows.bwt.resize(len, 0);
-        b.read(levels, &mut rows.bwt, |code, _| code)?;
+        b.read(levels, &mut rows.bwt)?;
         if table.da || table.sa {
             let entries = at_least(&mut entries, len);
-            n.read(levels, entries, |entry, _| entry)?;
+            n.read(levels, entries)?;
             rows.da.clear();
             rows.sa.clear();
             if table.da {

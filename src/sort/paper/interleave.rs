@@ -9,7 +9,7 @@ pub(super) const LEVELS: usize = super::LONGEST + 1;
 
 pub(super) struct Interleave<'a, P: Packing> {
     /// One for each level. Their positions are the paper's `rank`.
-    pub readers: Vec<Reader<'a, P>>,
+    readers: Vec<Reader<'a, P>>,
     staged: Vec<P::Item>,
 }
 
@@ -18,8 +18,8 @@ impl<'a, P: Packing> Interleave<'a, P> {
         Interleave { readers: readers.collect(), staged: Vec::new() }
     }
 
-    /// Fills `out` with `combine(item, level)` for the next entries. Each array is unpacked in one go.
-    pub fn read<T>(&mut self, encoding: &[u16], out: &mut [T], combine: impl Fn(P::Item, u16) -> T) -> Result<()> {
+    /// Fills `out` with the next entries. Each array is read in one go.
+    pub fn read(&mut self, encoding: &[u16], out: &mut [P::Item]) -> Result<()> {
         let mut next = [0u32; LEVELS];
         for &level in encoding {
             next[usize::from(level) % LEVELS] += 1;
@@ -35,7 +35,7 @@ impl<'a, P: Packing> Interleave<'a, P> {
         }
         for (out, &level) in out.iter_mut().zip(encoding) {
             let next = &mut next[usize::from(level) % LEVELS];
-            *out = combine(staged[*next as usize], level);
+            *out = staged[*next as usize];
             *next += 1;
         }
         Ok(())

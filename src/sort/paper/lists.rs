@@ -1,282 +1,246 @@
 //! The step that N_l and Q_l share: the next level is this one's entries, in lists by their symbol in B_l.
 //!
-//! A level is a sequence of chunks. Each lane consumes its share of them while it fills new ones, so a level that is
-//! held in memory takes little more than its own size. Chunks beyond the allowance go through the store.
+//! [`Lists`] fills the chunks of which a [`Level`](super::level::Level) is made. A lane frees the chunks of one level
+//! while it fills those of the next, so a level that is held in memory takes little more than its own size. Chunks
+//! beyond the allowance go through the store.
 
 use std::ops::Range;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::kernels::pack::Packing;
-use super::kernels::scatter::scatter;
-use super::stream::{Array, Lane, at_least};
+use super::kernels::entries::{Coding, Entries};
+use super::kernels::rare::Wide;
+use super::kernels::scatter::{PORTION, SLACK, scatter};
+use super::kernels::words::Usual;
+use super::q_stream::{get_entries, put_entries};
 use crate::error::Result;
-use crate::runtime::cpu::vectorised;
 use crate::runtime::lock;
 use crate::store::{Db, Family, Key, Run};
 
-pub(super) enum Chunk<T> {
-    Held(Vec<T>),
-    /// These positions of what a lane stored.
-    Stored(usize, Range<u64>),
+/// The most buffers that a thread keeps for itself after reading them.
+pub(super) const WARM_BUFFERS: usize = 4;
+
+pub(super) enum Chunk {
+    /// With the bytes that it has of the allowance.
+    Held(Entries, usize),
+    /// These entries of a block that a lane stored.
+    Stored { lane: u32, block: u32, entries: Range<u32> },
 }
 
-impl<T> Chunk<T> {
-    fn len(&self) -> u64 {
+impl Chunk {
+    pub fn len(&self) -> usize {
         match self {
-            Chunk::Held(items) => items.len() as u64,
-            Chunk::Stored(_, positions) => positions.end - positions.start,
+            Chunk::Held(entries, _) => entries.items.len(),
+            Chunk::Stored { entries, .. } => entries.len(),
         }
     }
 }
 
-/// Chunk buffers, and how many more may be made.
-pub(super) struct Pool<T> {
+/// The chunks of each code's list.
+pub(super) type ListChunks = Vec<Vec<Chunk>>;
+
+/// The memory in which chunks are held.
+pub(super) struct Pool {
     chunk_len: usize,
-    state: Mutex<(Vec<Vec<T>>, usize)>,
+    overflowed: AtomicBool,
+    /// Buffers for `chunk_len` entries that are not in use, and the bytes that are left of the allowance.
+    state: Mutex<(Vec<Vec<u64>>, usize)>,
 }
 
-impl<T> Pool<T> {
-    pub fn new(chunk_len: usize, bytes: usize) -> Pool<T> {
-        Pool { chunk_len, state: Mutex::new((Vec::new(), bytes / (chunk_len * size_of::<T>() + 64))) }
+impl Pool {
+    pub fn new(chunk_len: usize, bytes: usize) -> Pool {
+        Pool { chunk_len, overflowed: AtomicBool::new(false), state: Mutex::new((Vec::new(), bytes)) }
     }
 
-    fn take(&self) -> Option<Vec<T>> {
-        let (free, allowed) = &mut *lock(&self.state);
-        free.pop().or_else(|| {
-            *allowed = allowed.checked_sub(1)?;
-            Some(Vec::with_capacity(self.chunk_len))
-        })
+    /// Whether any chunk has gone through the store.
+    pub fn has_overflowed(&self) -> bool {
+        self.overflowed.load(Relaxed)
     }
 
-    fn give(&self, buffers: impl IntoIterator<Item = Vec<T>>) {
-        lock(&self.state).0.extend(buffers);
+    fn buffer(&self) -> Vec<u64> {
+        let free = lock(&self.state).0.pop();
+        free.unwrap_or_else(|| Vec::with_capacity(self.chunk_len + SLACK))
     }
-}
 
-/// A deletion costs as much as some megabytes of work, so small levels are deleted several at a time.
-pub(super) fn together(level_len: u64) -> usize {
-    ((1 << 23) / level_len).clamp(1, 32) as usize
+    /// Takes `bytes` of the allowance, if it has so many.
+    fn admit(&self, bytes: usize) -> bool {
+        let left = &mut lock(&self.state).1;
+        left.checked_sub(bytes).map(|rest| *left = rest).is_some()
+    }
+
+    /// Gives back a buffer, and `bytes` of the allowance.
+    fn release(&self, mut buffer: Vec<u64>, bytes: usize) {
+        let (free, left) = &mut *lock(&self.state);
+        *left += bytes;
+        if buffer.capacity() == self.chunk_len + SLACK {
+            buffer.clear();
+            free.push(buffer);
+        }
+    }
 }
 
 /// Where the chunks of one level go.
 #[derive(Clone, Copy)]
-pub(super) struct ChunkStore<'a, P: Packing> {
+pub(super) struct ChunkStore<'a> {
     pub db: &'a Db,
-    pub pool: &'a Pool<P::Item>,
+    pub pool: &'a Pool,
     pub family: Family,
     pub level: usize,
-    /// So many consecutive levels are deleted together; see [`together`].
+    /// A deletion costs as much as some megabytes of work, so this many consecutive levels are deleted together.
     pub together: usize,
-    pub packing: P,
+    pub coding: Coding,
+    /// The bit of the entries that have a wide form.
+    pub flag: u64,
+    /// The codes whose lists get nearly all entries.
+    pub usual: Option<Usual>,
 }
 
-impl<'a, P: Packing> ChunkStore<'a, P> {
-    /// In the place of the pass in the keys. Pass 0 is left to whole arrays of the same family.
+impl<'a> ChunkStore<'a> {
+    /// The number of levels to delete together, for levels of this length.
+    pub fn together(level_len: u64) -> usize {
+        ((1 << 23) / level_len).clamp(1, 32) as usize
+    }
+
+    /// It stands in the place of the pass in the keys. Pass 0 is left to whole arrays of the same family.
     fn group(&self) -> usize {
         1 + self.level / self.together
     }
 
-    fn array(&self, lane: usize) -> Array<P> {
-        let ChunkStore { family, level, packing, pool, .. } = *self;
-        Array {
-            family,
-            pass: self.group(),
-            lane: Lane::One(lane),
-            level,
-            block_len: pool.chunk_len,
-            even: true,
-            packing,
-        }
+    fn key(&self, lane: u32, block: u32) -> Key {
+        Key::prefix([self.group(), lane as usize, self.level]).block(block.into())
     }
 
     /// The lists of one lane, for the codes below `codes`.
-    pub fn lists(self, lane: usize, codes: usize) -> Lists<'a, P> {
-        let (filling, full) = (0..codes).map(|_| (Vec::new(), Vec::new())).unzip();
-        Lists { store: self, lane, filling, full, warm: Vec::new(), run: self.db.run(self.family), stored: 0 }
-    }
-
-    /// Concatenates what each lane's [`Lists::finish`] gave: by symbol, and within a symbol by lane.
-    pub fn concatenate(self, mut lanes: Vec<Vec<Vec<Chunk<P::Item>>>>) -> Level<'a, P> {
-        let mut chunks = Vec::new();
-        for code in 0..lanes.first().map_or(0, Vec::len) {
-            lanes.iter_mut().for_each(|lists| chunks.append(&mut lists[code]));
+    pub fn lists(self, lane: usize, codes: usize) -> Lists<'a> {
+        Lists {
+            store: self,
+            lane: lane as u32,
+            filling: (0..codes).map(|_| self.pool.buffer()).collect(),
+            wide: vec![Vec::new(); codes],
+            full: (0..codes).map(|_| Vec::new()).collect(),
+            run: self.db.run(self.family),
+            warm: Vec::new(),
+            stored: 0,
         }
-        let ends = chunks.iter().scan(0, |end, chunk| {
-            *end += chunk.len();
-            Some(*end)
-        });
-        Level { store: self, ends: ends.collect(), chunks }
     }
 
-    /// Deletes the stored chunks of this level and those before it, if enough have come together or it is the `last`.
-    pub fn discard(&self, last: bool) -> Result<()> {
-        if last || (self.level + 1).is_multiple_of(self.together) {
-            self.db.discard(self.family, Key::prefix([self.group()]))?;
+    /// The most entries that [`Lists::extend`] takes. A chunk ends once it has no room for so many more.
+    pub fn portion(&self) -> usize {
+        self.pool.chunk_len.div_ceil(8).min(PORTION)
+    }
+
+    /// For the lane that begins to read this level: deletes what it stored of earlier ones, if enough came together.
+    pub fn discard_earlier(&self, lane: usize) -> Result<()> {
+        if self.pool.has_overflowed() && self.level > 0 && self.level.is_multiple_of(self.together) {
+            self.db.discard(self.family, Key::prefix([self.group() - 1, lane]))?;
         }
         Ok(())
     }
 
-    fn items<'b>(
-        &self,
-        chunk: &'b Chunk<P::Item>,
-        range: Range<u64>,
-        buffer: &'b mut Vec<P::Item>,
-    ) -> Result<&'b [P::Item]> {
+    /// Deletes the stored chunks that are left after the last level.
+    pub fn discard_rest(&self) -> Result<()> {
+        if self.pool.has_overflowed() { self.db.discard(self.family, Key::prefix([self.group()])) } else { Ok(()) }
+    }
+
+    /// The entries of a chunk. Those of a stored one are read into `buffer`.
+    pub fn entries<'b>(&self, chunk: &'b Chunk, buffer: &'b mut Entries) -> Result<&'b Entries> {
         match chunk {
-            Chunk::Held(items) => Ok(&items[range.start as usize..range.end as usize]),
-            Chunk::Stored(lane, positions) => {
-                let items = at_least(buffer, (range.end - range.start) as usize);
-                self.array(*lane).reader(self.db, positions.start + range.start).read(items)?;
-                Ok(items)
+            Chunk::Held(entries, _) => Ok(entries),
+            Chunk::Stored { lane, block, entries } => {
+                let Entries { items, wide } = buffer;
+                items.resize(self.pool.chunk_len, 0);
+                wide.clear();
+                let len = get_entries(self.db, self.family, self.key(*lane, *block), self.coding, items, wide)?;
+                items.truncate(len);
+                if buffer.items.len() > entries.len() {
+                    buffer.split_off(entries.end as usize, self.flag);
+                    *buffer = buffer.split_off(entries.start as usize, self.flag);
+                }
+                Ok(buffer)
             }
         }
     }
 }
 
 /// The paper's lists N_l(c) or Q_l(c), for one lane's share of a level.
-pub(super) struct Lists<'a, P: Packing> {
-    store: ChunkStore<'a, P>,
-    lane: usize,
-    filling: Vec<Vec<P::Item>>,
-    full: Vec<Vec<Chunk<P::Item>>>,
+pub(super) struct Lists<'a> {
+    store: ChunkStore<'a>,
+    lane: u32,
+    filling: Vec<Vec<u64>>,
+    wide: Vec<Vec<Wide>>,
+    full: ListChunks,
     /// Buffers that this thread has just read, and that are still in its cache.
-    warm: Vec<Vec<P::Item>>,
+    warm: Vec<Vec<u64>>,
     run: Run<'a>,
-    stored: u64,
+    stored: u32,
 }
 
-impl<P: Packing> Lists<'_, P> {
-    /// Appends items to the lists of their codes. `items` gives those of a range of `codes`. Items with code 0 are
-    /// whole strings, which have no longer suffix.
-    pub fn extend<I>(&mut self, codes: &[u8], items: impl Fn(Range<usize>) -> I) -> Result<()>
-    where
-        I: Iterator<Item = P::Item>,
-    {
-        let (chunk_len, mut filling, mut at) = (self.store.pool.chunk_len, std::mem::take(&mut self.filling), 0);
-        while at < codes.len() {
-            // As many as any one list has room for, so that the inner loop checks nothing.
-            let mut end = codes.len();
-            for (code, list) in filling.iter_mut().enumerate() {
-                if list.len() >= chunk_len - chunk_len / 16 {
-                    self.set_aside(code, list)?;
-                }
-                list.reserve_exact(chunk_len - list.len());
-                end = end.min(at + chunk_len - list.len());
-            }
-            vectorised(
-                #[inline(always)]
-                || scatter(&codes[at..end], items(at..end), &mut filling),
-            );
-            at = end;
-        }
-        self.filling = filling;
-        Ok(())
+impl<'a> Lists<'a> {
+    /// Notes the wide form of an entry that the next [`Lists::extend`] appends to the list of `code`.
+    pub fn push_wide(&mut self, code: u8, wide: Wide) {
+        self.wide[usize::from(code)].push(wide);
     }
 
-    /// Lends `visit` these lists and the items of a chunk of the level before, and frees the chunk.
-    pub fn consume(
-        &mut self,
-        from: &ChunkStore<P>,
-        chunk: Chunk<P::Item>,
-        buffer: &mut Vec<P::Item>,
-        visit: impl FnOnce(&mut Self, &[P::Item]) -> Result<()>,
-    ) -> Result<()> {
-        visit(self, from.items(&chunk, 0..chunk.len(), buffer)?)?;
-        // The halves of a chunk that two lanes share are never as large as the pool's own.
-        if let Chunk::Held(mut items) = chunk
-            && items.capacity() == self.store.pool.chunk_len
-        {
+    /// Appends entries to the lists of their codes. Those with code 0 are whole strings, which have no longer suffix.
+    pub fn extend(&mut self, codes: &[u8], entries: &[u64]) -> Result<()> {
+        scatter(
+            codes,
+            entries,
+            self.store.usual.filter(|usual| usize::from(usual.0[3]) < self.filling.len()),
+            &mut self.filling,
+        );
+        let most = self.store.pool.chunk_len - self.store.portion();
+        (0..self.filling.len())
+            .try_for_each(|code| if self.filling[code].len() > most { self.set_aside(code) } else { Ok(()) })
+    }
+
+    /// Frees a chunk of the level before, which has been read.
+    pub fn reuse(&mut self, chunk: Chunk) {
+        let (Chunk::Held(Entries { mut items, .. }, bytes), pool) = (chunk, self.store.pool) else { return };
+        if items.capacity() == pool.chunk_len + SLACK {
             items.clear();
-            self.warm.push(items);
-            if self.warm.len() > self.full.len() {
-                self.store.pool.give([self.warm.remove(0)]);
-            }
+            self.warm.push(std::mem::take(&mut items));
         }
-        Ok(())
+        pool.release(if self.warm.len() > WARM_BUFFERS { self.warm.remove(0) } else { items }, bytes);
     }
 
-    /// Makes a chunk of a list's items, and leaves it empty.
-    fn set_aside(&mut self, code: usize, list: &mut Vec<P::Item>) -> Result<()> {
+    /// Makes a chunk of a list's entries, and leaves it empty.
+    fn set_aside(&mut self, code: usize) -> Result<()> {
+        let (ChunkStore { pool, family, coding, .. }, list) = (self.store, &mut self.filling[code]);
+        let wide = std::mem::take(&mut self.wide[code]);
+        // The lists of rare symbols are copied, so that they do not take a whole buffer each.
+        let short = list.len() <= pool.chunk_len / 8;
+        let bytes =
+            size_of::<u64>() * if short { list.len() } else { pool.chunk_len } + size_of::<Wide>() * wide.capacity();
         if code == 0 || list.is_empty() {
-            list.clear();
-        } else if let Some(fresh) = self.warm.pop().or_else(|| self.store.pool.take()) {
-            self.full[code].push(Chunk::Held(std::mem::replace(list, fresh)));
+            // Whole strings end here.
+        } else if pool.admit(bytes) {
+            let items = if short {
+                list.clone()
+            } else {
+                std::mem::replace(list, self.warm.pop().unwrap_or_else(|| pool.buffer()))
+            };
+            self.full[code].push(Chunk::Held(Entries { items, wide }, bytes));
         } else {
-            self.store.array(self.lane).put(self.stored, list, &mut self.run)?;
-            self.full[code].push(Chunk::Stored(self.lane, self.stored..self.stored + list.len() as u64));
-            self.stored += self.store.pool.chunk_len as u64;
-            list.clear();
+            put_entries(family, self.store.key(self.lane, self.stored), coding, list, &wide, &mut self.run)?;
+            self.full[code].push(Chunk::Stored { lane: self.lane, block: self.stored, entries: 0..list.len() as u32 });
+            self.stored += 1;
+            pool.overflowed.store(true, Relaxed);
         }
+        list.clear();
         Ok(())
     }
 
-    pub fn finish(mut self) -> Result<Vec<Vec<Chunk<P::Item>>>> {
-        for (code, mut list) in std::mem::take(&mut self.filling).into_iter().enumerate() {
-            self.set_aside(code, &mut list)?;
-        }
-        self.store.pool.give(self.warm);
-        self.run.finish()?;
-        Ok(self.full)
-    }
-}
-
-/// An array in the order of X_l.
-pub(super) struct Level<'a, P: Packing> {
-    pub store: ChunkStore<'a, P>,
-    chunks: Vec<Chunk<P::Item>>,
-    ends: Vec<u64>,
-}
-
-impl<P: Packing> Level<'_, P> {
-    pub fn len(&self) -> u64 {
-        self.ends.last().copied().unwrap_or(0)
+    /// Ends the lists and returns their chunks. What is appended afterwards begins new lists.
+    pub fn take(&mut self) -> Result<ListChunks> {
+        (0..self.filling.len()).try_for_each(|code| self.set_aside(code))?;
+        Ok(self.full.iter_mut().map(std::mem::take).collect())
     }
 
-    /// Lends `visit` the items of a range, at most a chunk at a time.
-    pub fn visit(&self, mut range: Range<u64>, mut visit: impl FnMut(&[P::Item]) -> Result<()>) -> Result<()> {
-        let first = self.ends.partition_point(|&end| end <= range.start);
-        let mut buffer = Vec::new();
-        for (chunk, &end) in self.chunks.iter().zip(&self.ends).skip(first) {
-            if range.is_empty() {
-                break;
-            }
-            let (start, to) = (end - chunk.len(), end.min(range.end));
-            visit(self.store.items(chunk, range.start - start..to - start, &mut buffer)?)?;
-            range.start = to;
-        }
-        Ok(())
-    }
-
-    pub fn get(&self, position: u64) -> Result<P::Item> {
-        let mut item = P::Item::default();
-        self.visit(position..position + 1, |items| {
-            item = items[0];
-            Ok(())
-        })?;
-        Ok(item)
-    }
-
-    /// Cuts the level into shares of `lane_len` items.
-    pub fn split(self, lane_len: u64) -> Vec<Vec<Chunk<P::Item>>> {
-        let mut lanes: Vec<Vec<_>> = (0..self.len().div_ceil(lane_len)).map(|_| Vec::new()).collect();
-        for (mut chunk, mut end) in self.chunks.into_iter().zip(self.ends) {
-            let start = end - chunk.len();
-            // From the back, so that the pool's buffer stays with the first part. Later chunks come after these parts.
-            while let cut = (end - 1) / lane_len * lane_len
-                && cut > start
-            {
-                let back = match &mut chunk {
-                    Chunk::Held(items) => Chunk::Held(items.split_off((cut - start) as usize)),
-                    Chunk::Stored(lane, positions) => {
-                        let middle = positions.start + (cut - start);
-                        Chunk::Stored(*lane, middle..std::mem::replace(&mut positions.end, middle))
-                    }
-                };
-                lanes[(cut / lane_len) as usize].push(back);
-                end = cut;
-            }
-            lanes[(start / lane_len) as usize].push(chunk);
-        }
-        lanes
+    /// Returns the run of the stored chunks, which must be finished before they are read.
+    pub fn close(mut self) -> Result<Run<'a>> {
+        self.filling.into_iter().chain(self.warm).for_each(|buffer| self.store.pool.release(buffer, 0));
+        self.run.close_file()?;
+        Ok(self.run)
     }
 }

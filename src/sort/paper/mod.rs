@@ -13,31 +13,38 @@
 //! *part* of a build on a cluster is a range of rounds.
 
 mod arrays;
+mod bitmaps;
 mod columns;
+mod edge;
 mod finish;
 mod interleave;
 mod kernels;
+mod level;
 mod level_merge;
 mod lists;
 mod merge_suffixes;
 mod partition_suffixes;
 mod plan;
 mod q_arrays;
+mod q_stream;
+mod roller;
+mod select;
 mod splice;
 mod stream;
 #[cfg(test)]
 mod tests;
-mod tied;
 pub(crate) mod trace;
+mod windows;
 
 use std::ops::Range;
 
 use self::arrays::Arrays;
 use self::columns::Columns;
+use self::kernels::words::Words;
 use crate::error::{Error, Result};
 use crate::runtime::{Event, Job};
 use crate::store::proto::{Collection, Options, PaperState, Piece, RowRange, Table};
-use crate::store::{Alphabet, Db, Family, Key, SAMPLE_EVERY};
+use crate::store::{Alphabet, Db, Family, Key, Run, SAMPLE_EVERY};
 
 /// The longest string that this algorithm takes. It needs a stream for each length and a pass for each word.
 pub(crate) const LONGEST: usize = SAMPLE_EVERY - 1;
@@ -73,6 +80,16 @@ pub(crate) fn sort(
     save: &mut dyn FnMut(&PaperState) -> Result<()>,
     job: &Job,
 ) -> Result<Sorted> {
+    // Whoever chooses the step studies the passes, and gets a checkpoint after each.
+    let (due, mut unsaved) = (if request.step == usize::MAX { plan::checkpoint_work(job) } else { 0 }, 0);
+    let save = &mut |state: &PaperState, work: u64| {
+        unsaved += work;
+        if unsaved < due {
+            return Ok(());
+        }
+        unsaved = 0;
+        save(state)
+    };
     let mut state = match saved {
         Some(saved) if plan::workers(&saved, job) > 0 => saved,
         saved => {
@@ -82,7 +99,7 @@ pub(crate) fn sort(
                 discard_intermediates(request.db)?;
             }
             let state = partition(request, job)?;
-            save(&state)?;
+            save(&state, state.level_lens.iter().sum())?;
             state
         }
     };
@@ -92,8 +109,8 @@ pub(crate) fn sort(
         let label = if rounds > 1 { format!("round {} of {rounds}, ", state.round + 1) } else { String::new() };
         job.stage(1.0 / f64::from(rounds - state.round), || round(&label, &mut state, &arrays, save, job))?;
         if state.round < rounds {
-            state.pieces.clear();
-            save(&state)?;
+            let rows = state.pieces.drain(..).filter_map(|piece| piece.entered.first().copied()).sum();
+            save(&state, rows)?;
         }
     }
     if !arrays.keep {
@@ -110,7 +127,7 @@ fn partition(request: &Request, job: &Job) -> Result<PaperState> {
         return Err(Error::Invalid("there are no strings to sort".into()));
     }
     let table = shape(request, &level_lens, job);
-    let words = arrays::words_for(request.collection, &table, level_lens.len(), request.step);
+    let words = Words::new(&arrays::frequencies(request.collection, &table), level_lens.len() - 1, request.step);
     let mut state = plan::layout(level_lens, &words, job);
     let arrays = arrays(request, &state, job);
 
@@ -125,12 +142,13 @@ fn partition(request: &Request, job: &Job) -> Result<PaperState> {
     Ok(state)
 }
 
-/// Steps 4 and 5 for the pieces of one round, or what is left of them.
+/// Steps 4 and 5 for the pieces of one round, or what is left of them. `save` is told the suffixes that were handled
+/// since it was last called.
 fn round(
     label: &str,
     state: &mut PaperState,
     arrays: &Arrays,
-    save: &mut dyn FnMut(&PaperState) -> Result<()>,
+    save: &mut dyn FnMut(&PaperState, u64) -> Result<()>,
     job: &Job,
 ) -> Result<()> {
     let workers = plan::workers(state, job).max(1);
@@ -139,28 +157,18 @@ fn round(
         state.pieces =
             (first..first + state.pieces_per_round).map(|number| Piece { number, ..Piece::default() }).collect();
     }
-    let open = |piece: &Piece| piece.open.iter().sum::<u64>();
     loop {
         let pass = state.pieces.iter().map(|piece| piece.entered.len()).max().unwrap_or(0) + 1;
-        if state.pieces.iter().all(|piece| !piece.starts.is_empty() && open(piece) == 0) {
+        if state.pieces.iter().all(|piece| !piece.starts.is_empty() && unsettled(piece) == 0) {
             break;
         }
         // A guess for the progress report: the passes shrink evenly, and the interleave costs half of the first.
-        let levels = q_arrays::levels(pass, &state.pieces, arrays);
-        let this = levels.len() as f64;
+        let this = q_arrays::levels(pass, &state.pieces, arrays).len() as f64;
         let share =
             this / (this * (this / arrays.words.step as f64 + 1.0) / 2.0 + arrays.levels() as f64 / 2.0).max(this);
-        job.stage(share, || {
-            job.phase(&format!("{label}pass {pass}: Q"), arrays.level_lens[levels].iter().sum(), 0.45);
-            q_arrays::q_arrays(pass, state, arrays, job)?;
-            arrays.discard(&[Family::Carry], [pass])?;
-            arrays.discard(&[Family::Open, Family::Tied], [pass - 1])?;
-            job.phase(&format!("{label}pass {pass}: Merge-suffixes"), state.pieces.iter().map(open).sum(), 1.0);
-            let unsettled = state.pieces.iter_mut().filter(|piece| open(piece) > 0);
-            job.each_on(workers, unsettled, |piece| merge_suffixes::merge_suffixes(pass, piece, arrays, job)).map(drop)
-        })?;
+        job.stage(share, || run_pass(&format!("{label}pass {pass}"), pass, state, arrays, job))?;
         state.passes = state.passes.max(pass as u32);
-        save(state)?;
+        save(state, state.pieces.iter().filter_map(|piece| piece.entered.get(pass - 1)).sum())?;
     }
 
     let rows = state.pieces.iter().filter_map(|piece| piece.entered.first()).sum();
@@ -172,6 +180,34 @@ fn round(
     state.round += 1;
     let dead = [Family::I, Family::E, Family::LcpP, Family::Carry, Family::Open, Family::Tied];
     job.each(dead, |family| arrays.discard(&[family], [])).map(drop)
+}
+
+/// Step 4 for one pass over the pieces of a round: all at once, or half after half if their words need too much disk.
+fn run_pass(label: &str, pass: usize, state: &mut PaperState, arrays: &Arrays, job: &Job) -> Result<()> {
+    let (levels, count) = (q_arrays::levels(pass, &state.pieces, arrays), state.pieces.len());
+    let len = if plan::in_halves(pass, state, arrays) { count / 2 } else { count };
+    for pieces in (0..count).step_by(len).map(|first| first..first + len) {
+        let last = pieces.end == count;
+        job.stage(if last { 1.0 } else { 0.5 }, || {
+            job.phase(&format!("{label}: Q"), arrays.level_lens[levels.clone()].iter().sum(), 0.45);
+            q_arrays::q_arrays(pass, levels.clone(), pieces.clone(), state, arrays, job)?;
+            if last {
+                arrays.discard(&[Family::Carry], [pass])?;
+                arrays.discard(&[Family::Open, Family::Tied], [pass - 1])?;
+            }
+            let (workers, pieces) = (plan::workers(state, job).max(1), &mut state.pieces[pieces]);
+            job.phase(&format!("{label}: Merge-suffixes"), pieces.iter().map(unsettled).sum(), 1.0);
+            let pieces = pieces.iter_mut().filter(|piece| unsettled(piece) > 0);
+            let runs =
+                job.each_on(workers, pieces, |piece| merge_suffixes::merge_suffixes(pass, piece, arrays, job))?;
+            Run::finish_all(runs.into_iter().flatten())
+        })?;
+    }
+    Ok(())
+}
+
+fn unsettled(piece: &Piece) -> u64 {
+    piece.open.iter().sum()
 }
 
 fn shape(request: &Request, level_lens: &[u64], job: &Job) -> Table {

@@ -1,87 +1,160 @@
 //! Fits the build to its budget. Nothing chosen here changes the result.
 
-use super::kernels::pack::Packing;
-use super::kernels::squeeze::Squeeze;
+use super::arrays::{Arrays, CODES_AN_ENTRY, FLAGS_AN_ENTRY, LEVELS_AN_ENTRY};
+use super::bitmaps::{STAGED, Tied};
+use super::kernels::entries::Coding;
+use super::kernels::rare::Wide;
 use super::kernels::words::Words;
+use super::level::CHUNK_BYTES;
+use super::lists::WARM_BUFFERS;
+use super::windows::DEALT_AN_ENTRY;
 use crate::runtime::Job;
-use crate::store::RUN_BYTES;
-use crate::store::proto::{PaperState, Word};
+use crate::store::proto::PaperState;
+use crate::store::{Family, RUN_BYTES, Run};
 
-/// The first pass's words, the largest array, are cut into rounds of at most so many bytes a symbol of the input.
-const ROUND_BYTES: u64 = 5;
+const WORD_BYTES: usize = size_of::<u64>();
+/// A word, and the wide form that it may have.
+const WIDE_WORD_BYTES: usize = WORD_BYTES + size_of::<Wide>();
+
+/// The runs of a thread in the final interleave: BWT, LCP, DA and SA.
+const RESULT_RUNS: usize = 4;
+/// Those of a thread in Merge-suffixes: I, E, Lcp and `tied`.
+const PASS_RUNS: usize = 4;
+/// The runs that stay open while the levels are walked: a piece's Q and `open`, and a lane's `carry`.
+const PIECE_RUNS: usize = 2;
+const LANE_RUNS: usize = 1;
+
+/// A lane should have at least so many entries of a level, or starting it costs more than it gains.
+const LANE_LEN: u64 = 1 << 15;
+/// A chunk is one block in the store, and a block is at most 8 MiB.
+const LONGEST_CHUNK: usize = (8 << 20) / 2 / WIDE_WORD_BYTES;
+
+/// The bytes a symbol that the first pass's words may take on disk, and likewise what all passes of a round leave.
+const ROUND_BYTES: f64 = 5.0;
+/// A later pass takes the halves of a round one after the other if the store would else exceed so many bytes a symbol.
+const PEAK_BYTES: f64 = 5.5;
+/// What E and Lcp_p add to I, at most, for each suffix that takes part in a pass.
+const END_AND_LCP_BITS: u32 = 3;
 /// A part gets its share of that, but at least this fraction: below it, what all parts hold is the larger cost.
 const MOST_SHARES: u32 = 4;
-/// Runs that a thread has open in Merge-suffixes or the interleave, and the rows it buffers.
-const WORKER_BYTES: usize = 4 * RUN_BYTES + (1 << 20);
 
 /// The choices that stay fixed for a build, because keys depend on them.
 pub(super) fn layout(level_lens: Vec<u64>, words: &Words, job: &Job) -> PaperState {
-    let room = (job.spare / job.threads).saturating_sub(WORKER_BYTES);
+    let room = (job.spare / job.threads).saturating_sub(worker_bytes(level_lens.len()));
     let fitting = room / bytes_an_entry(level_lens.len(), words.step);
     let block_len = (1 << fitting.max(1).ilog2()).min(job.block_len);
-    // Twice the threads, so that one that is held up does not hold up the others.
-    let tasks = if job.threads == 1 { 1 } else { 2 * job.threads as u32 };
+    let (lanes, pieces_per_lane) = (lanes(&level_lens, job), if is_small(&level_lens, job) { 1 } else { 2 });
     PaperState {
         step: words.step as u32,
         block_len: block_len as u32,
-        lanes: tasks,
-        pieces_per_round: tasks,
+        lanes,
+        pieces_per_round: lanes * pieces_per_lane,
+        pieces_per_lane,
         level_lens,
         ..PaperState::default()
     }
 }
 
-/// What a thread in Merge-suffixes or the interleave holds for each entry of `block_len`: blocks for every level,
-/// as stored and as decompressed, the splice's blocks and buffers for every pass, and a batch.
+/// Twice the threads, so that one that is held up does not hold up the others, but no more than the levels repay.
+pub(super) fn lanes(level_lens: &[u64], job: &Job) -> u32 {
+    let (threads, lane_len) = (job.threads as u64, LANE_LEN.min(4 * job.block_len as u64));
+    let repaid = (level_lens[0] / lane_len).max(2);
+    (if threads > 1 && repaid >= 2 * threads { 2 * threads } else { repaid.min(threads) }) as u32
+}
+
+/// Below some tens of millions of rows, the disk is no concern.
+fn is_small(level_lens: &[u64], job: &Job) -> bool {
+    level_lens.iter().sum::<u64>() < (job.block_len * (job.block_len / 2).max(64)) as u64
+}
+
+/// What a thread in Merge-suffixes or the final interleave holds whatever the length of blocks.
+fn worker_bytes(levels: usize) -> usize {
+    (RESULT_RUNS * RUN_BYTES).max(PASS_RUNS * Run::INTERMEDIATE_BYTES + levels * STAGED)
+}
+
+/// What a thread in Merge-suffixes or the final interleave holds for each entry of `block_len`.
 fn bytes_an_entry(levels: usize, step: usize) -> usize {
-    let passes = levels / step + 1;
-    (levels * 36).max(levels * 32 + passes * 78) + 600
+    /// A batch has up to 12 words for each entry. The keys, the sort's copy and the levels' look-ahead hold them.
+    const BATCH_BYTES: usize = 12 * (3 * WORD_BYTES + size_of::<Wide>());
+    /// The blocks of I, E and Lcp of one pass, and the splice's nine bytes for each suffix of a batch.
+    const PASS_BYTES: usize = LEVELS_AN_ENTRY * (size_of::<u16>() + 1) + FLAGS_AN_ENTRY + 4 * 9;
+    let merge = levels * WIDE_WORD_BYTES + 2 * PASS_BYTES + 2 * Tied::WORDS_AN_ENTRY * WORD_BYTES;
+    let interleave = levels * (CODES_AN_ENTRY + WORD_BYTES) + (levels / step + 1) * PASS_BYTES;
+    merge.max(interleave) + BATCH_BYTES
 }
 
 /// How many threads can merge at once with a layout, perhaps one that another budget chose. 0 if it does not fit.
 pub(super) fn workers(layout: &PaperState, job: &Job) -> usize {
-    let each = WORKER_BYTES + layout.block_len as usize * bytes_an_entry(layout.level_lens.len(), layout.step as usize);
-    if open_runs(layout) > job.spare / 4 * 3 { 0 } else { job.threads.min(job.spare / each) }
-}
-
-/// The buffers of the runs that stay open while the levels are walked.
-fn open_runs(layout: &PaperState) -> usize {
-    2 * (layout.lanes + layout.pieces_per_round) as usize * RUN_BYTES
-}
-
-/// The chunk length, at most `wanted`, for lists of `item_bytes` items, and the bytes then left for whole arrays.
-pub(super) fn chunks(layout: &PaperState, wanted: usize, item_bytes: usize, codes: usize, job: &Job) -> (usize, usize) {
-    let room = job.spare.saturating_sub(open_runs(layout) + job.threads * layout.block_len as usize * 96);
-    // Each thread fills a chunk for every code and reads a few more.
-    let an_entry = job.threads * (codes + 3) * item_bytes;
-    let chunk_len = wanted.min(room / 2 / an_entry).max(layout.block_len.min(64) as usize);
-    (chunk_len, room.saturating_sub(chunk_len * an_entry))
-}
-
-/// The rounds that keep the peak on disk down. Each round repeats the Q recurrence for its range of prefixes.
-pub(super) fn rounds(layout: &PaperState, words: &Words, parts: u32, job: &Job) -> u64 {
-    let rows: u64 = layout.level_lens.iter().sum();
-    let bytes = |(level, &len): (usize, &u64)| len * Squeeze::new(words, level).bytes(1) as u64;
-    let first_pass: u64 = layout.level_lens.iter().enumerate().map(bytes).sum();
-    let first_pass = first_pass / u64::from(parts) * u64::from(parts.min(MOST_SHARES));
-    // Below some millions of rows, the disk is no concern.
-    if rows < (job.block_len * (job.block_len / 16).max(64)) as u64 {
-        1
+    let held = layout.block_len as usize * bytes_an_entry(layout.level_lens.len(), layout.step as usize);
+    if lane_bytes(layout) > job.spare / 2 {
+        0
     } else {
-        first_pass.div_ceil(ROUND_BYTES * rows).max(1)
+        job.threads.min(job.spare / (worker_bytes(layout.level_lens.len()) + held))
     }
+}
+
+/// What all lanes keep from level to level: their runs, and a block of selected words each.
+fn lane_bytes(layout: &PaperState) -> usize {
+    let (pieces, lanes) =
+        (layout.pieces_per_round as usize, (layout.pieces_per_round / layout.pieces_per_lane) as usize);
+    (pieces * PIECE_RUNS + lanes * LANE_RUNS) * Run::INTERMEDIATE_BYTES
+        + lanes * layout.block_len as usize * WIDE_WORD_BYTES
+}
+
+/// The length of a level's chunks, and the bytes that are then left to hold them, or S_l.
+pub(super) fn chunks(layout: &PaperState, codes: usize, job: &Job) -> (usize, usize) {
+    let (block_len, pieces) = (layout.block_len as usize, layout.pieces_per_round as usize);
+    let lanes = pieces / layout.pieces_per_lane as usize;
+    let threads = job.threads.min(lanes);
+    // A thread has a run of chunks, blocks of codes and flags, and the entries that it deals out to the windows of S_l.
+    let blocks = block_len * (4 * CODES_AN_ENTRY + 3 * WORD_BYTES + 2 * DEALT_AN_ENTRY * WORD_BYTES);
+    let room = job.spare.saturating_sub(lane_bytes(layout) + threads * (Run::INTERMEDIATE_BYTES + blocks));
+    // Each thread fills a chunk for every code, keeps a few and unpacks one, and a chunk is copied where two ranges meet.
+    let an_entry = (threads * (codes + WARM_BUFFERS + 3) + pieces + 2 * lanes) * WORD_BYTES;
+    // Longer chunks make a shorter list of them. For huge levels the two costs are least when they are equal.
+    let list_bytes = |chunk_len: usize| (layout.level_lens[0] as usize / chunk_len * 8 / 7) * CHUNK_BYTES;
+    let balanced = (list_bytes(1) / an_entry).isqrt().min(LONGEST_CHUNK);
+    let chunk_len = (2 * block_len).min(job.block_len).min(room / 4 / an_entry).max(balanced).max(block_len.min(64));
+    (chunk_len, room.saturating_sub(chunk_len * an_entry + list_bytes(chunk_len)))
+}
+
+/// The rounds that keep the peak on disk down. Each round repeats the Q recurrence.
+pub(super) fn rounds(layout: &PaperState, words: &Words, parts: u32, job: &Job) -> u64 {
+    let (lens, level_bits) = (&layout.level_lens, layout.level_lens.len().ilog2() + 1);
+    // Storing sorted words as differences saves nearly the bits that it takes to number them.
+    let first_word = |level, len: u64| Coding::words(words, level, true).bits.saturating_sub((len / 8).max(1).ilog2());
+    // At worst, a suffix stays tied to its end.
+    let all_passes = |level: usize, _| (level / words.step + 1) as u32 * (level_bits + END_AND_LCP_BITS);
+    let bytes = |bits: &dyn Fn(usize, u64) -> u32| -> f64 {
+        lens.iter().enumerate().map(|(level, &len)| len as f64 * f64::from(bits(level, len)) / 8.0).sum()
+    };
+    let share = f64::from(parts.min(MOST_SHARES)) / f64::from(parts);
+    let rounds = bytes(&first_word).max(bytes(&all_passes)) * share / (ROUND_BYTES * lens.iter().sum::<u64>() as f64);
+    if is_small(lens, job) { 1 } else { rounds.ceil().max(1.0) as u64 }
+}
+
+/// Whether a pass takes the halves of the round one after the other. It then runs the Q recurrence twice.
+pub(super) fn in_halves(pass: usize, state: &PaperState, arrays: &Arrays) -> bool {
+    let levels = state.pieces.iter().flat_map(|piece| piece.open.iter().enumerate());
+    let words: u64 = levels.map(|(level, open)| open * u64::from(arrays.coding(pass, level).bits) / 8).sum();
+    // DA and SA need more disk whatever is done here.
+    let counted =
+        Family::ALL.iter().filter(|family| !matches!(family, Family::N | Family::Da | Family::Sa | Family::Qualities));
+    let stored: u64 = counted.map(|&family| arrays.db.bytes(family)).sum();
+    pass > 1 && state.pieces_per_lane == 2 && (stored + words) as f64 > PEAK_BYTES * arrays.table.rows as f64
+}
+
+/// The suffixes to handle between two checkpoints: some seconds' work, as a checkpoint sends its files to the disk.
+pub(super) fn checkpoint_work(job: &Job) -> u64 {
+    4 * (job.block_len as u64).pow(2)
 }
 
 /// Cuts part `number` of `count` into `pieces` ranges of first words, given a sorted sample of them. The cuts between
 /// parts depend on the sample alone, so parts with other budgets agree on them.
-pub(super) fn bounds(sample: &[u128], (number, count): (u32, u32), pieces: u64) -> Vec<Word> {
+pub(super) fn bounds(sample: &[u64], (number, count): (u32, u32), pieces: u64) -> Vec<u64> {
     let (first, all) = (u64::from(number - 1) * pieces, u64::from(count) * pieces);
-    let bound = |cut: u64| match cut {
-        0 => 0,
-        _ => sample
-            .get((u128::from(cut) * sample.len() as u128 / u128::from(all)) as usize)
-            .copied()
-            .unwrap_or(u128::MAX),
-    };
-    (first..=first + pieces).map(bound).map(|word| Word { high: (word >> 64) as u64, low: word as u64 }).collect()
+    let at = |cut: u64| (u128::from(cut) * sample.len() as u128 / u128::from(all)) as usize;
+    (first..=first + pieces)
+        .map(|cut| if cut == 0 { 0 } else { sample.get(at(cut)).copied().unwrap_or(u64::MAX) })
+        .collect()
 }

@@ -1,34 +1,50 @@
 //! The Q recurrence: the words of level l + 1 are those of level l, each rolled by one symbol, in lists by B_l.
 //!
 //! The recurrence runs over whole levels. Q_l^p is what it leaves in the store: the words of each piece's unsettled
-//! suffixes.
+//! suffixes. The work is divided among *lanes*, each of which owns one piece of the round, or one in each half of it. At
+//! every level a lane rolls its pieces' words while it selects from them, and an even share of the words before and
+//! after the round's.
 
 use std::ops::Range;
 
 use super::arrays::Arrays;
-use super::kernels::flags::{compact, count, spread};
-use super::kernels::squeeze::Squeeze;
-use super::lists::{Chunk, ChunkStore, Level, Pool, together};
+use super::edge::Edge;
+use super::kernels::entries::Entries;
+use super::kernels::rare::count_flagged;
+use super::level::Level;
+use super::lists::{Chunk, ChunkStore, ListChunks, Pool};
 use super::plan;
-use super::stream::at_least;
+use super::roller::Roller;
+use super::select::{Selection, SelectionRuns};
 use crate::error::Result;
 use crate::runtime::Job;
-use crate::runtime::cpu::vectorised;
-use crate::store::proto::{PaperState, Piece, Word};
+use crate::store::proto::{PaperState, Piece};
 use crate::store::{Family, Run};
 
-type Words<'a> = Level<'a, Squeeze>;
+/// What a lane keeps from level to level.
+struct Lane<'a> {
+    number: usize,
+    /// One for each of its ranges of a level, of which the first and the last lie outside the round.
+    selectors: Vec<Option<Selector<'a>>>,
+    /// It is gone if an earlier walk of the pass has written the symbols to carry.
+    carry_run: Option<Run<'a>>,
+    selected: Entries,
+}
 
-/// Writes one piece's arrays Q_l^p, level by level.
+/// A piece whose Q_l^p are being written.
 struct Selector<'a> {
-    piece: &'a mut Piece,
-    /// The first words that belong to it.
-    bounds: Range<u128>,
-    q_run: Run<'a>,
-    open_run: Run<'a>,
-    /// The greatest key below the piece and the least in it, in the first pass.
-    before: Option<u128>,
-    first: u128,
+    /// Its index in the round.
+    piece: usize,
+    runs: SelectionRuns<'a>,
+}
+
+/// The work on one level. The last level of a pass is not rolled.
+#[derive(Clone, Copy)]
+struct Step<'a> {
+    pass: usize,
+    from: ChunkStore<'a>,
+    to: Option<ChunkStore<'a>>,
+    pieces: &'a [Piece],
 }
 
 /// The levels whose words a pass needs: up to the longest unsettled suffix.
@@ -37,176 +53,138 @@ pub(super) fn levels(pass: usize, pieces: &[Piece], arrays: &Arrays) -> Range<us
     arrays.offset(pass)..last_open.filter(|_| pass > 1).map_or(arrays.levels(), |last| last + 1)
 }
 
-/// Computes Q_l^p for every l. The first pass also finds where each piece lies in each X_l.
-pub(super) fn q_arrays(pass: usize, state: &mut PaperState, arrays: &Arrays, job: &Job) -> Result<()> {
-    let (db, levels) = (arrays.db, levels(pass, &state.pieces, arrays));
-    let (chunk_len, room) = plan::chunks(state, arrays.block_len, size_of::<u128>(), arrays.table.codes(), job);
-    let pool = Pool::new(chunk_len, room);
-    let store = |level: usize| {
-        let packing = Squeeze::new(&arrays.words, level - levels.start);
-        ChunkStore {
-            db,
-            pool: &pool,
-            family: Family::Spill,
-            level,
-            together: together(arrays.level_lens[levels.start]),
-            packing,
-        }
-    };
-    let bound = |number: u32| {
-        state.bounds.get(number as usize).map_or(0, |&Word { high, low }| u128::from(high) << 64 | u128::from(low))
-    };
-    let mut selectors: Vec<Selector> = (state.pieces.iter_mut())
-        .map(|piece| Selector {
-            bounds: bound(piece.number)..bound(piece.number + 1),
-            piece,
-            q_run: db.run(Family::Q),
-            open_run: db.run(Family::Open),
-            before: None,
-            first: u128::MAX,
-        })
-        .collect();
-    let mut carry_runs: Vec<Run> = (0..arrays.lanes).map(|_| db.run(Family::Carry)).collect();
-
-    // The suffixes of the lowest level end where the pass's words begin.
-    let empty = job.each(0..arrays.lanes, |lane| {
-        let mut lists = store(levels.start).lists(lane, 2);
-        let (range, ones) = (arrays.lane_range(levels.start, lane), vec![1; chunk_len]);
-        for start in range.clone().step_by(chunk_len) {
-            lists.extend(&ones[..(range.end - start).min(chunk_len as u64) as usize], |_| std::iter::repeat(0))?;
-        }
-        lists.finish()
-    })?;
-    let mut words = store(levels.start).concatenate(empty);
-    for level in levels.clone() {
-        job.each(&mut selectors, |selector| selector.select(pass, &words, arrays, job))?;
-        let (from, mut lists) = (words.store, Vec::new());
-        if level + 1 < levels.end {
-            let lanes = words.split(arrays.lane_len(level)).into_iter().zip(&mut carry_runs).enumerate();
-            lists = job.each(lanes, |(lane, (chunks, run))| {
-                roll(pass, lane, chunks, [from, store(level + 1)], run, arrays, job)
-            })?;
-        }
-        from.discard(level + 1 == levels.end)?;
-        words = store(level + 1).concatenate(lists);
-    }
-
-    let mut runs = carry_runs;
-    for Selector { piece, q_run, open_run, before, first, .. } in selectors {
-        runs.extend([q_run, open_run]);
-        if let Some(before) = before {
-            piece.first_lcp = arrays.words.shared(before, first, 0).into();
-        }
-    }
-    job.each(runs, Run::finish).map(drop)
-}
-
-/// Rolls one lane's share of a level into its lists for the next, and keeps the symbols that drop off the words' ends:
-/// they are the ones that the next pass rolls in.
-fn roll(
+/// Computes Q_l^p for the given levels and a range of the round's pieces. The first pass must take all pieces, and
+/// also finds where each lies in each X_l.
+pub(super) fn q_arrays(
     pass: usize,
-    lane: usize,
-    chunks: Vec<Chunk<u128>>,
-    [from, to]: [ChunkStore<Squeeze>; 2],
-    carry_run: &mut Run,
+    levels: Range<usize>,
+    pieces: Range<usize>,
+    state: &mut PaperState,
     arrays: &Arrays,
     job: &Job,
-) -> Result<Vec<Vec<Chunk<u128>>>> {
-    let (level, format) = (from.level, &arrays.words);
-    let start = arrays.lane_range(level, lane).start;
-    let mut b_reader = arrays.b(level).reader(arrays.db, start);
-    let mut carry_reader = arrays.carry(pass, level).reader(arrays.db, start);
-    let mut carry_writer = arrays.carry(pass + 1, level).writer(start);
-    let mut lists = to.lists(lane, arrays.table.codes());
-    let (mut buffer, mut b, mut carry) = (Vec::new(), Vec::new(), Vec::new());
-    let tops = format.tops(pass == 1);
-    for chunk in chunks {
-        lists.consume(&from, chunk, &mut buffer, |lists, words| {
-            let (b, carry) = (at_least(&mut b, words.len()), at_least(&mut carry, words.len()));
-            b_reader.read(b)?;
-            if pass > 1 {
-                carry_reader.read(carry)?;
-            }
-            let before = if pass == 1 { &*b } else { &*carry };
-            lists.extend(b, |range| format.rolled(&before[range.clone()], &tops, &words[range]))?;
-            if level >= arrays.offset(pass + 1) {
-                vectorised(
-                    #[inline(always)]
-                    || format.last_symbols(words, carry),
-                );
-                carry_writer.write(carry, carry_run)?;
-            }
-            job.advance(words.len() as u64)
-        })?;
+) -> Result<()> {
+    let db = arrays.db;
+    let (chunk_len, room) = plan::chunks(state, arrays.table.codes(), job);
+    let (pool, together) = (Pool::new(chunk_len, room), ChunkStore::together(arrays.level_lens[levels.start]));
+    let store = |level| {
+        let (coding, flag) = (arrays.coding(pass, level), arrays.words.rare_flag);
+        ChunkStore { db, pool: &pool, family: Family::Spill, level, together, coding, flag, usual: arrays.usual() }
+    };
+    let (count, own) = (state.pieces.len() / state.pieces_per_lane as usize, state.pieces_per_lane as usize);
+    let lane = |number| {
+        let selector = |range: usize| {
+            let piece =
+                range.checked_sub(1).map(|half| half * count + number).filter(|piece| pieces.contains(piece))?;
+            Some(Selector { piece, runs: SelectionRuns { q: db.run(Family::Q), open: db.run(Family::Open) } })
+        };
+        let carry_run = (pieces.start == 0).then(|| db.run(Family::Carry));
+        Lane { number, selectors: (0..own + 2).map(selector).collect(), carry_run, selected: Entries::default() }
+    };
+    let mut lanes: Vec<Lane> = (0..count).map(lane).collect();
+    let mut edges = vec![Edge::default(); state.pieces.len()];
+
+    let mut words = empty_words(store(levels.start), count, arrays, job)?;
+    for level in levels.clone() {
+        if pass == 1 {
+            let threads = if pool.has_overflowed() { job.threads } else { 1 };
+            let pieces = state.pieces.iter_mut().zip(&mut edges);
+            job.each_on(threads, pieces, |(piece, edge)| edge.find(piece, &state.bounds, &words, &arrays.words))?;
+        }
+        let (from, cuts) = (words.store, cuts(&state.pieces, count, level, words.len()));
+        let mut ranges: Vec<_> = cuts.iter().copied().zip(words.split(&cuts)).collect();
+        let tasks = lanes.iter_mut().map(|lane| {
+            let own: Vec<_> = ranges[lane.number..].iter_mut().step_by(count).map(std::mem::take).collect();
+            (lane, own)
+        });
+        let step = Step { pass, from, to: (level + 1 < levels.end).then(|| store(level + 1)), pieces: &state.pieces };
+        let done = job.each(tasks, |(lane, ranges)| lane.sweep(ranges, step, arrays, job))?;
+        let (mut lists, runs): (Vec<_>, Vec<_>) = done.into_iter().unzip();
+        Run::finish_all(runs.into_iter().flatten())?;
+        let in_order = (0..ranges.len()).map(|range| std::mem::take(&mut lists[range % count][range / count]));
+        words = Level::concatenate(store(level + 1), in_order.collect());
     }
-    carry_writer.flush(carry_run)?;
-    lists.finish()
+    store(levels.end - 1).discard_rest()?;
+    if pass == 1 {
+        state.pieces.iter_mut().zip(edges).for_each(|(piece, edge)| piece.first_lcp = edge.lcp(&arrays.words));
+    }
+
+    let runs = lanes.into_iter().flat_map(|lane| {
+        let selectors = lane.selectors.into_iter().flatten();
+        selectors.flat_map(|selector| [selector.runs.q, selector.runs.open]).chain(lane.carry_run)
+    });
+    Run::finish_all(job.each(runs, |mut run| run.close_file().map(|()| run))?)
 }
 
-impl Selector<'_> {
-    fn select(&mut self, pass: usize, words: &Words, arrays: &Arrays, job: &Job) -> Result<()> {
-        let (level, number) = (words.store.level, self.piece.number as usize);
-        if pass == 1 {
-            self.find(words)?;
+/// The lowest level of a pass, whose suffixes end where its words begin.
+fn empty_words<'a>(store: ChunkStore<'a>, lanes: usize, arrays: &Arrays, job: &Job) -> Result<Level<'a>> {
+    let len = arrays.level_lens[store.level];
+    let done = job.each(0..lanes, |lane| {
+        let mut lists = store.lists(lane, 2);
+        let (ones, zeros) = (vec![1; store.portion()], vec![0; store.portion()]);
+        let range = share(0..len, lane, lanes)..share(0..len, lane + 1, lanes);
+        for start in range.clone().step_by(ones.len()) {
+            lists.extend(&ones[..(range.end - start).min(ones.len() as u64) as usize], &zeros)?;
         }
-        if self.piece.open[level] == 0 {
-            return Ok(());
-        }
-        let range = self.piece.starts[level]..self.piece.ends[level];
-        let mut q = arrays.q(pass, number, level).writer(0);
-        if pass == 1 {
-            words.visit(range, |words| job.check().and_then(|()| q.write(words, &mut self.q_run)))?;
-            return q.flush(&mut self.q_run);
-        }
-
-        let mut was_open = arrays.open(pass - 1, number, level).reader(arrays.db, 0);
-        let mut was_tied = arrays.tied(pass - 1, number, level).reader(arrays.db, 0);
-        let mut is_open = arrays.open(pass, number, level).writer(0);
-        let (mut open, mut earlier, mut tied, mut kept) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        words.visit(range, |words| {
-            let open = at_least(&mut open, words.len());
-            // Every suffix takes part in the first pass.
-            if pass == 2 {
-                was_tied.read(open)?;
-            } else {
-                let earlier = at_least(&mut earlier, words.len());
-                was_open.read(earlier)?;
-                was_tied.read_into(count(earlier), &mut tied)?;
-                open.fill(0);
-                spread(&tied, earlier, open);
-            }
-            let kept = at_least(&mut kept, words.len());
-            let len = compact(words, open, kept);
-            is_open.write(open, &mut self.open_run)?;
-            q.write(&kept[..len], &mut self.q_run)?;
-            job.check()
-        })?;
-        is_open.flush(&mut self.open_run)?;
-        q.flush(&mut self.q_run)
-    }
-
-    /// Finds the piece among a level's first words, which are in order.
-    fn find(&mut self, words: &Words) -> Result<()> {
-        let (start, end) = (words_below(words, self.bounds.start)?, words_below(words, self.bounds.end)?);
-        let key = |position| words.get(position).map(|word| word | words.store.level as u128);
-        if start > 0 {
-            self.before = self.before.max(Some(key(start - 1)?));
-        }
-        if start < end {
-            self.first = self.first.min(key(start)?);
-        }
-        self.piece.starts.push(start);
-        self.piece.ends.push(end);
-        self.piece.open.push(end - start);
-        Ok(())
-    }
+        Ok((lists.take()?, lists.close()?))
+    })?;
+    let (lists, runs): (Vec<_>, Vec<_>) = done.into_iter().unzip();
+    Run::finish_all(runs)?;
+    Ok(Level::concatenate(store, lists))
 }
 
-fn words_below(words: &Words, bound: u128) -> Result<u64> {
-    let (mut low, mut high) = (0, words.len());
-    while low < high {
-        let middle = low.midpoint(high);
-        if words.get(middle)? < bound { low = middle + 1 } else { high = middle }
+/// Where share `number` of `count` even shares of a range begins.
+fn share(range: Range<u64>, number: usize, count: usize) -> u64 {
+    range.start + (range.end - range.start) * number as u64 / count as u64
+}
+
+/// Where the lanes' ranges begin in a level of `len` words, and at last `len`.
+fn cuts(pieces: &[Piece], lanes: usize, level: usize, len: u64) -> Vec<u64> {
+    let (start, end) = (pieces[0].starts[level], pieces[pieces.len() - 1].ends[level]);
+    let before = (0..lanes).map(|lane| share(0..start, lane, lanes));
+    let after = (0..=lanes).map(|lane| share(end..len, lane, lanes));
+    before.chain(pieces.iter().map(|piece| piece.starts[level])).chain(after).collect()
+}
+
+impl<'a> Lane<'a> {
+    /// Consumes the lane's ranges of a level, each given by its start and its chunks. Returns each one's lists for the
+    /// next level, and the run of those that did not fit in memory.
+    fn sweep<'b>(
+        &mut self,
+        ranges: Vec<(u64, Vec<Chunk>)>,
+        step: Step<'b>,
+        arrays: &Arrays<'a>,
+        job: &Job,
+    ) -> Result<(Vec<ListChunks>, Option<Run<'b>>)> {
+        let (Step { pass, from, to, pieces }, level) = (step, step.from.level);
+        from.discard_earlier(self.number)?;
+        let mut roller = to.map(|to| Roller::new(pass, self.number, to, self.carry_run.as_mut(), arrays));
+        let (mut lists, mut buffer) = (Vec::new(), Entries::default());
+        let portion = from.portion().min(arrays.block_len.div_ceil(4));
+        for ((start, chunks), selector) in ranges.into_iter().zip(&mut self.selectors) {
+            let selector = selector.as_mut().filter(|selector| pieces[selector.piece].open[level] > 0);
+            let mut selection = selector.map(|Selector { piece, runs }| {
+                Selection::new([pass, pieces[*piece].number as usize, level], runs, &mut self.selected, arrays)
+            });
+            let mut b = arrays.b(level).reader(arrays.levels_db, start);
+            for chunk in chunks {
+                let Entries { items, wide } = from.entries(&chunk, &mut buffer)?;
+                let mut wide = &wide[..];
+                for words in items.chunks(portion) {
+                    let flagged = match &mut roller {
+                        Some(roller) => roller.roll(words, wide, &mut b)?,
+                        None => count_flagged(words, from.flag),
+                    };
+                    let own_wide = wide.split_off(..flagged).unwrap_or_default();
+                    selection.as_mut().map_or(Ok(()), |selection| selection.offer(words, own_wide))?;
+                }
+                job.advance(items.len() as u64)?;
+                if let Some(roller) = &mut roller {
+                    roller.lists.reuse(chunk);
+                }
+            }
+            selection.map_or(Ok(()), Selection::finish)?;
+            lists.push(roller.as_mut().map_or(Ok(Vec::new()), |roller| roller.lists.take())?);
+        }
+        Ok((lists, roller.map(Roller::close).transpose()?))
     }
-    Ok(low)
 }

@@ -1,8 +1,8 @@
 //! Puts the passes of a piece back together: each one has only the suffixes that the one before left tied.
 
 use super::arrays::Arrays;
-use super::kernels::flags::{count, mark_tied, spread};
-use super::kernels::pack::{Narrow, Small};
+use super::kernels::flags::{compact, count, mark_tied, spread};
+use super::kernels::pack::{Levels, Small};
 use super::stream::{Reader, at_least};
 use crate::error::Result;
 use crate::store::proto::Piece;
@@ -15,7 +15,7 @@ pub(super) struct Splice<'a> {
 }
 
 struct Pass<'a> {
-    i: Reader<'a, Narrow<u16>>,
+    i: Reader<'a, Levels>,
     e: Reader<'a, Small>,
     lcp: Reader<'a, Small>,
     offset: u16,
@@ -23,8 +23,10 @@ struct Pass<'a> {
     /// Whether a segment ended with the last entry.
     ended: u8,
     ends: Vec<u8>,
+    /// The ends that the pass before does not have.
+    new_ends: Vec<u8>,
     tied: Vec<u8>,
-    /// For each segment, the symbols that it shares with the next: of this pass's words, and in all.
+    /// For each of those, the symbols that it shares with the next: of this pass's words, and in all.
     shared: Vec<u8>,
     at_ends: Vec<u16>,
     /// The result: each suffix's length, and its LCP with the one after it.
@@ -44,6 +46,7 @@ impl<'a> Splice<'a> {
             step: arrays.words.step as u16,
             ended: 1,
             ends: Vec::new(),
+            new_ends: Vec::new(),
             tied: Vec::new(),
             shared: Vec::new(),
             at_ends: Vec::new(),
@@ -56,12 +59,14 @@ impl<'a> Splice<'a> {
     /// Replaces `lcp` with the next `len` values, and returns the same entries of I_X.
     pub fn read(&mut self, len: usize, lcp: &mut Vec<u32>) -> Result<&[u16]> {
         let mut lens = vec![len];
+        let mut before = None;
         for pass in &mut self.passes {
             let len = lens[lens.len() - 1];
             if len == 0 {
                 break;
             }
-            lens.push(pass.read(len)?);
+            lens.push(pass.read(len, before.zip(lens.iter().rev().nth(1).copied()))?);
+            before = Some(&*pass);
         }
         for (depth, &len) in lens[..lens.len() - 1].iter().enumerate().rev() {
             let (outer, inner) = self.passes.split_at_mut(depth + 1);
@@ -76,13 +81,22 @@ impl<'a> Splice<'a> {
 }
 
 impl Pass<'_> {
-    /// Reads `len` entries, and returns how many of them the next pass has.
-    fn read(&mut self, len: usize) -> Result<usize> {
+    /// Reads `len` entries, and returns how many of them the next pass has. `before` is the pass before,
+    /// with the entries that it has just read.
+    fn read(&mut self, len: usize, before: Option<(&Pass, usize)>) -> Result<usize> {
         self.i.read_into(len, &mut self.levels)?;
         self.e.read_into(len, &mut self.ends)?;
         self.after.resize(self.levels.len(), 0);
         let (ends, tied) = (&self.ends[..len], at_least(&mut self.tied, len));
-        let segments = count(ends);
+        let new_ends = at_least(&mut self.new_ends, before.map_or(len, |(_, len)| len + 1));
+        match before {
+            Some((before, len)) => {
+                compact(&before.ends[..len], &before.tied, new_ends);
+                new_ends.iter_mut().zip(ends).for_each(|(old, end)| *old = end & !*old);
+            }
+            None => new_ends.copy_from_slice(ends),
+        }
+        let segments = count(&new_ends[..len]);
         self.lcp.read_into(segments, &mut self.shared)?;
         let offset = self.offset;
         self.at_ends.clear();
@@ -101,6 +115,6 @@ impl Pass<'_> {
             }
             None => after.fill(self.offset + self.step),
         }
-        spread(&self.at_ends, &self.ends, after);
+        spread(&self.at_ends, &self.new_ends, after);
     }
 }

@@ -1,140 +1,165 @@
-//! Intermediate arrays as streams of blocks under ascending keys: (pass, lane, level, first position).
+//! Intermediate arrays as streams of blocks under ascending keys.
 
 use std::cell::RefCell;
 
-use super::kernels::pack::{PADDING, Packing, Small};
+use super::kernels::bits::PADDING;
+use super::kernels::pack::Packing;
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 use crate::store::{Db, Effort, Family, Key, Run, Scan, damaged};
 
-/// Who writes an array. Lanes come before levels in the keys, so that each thread writes one range of keys.
+/// No block has more items, so that a damaged length cannot cause a large allocation.
+const MOST_ITEMS: usize = 1 << 22;
+
+/// How the blocks of an array are keyed. Lanes come before levels, so that each thread writes one range of keys.
 #[derive(Clone, Copy)]
-pub(super) enum Lane {
-    One(usize),
-    /// Lane `t` has the positions from `t` times this length.
-    Split(u64),
+pub(super) enum Keys {
+    /// The prefix and the block's number. It is read from its beginning.
+    Numbered([usize; 3]),
+    /// The lane, the level and the block's first position, where lane `t` has the positions from `t` times `lane_len`.
+    /// All blocks but a lane's last are full, so reading can begin anywhere.
+    Positioned { level: usize, lane_len: u64 },
+    /// The prefix, the block's number and the level: the levels are written side by side, a block of each at a time.
+    Abreast { prefix: [usize; 2], level: usize },
 }
 
 /// Where an array is in the store, and how its blocks are packed.
 #[derive(Clone, Copy)]
 pub(super) struct Array<P> {
     pub family: Family,
-    pub pass: usize,
-    pub lane: Lane,
-    pub level: usize,
+    pub keys: Keys,
     pub block_len: usize,
-    /// Whether all blocks but a lane's last are full, so that reading can begin anywhere and not only at 0.
-    pub even: bool,
     pub packing: P,
 }
 
 impl<P: Packing> Array<P> {
-    /// The key of the block that holds a position, and the position of its first entry.
-    fn locate(&self, position: u64) -> (Key, u64) {
-        let (lane, within) = match self.lane {
-            Lane::One(lane) => (lane, position),
-            Lane::Split(len) => ((position / len) as usize, position % len),
-        };
-        let start = if self.even { position - within % self.block_len as u64 } else { position };
-        (Key::prefix([self.pass, lane, self.level]).block(start), start)
+    /// The key of a block, given its number and the position of its first item.
+    fn key(&self, number: u64, start: u64) -> Key {
+        match self.keys {
+            Keys::Numbered(prefix) => Key::prefix(prefix).block(number),
+            Keys::Positioned { level, lane_len } => Key::prefix([0, (start / lane_len) as usize, level]).block(start),
+            Keys::Abreast { prefix, level } => Key::prefix(prefix).field(number as usize).block(level as u64),
+        }
     }
 
+    /// Reads with an iterator, of which a thread should have only a few.
+    pub fn scanner(self, db: &Db, position: u64) -> Reader<'_, P> {
+        Reader { scan: Some(db.scan(self.family)), ..self.reader(db, position) }
+    }
+
+    /// Reads by looking up one key after the other, which keeps no file open. `position` is 0 unless the keys are
+    /// [`Keys::Positioned`].
     pub fn reader(self, db: &Db, position: u64) -> Reader<'_, P> {
-        Reader { scan: db.scan(self.family), array: self, position, block: 0..0, raw: Vec::new() }
+        let skip = match self.keys {
+            Keys::Positioned { lane_len, .. } => position % lane_len % self.block_len as u64,
+            _ => 0,
+        };
+        let (start, skip) = (position - skip, skip as usize);
+        Reader { db, scan: None, array: self, number: 0, start, skip, items: Vec::new(), unread: 0..0 }
     }
 
     /// `position` begins a block, and the writer stays within its lane.
     pub fn writer(self, position: u64) -> Writer<P> {
-        Writer { array: self, position, items: Vec::new() }
+        Writer { array: self, number: 0, position, items: Vec::new() }
     }
 
-    /// Stores the block that begins at `position`: its length, then the packed items.
-    pub fn put(&self, position: u64, items: &[P::Item], run: &mut Run) -> Result<()> {
-        thread_local!(static RAW: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
-        RAW.with_borrow_mut(|raw| {
+    /// Stores a block: its length, then the packed items. `start` is the position of the first.
+    pub fn put(&self, number: u64, start: u64, items: &[P::Item], run: &mut Run) -> Result<()> {
+        with_raw(|raw| {
             raw.clear();
             raw.extend((items.len() as u32).to_le_bytes());
             vectorised(
                 #[inline(always)]
                 || self.packing.pack(items, raw),
             );
-            run.put(self.locate(position).0, raw, Effort::Skim)
+            run.put(self.key(number, start), raw, effort(self.family))
         })
     }
 }
 
-impl Array<Small> {
-    /// Stores a block of `len` flags that are packed already, in a family that takes blocks in any order.
-    pub fn put_bits(&self, position: u64, len: usize, bits: &[u64], db: &Db) -> Result<()> {
-        let raw = [&(len as u32).to_le_bytes(), bytemuck::cast_slice(bits)].concat();
-        db.put(self.family, self.locate(position).0, &raw, Effort::Skim)
-    }
+/// The paper's arrays are compressed where that pays. Those that only help to compute them are small or short-lived.
+pub(super) fn effort(family: Family) -> Effort {
+    let helps = matches!(family, Family::Carry | Family::Open | Family::Tied | Family::Spill);
+    if helps { Effort::Skim } else { Effort::Adaptive }
+}
+
+/// Lends this thread's buffer for a packed block.
+pub(super) fn with_raw<R>(work: impl FnOnce(&mut Vec<u8>) -> R) -> R {
+    thread_local!(static RAW: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
+    RAW.with_borrow_mut(work)
 }
 
 pub(super) struct Writer<P: Packing> {
     array: Array<P>,
-    /// Of the first of `items`.
+    /// The next block's number, and the position of its first item.
+    number: u64,
     position: u64,
     items: Vec<P::Item>,
 }
 
 impl<P: Packing> Writer<P> {
     pub fn write(&mut self, mut items: &[P::Item], run: &mut Run) -> Result<()> {
-        let Array { block_len, even, .. } = self.array;
-        if !even && (block_len.div_ceil(2)..=block_len).contains(&items.len()) {
-            // Long enough for a block of their own, which spares copying them.
-            self.flush(run)?;
-            self.array.put(self.position, items, run)?;
-            self.position += items.len() as u64;
-            return Ok(());
-        }
         while !items.is_empty() {
-            let (now, later) = items.split_at(items.len().min(block_len - self.items.len()));
-            self.items.reserve_exact(block_len - self.items.len());
+            let (now, later) = items.split_at(items.len().min(self.array.block_len - self.items.len()));
+            self.items.reserve_exact(self.array.block_len - self.items.len());
             self.items.extend_from_slice(now);
             items = later;
-            if self.items.len() == block_len {
+            if self.items.len() == self.array.block_len {
                 self.flush(run)?;
             }
         }
         Ok(())
     }
 
-    /// Writes what is buffered, which ends the lane of an even array.
+    #[inline]
+    pub fn push(&mut self, item: P::Item, run: &mut Run) -> Result<()> {
+        self.items.push(item);
+        if self.items.len() == self.array.block_len { self.flush(run) } else { Ok(()) }
+    }
+
+    /// Writes what is buffered, which ends a lane.
     pub fn flush(&mut self, run: &mut Run) -> Result<()> {
         if !self.items.is_empty() {
-            self.array.put(self.position, &self.items, run)?;
-            self.position += self.items.len() as u64;
+            self.array.put(self.number, self.position, &self.items, run)?;
+            (self.number, self.position) = (self.number + 1, self.position + self.items.len() as u64);
             self.items.clear();
         }
         Ok(())
     }
 }
 
-/// Reads an array from a position onward. It holds one block, packed.
-pub(super) struct Reader<'a, P> {
-    scan: Scan<'a>,
+/// Reads an array from a position onward. It holds one block, unpacked. Reading past the end is a missing block.
+pub(super) struct Reader<'a, P: Packing> {
+    db: &'a Db,
+    scan: Option<Scan<'a>>,
     array: Array<P>,
-    position: u64,
-    block: std::ops::Range<u64>,
-    raw: Vec<u8>,
+    /// The next block's number, the position of its first item, and how many of its items come too early.
+    number: u64,
+    start: u64,
+    skip: usize,
+    items: Vec<P::Item>,
+    unread: std::ops::Range<usize>,
 }
 
 impl<P: Packing> Reader<'_, P> {
-    /// Fills `out` with the next items. Reading past the array's end is a missing block.
+    /// The next items: at least one, and at most `most`.
+    #[inline]
+    pub fn next(&mut self, most: usize) -> Result<&[P::Item]> {
+        while self.unread.is_empty() {
+            self.load()?;
+        }
+        let (start, len) = (self.unread.start, self.unread.len().min(most));
+        self.unread.start += len;
+        Ok(&self.items[start..start + len])
+    }
+
+    /// Fills `out` with the next items.
+    #[inline]
     pub fn read(&mut self, mut out: &mut [P::Item]) -> Result<()> {
         while !out.is_empty() {
-            if self.position >= self.block.end {
-                self.load()?;
-            }
-            let (len, start) =
-                ((self.block.end - self.block.start) as usize, (self.position - self.block.start) as usize);
-            let (now, later) = out.split_at_mut(out.len().min(len - start));
-            vectorised(
-                #[inline(always)]
-                || self.array.packing.unpack(&self.raw[4..], len, start, now),
-            );
-            self.position += now.len() as u64;
+            let items = self.next(out.len())?;
+            let (now, later) = out.split_at_mut(items.len());
+            now.copy_from_slice(items);
             out = later;
         }
         Ok(())
@@ -146,15 +171,29 @@ impl<P: Packing> Reader<'_, P> {
         self.read(&mut at_least(buffer, len + 1)[..len])
     }
 
+    #[inline(never)]
     fn load(&mut self) -> Result<()> {
-        let (key, start) = self.array.locate(self.position);
-        self.scan.read(key, &mut self.raw)?;
-        let len = self.raw.first_chunk().map_or(0, |&len| u32::from_le_bytes(len));
-        self.block = start..start + u64::from(len);
-        if self.position >= self.block.end || self.raw.len() < 4 + self.array.packing.bytes(len as usize) {
-            return Err(damaged(self.array.family, key, "is too short"));
-        }
-        self.raw.extend([0; PADDING]);
+        let (Array { family, packing, .. }, key) = (self.array, self.array.key(self.number, self.start));
+        let len = with_raw(|raw| {
+            match &mut self.scan {
+                Some(scan) => scan.read(key, raw)?,
+                None => self.db.read(family, key, raw)?,
+            }
+            raw.extend([0; PADDING]);
+            let unpacked = raw.split_first_chunk().and_then(|(&len, packed)| {
+                let len =
+                    Some(u32::from_le_bytes(len) as usize).filter(|len| (self.skip..=MOST_ITEMS).contains(len))?;
+                let items = at_least(&mut self.items, len);
+                vectorised(
+                    #[inline(always)]
+                    || packing.unpack(packed, items),
+                )
+                .map(|()| len)
+            });
+            unpacked.ok_or_else(|| damaged(family, key, "is too short"))
+        })?;
+        (self.number, self.start) = (self.number + 1, self.start + len as u64);
+        self.unread = std::mem::take(&mut self.skip)..len;
         Ok(())
     }
 }

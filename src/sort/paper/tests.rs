@@ -48,22 +48,48 @@ fn segments_far_larger_than_a_batch_and_lcp_past_255() {
     testing::assert_holds(&store, &strings);
 }
 
+/// Overlapping reads with so few rare symbols that a base gets two bits. Those come alone, in runs and in duplicates,
+/// and many reads have one at the same place.
+fn reads_with(rare: &[u8], rng: &mut fastrand::Rng) -> Vec<Vec<u8>> {
+    let genome: Vec<u8> = (0..120).map(|_| b"ACGTTT"[rng.usize(..6)]).collect();
+    let mut strings: Vec<_> = (0..200).map(|_| genome[rng.usize(..30)..][..rng.usize(60..90)].to_vec()).collect();
+    for _ in 0..10 {
+        let mut read = genome[rng.usize(..3)..][..rng.usize(40..90)].to_vec();
+        let at = [0, 30, read.len() - 2, rng.usize(..39)][rng.usize(..4)];
+        read[at..][..rng.usize(1..=2)].fill_with(|| rare[rng.usize(..rare.len())]);
+        strings.extend(vec![read; rng.usize(1..=3)]);
+    }
+    rng.shuffle(&mut strings);
+    strings
+}
+
 #[test]
 fn reads_with_a_few_rare_symbols() {
-    for (seed, rare) in [&b"N"[..], b".N", b"KMNRSWY", b"-BDHKMNRSVWY"].into_iter().enumerate() {
+    let kinds = [&b"N"[..], b"NY", b"KMNRSWY", b"BDHKMNRSVWY", b".N"];
+    for (seed, rare) in kinds.repeat(2).into_iter().enumerate() {
         let mut rng = fastrand::Rng::with_seed(seed as u64);
-        let genome: Vec<u8> = (0..300).map(|_| b"ACGT"[rng.usize(..4)]).collect();
-        let mut strings: Vec<_> = (0..150).map(|_| genome[rng.usize(..200)..][..rng.usize(60..100)].to_vec()).collect();
-        for &symbol in rare {
-            let mut read = strings[rng.usize(..150)].clone();
-            read[rng.usize(..60)] = symbol;
-            strings.extend([read.clone(), read]);
-        }
-        let folder = testing::folder();
+        let (strings, folder) = (reads_with(rare, &mut rng), testing::folder());
         let store = folder.path().join("idx");
-        testing::build(&store, &strings, &BuildOptions::default(), &testing::resources(&mut rng)).unwrap();
+        let mut resources = testing::resources(&mut rng);
+        resources.tweaks.block_len = Some([32, 256, 8192][seed % 3]);
+        let summary = testing::build(&store, &strings, &BuildOptions::default(), &resources).unwrap();
+        assert!(matches!(summary.route, Route::Paper { step, .. } if (step == 27) != rare.contains(&b'.')));
         testing::assert_holds(&store, &strings);
     }
+}
+
+#[test]
+fn whole_builds_are_right_with_every_instruction_set() {
+    crate::runtime::cpu::with_each_instruction_set(|| {
+        let mut rng = fastrand::Rng::with_seed(11);
+        for strings in [reads_with(b"NR", &mut rng), naive::collection(&mut rng, 40, 90)] {
+            let folder = testing::folder();
+            let (store, options) =
+                (folder.path().join("idx"), BuildOptions { da: true, sa: true, ..Default::default() });
+            testing::build(&store, &strings, &options, &crate::Resources::default().threads(2)).unwrap();
+            testing::assert_holds(&store, &strings);
+        }
+    });
 }
 
 #[test]

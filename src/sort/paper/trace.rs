@@ -1,7 +1,11 @@
 //! Reads kept intermediate arrays back, in the form in which the paper defines them.
 
 use super::arrays::Arrays;
+use super::bitmaps::FlagReader;
+use super::kernels::entries::Entries;
 use super::kernels::pack::Packing;
+use super::kernels::rare::wide_code;
+use super::q_stream::QReader;
 use super::splice::Splice;
 use super::stream::Array;
 use crate::error::{Error, Result};
@@ -78,17 +82,19 @@ pub(crate) fn trace(store: &Snapshot) -> Result<Trace> {
 /// One piece's share of Q_l^p. Moves `open` on to the next pass.
 fn words(arrays: &Arrays, pass: usize, piece: usize, level: usize, open: &mut [bool]) -> Result<Vec<Option<Vec<u8>>>> {
     let len = open.iter().filter(|&&open| open).count();
-    let words = read(arrays, arrays.q(pass, piece, level), len)?;
-    let mut stored = words.into_iter().zip(read(arrays, arrays.tied(pass, piece, level), len)?);
-    let symbols = level.saturating_sub(arrays.offset(pass)).min(arrays.words.step);
-    let alphabet = || arrays.table.alphabet.iter().zip(&arrays.words.pattern[1..]);
-    let symbol = |pattern: u8| alphabet().find(|(_, other)| **other == pattern).map(|(&byte, _)| byte);
+    let (mut stored, mut tied) =
+        (Entries::default(), FlagReader::new(arrays.tied(pass, piece, level).reader(arrays.db, 0)));
+    QReader::new(pass, piece, &vec![len as u64; level + 1], arrays).read(level, len, &mut stored)?;
+    let (format, mut stored_words, mut wide) = (&arrays.words, stored.items.into_iter(), stored.wide.into_iter());
+    let symbols = level.saturating_sub(arrays.offset(pass)).min(format.step);
     let word = |open: &mut bool| {
-        let (word, tied) = open.then(|| stored.next())??;
-        *open = tied == 1;
-        (0..symbols).map(|i| symbol(arrays.words.symbol(word, i))).collect()
+        let Some(word) = open.then(|| stored_words.next()).flatten() else { return Ok(None) };
+        *open = tied.take(1)? == 1;
+        let wide = (word & format.rare_flag != 0).then(|| wide.next()).flatten();
+        let code = |i| wide.map_or_else(|| format.code(word, i), |wide| wide_code(wide, i));
+        Ok((0..symbols).map(|i| arrays.table.alphabet.get(usize::from(code(i)) - 1).copied()).collect())
     };
-    Ok(open.iter_mut().map(word).collect())
+    open.iter_mut().map(word).collect()
 }
 
 fn read<P: Packing>(arrays: &Arrays, array: Array<P>, len: usize) -> Result<Vec<P::Item>> {

@@ -1,8 +1,7 @@
-//! Loops over flags, one byte each and 0 or 1. They have no branches, as the flags are close to random.
+//! Loops over flags, one byte each and 0 or 1, and items of one or two bytes. They have no branches, as the flags are
+//! close to random.
 
 use bytemuck::Pod;
-
-use crate::runtime::cpu::prefetch;
 
 /// The number of set flags.
 #[inline(always)]
@@ -15,15 +14,12 @@ pub(crate) fn count(flags: &[u8]) -> usize {
 pub(crate) fn compact<T: Pod>(items: &[T], flags: &[u8], kept: &mut [T]) -> usize {
     let (done, mut len) = (0, 0);
     #[cfg(target_arch = "x86_64")]
-    let done = match size_of::<T>() <= 2 && crate::runtime::cpu::has_avx2() {
+    let done = match crate::runtime::cpu::has_avx2() {
         // SAFETY: the processor has AVX2.
         true => unsafe { avx2::compact(items, flags, kept, &mut len) },
         false => done,
     };
     for (item, &flag) in items[done..].iter().zip(&flags[done..]) {
-        if size_of::<T>() > 2 {
-            prefetch(std::slice::from_ref(item), 96);
-        }
         kept[len] = *item;
         len += usize::from(flag);
     }
@@ -35,7 +31,7 @@ pub(crate) fn compact<T: Pod>(items: &[T], flags: &[u8], kept: &mut [T]) -> usiz
 pub(crate) fn spread<T: Pod>(values: &[T], flags: &[u8], items: &mut [T]) {
     let (done, mut next) = (0, 0);
     #[cfg(target_arch = "x86_64")]
-    let done = match size_of::<T>() <= 2 && crate::runtime::cpu::has_avx2() {
+    let done = match crate::runtime::cpu::has_avx2() {
         // SAFETY: the processor has AVX2.
         true => unsafe { avx2::spread(values, flags, items, &mut next) },
         false => done,
@@ -56,6 +52,22 @@ pub(crate) fn mark_tied(ends: &[u8], ended: &mut u8, tied: &mut [u8]) {
         *tied = before & end ^ 1;
     }
     *ended = last;
+}
+
+/// Moves the low bits of `bits` to the places of the set bits of `mask`.
+#[inline(always)]
+pub(crate) fn deposit(mut bits: u64, mut mask: u64) -> u64 {
+    #[cfg(target_arch = "x86_64")]
+    if crate::runtime::cpu::has_avx2() {
+        // SAFETY: a processor counts as having AVX2 only if it has BMI2 too.
+        return unsafe { std::arch::x86_64::_pdep_u64(bits, mask) };
+    }
+    let mut deposited = 0;
+    while mask != 0 {
+        deposited |= mask & mask.wrapping_neg() & (bits & 1).wrapping_neg();
+        (bits, mask) = (bits >> 1, mask & (mask - 1));
+    }
+    deposited
 }
 
 /// [`compact`] and [`spread`] for eight items of one or two bytes at a time. Each returns how many items it has done.
@@ -157,9 +169,18 @@ mod tests {
     }
 
     #[test]
+    fn bits_are_deposited_from_the_lowest() {
+        crate::runtime::cpu::with_each_instruction_set(|| {
+            assert_eq!(
+                [deposit(0b1_0110, 0b1011_0100), deposit(u64::MAX, 1 << 63), deposit(1, 0)],
+                [0b0011_0000, 1 << 63, 0]
+            );
+        });
+    }
+
+    #[test]
     fn compact_and_spread_agree_with_filtering() {
         agree_with_filtering(|rng| rng.u8(..));
         agree_with_filtering(|rng| rng.u16(..));
-        agree_with_filtering(|rng| rng.u128(..));
     }
 }

@@ -1,42 +1,188 @@
-//! Appending items to lists by their codes: the inner loop of Partition-suffixes and of the Q recurrence.
+//! Appending entries to lists by their codes: the inner loop of Partition-suffixes and of the Q recurrence.
 
-/// Appends each item to the list of its code. Every list must have room for all of them without growing.
-#[inline(always)]
-pub(crate) fn scatter<T: Copy>(codes: &[u8], items: impl Iterator<Item = T>, lists: &mut [Vec<T>]) {
-    let top = codes.iter().fold(0, |top, &code| top.max(code));
-    assert!(usize::from(top) < lists.len() && lists.iter().all(|list| list.capacity() - list.len() >= codes.len()));
-    let mut cursors = [std::ptr::null_mut::<T>(); 256];
-    for (cursor, list) in cursors.iter_mut().zip(&mut *lists) {
-        *cursor = list.as_mut_ptr().wrapping_add(list.len());
+use super::words::Usual;
+use crate::runtime::cpu::vectorised;
+
+/// Entries go through the inner loops at most so many at a time, which stay in the first-level cache.
+pub(crate) const PORTION: usize = 1024;
+/// The vector kernels store up to so many entries beyond the end of a list.
+pub(crate) const SLACK: usize = 8;
+
+/// Appends at most [`PORTION`] entries to the lists of their codes.
+/// Every list must have room for all of them and [`SLACK`] more.
+///
+/// `usual` are four codes that have lists and make up most of the text, if there are such.
+pub(crate) fn scatter(codes: &[u8], entries: &[u64], usual: Option<Usual>, lists: &mut [Vec<u64>]) {
+    assert!(
+        entries.len() >= codes.len() && lists.iter().all(|list| list.capacity() - list.len() >= codes.len() + SLACK)
+    );
+    #[cfg(target_arch = "x86_64")]
+    if let Some(usual) = usual.filter(|_| crate::runtime::cpu::has_avx2()) {
+        return x86::scatter(codes, entries, usual, lists);
     }
-    for (&code, item) in codes.iter().zip(items) {
-        let cursor = &mut cursors[usize::from(code)];
-        let place = *cursor;
-        *cursor = place.wrapping_add(1);
-        // SAFETY: the code has a list, whose cursor has moved fewer than `codes.len()` places into its spare room.
-        unsafe { place.write(item) };
+    let _ = usual;
+    vectorised(
+        #[inline(always)]
+        || {
+            assert!(usize::from(codes.iter().fold(0, |top, &code| top.max(code))) < lists.len());
+            let mut cursors = [std::ptr::null_mut::<u64>(); 256];
+            for (cursor, list) in cursors.iter_mut().zip(&mut *lists) {
+                *cursor = list.as_mut_ptr().wrapping_add(list.len());
+            }
+            for (&code, &entry) in codes.iter().zip(entries) {
+                let cursor = &mut cursors[usize::from(code)];
+                let place = *cursor;
+                *cursor = place.wrapping_add(1);
+                // SAFETY: the code has a list, whose cursor has moved fewer than `codes.len()` places into its room.
+                unsafe { place.write(entry) };
+            }
+            for (cursor, list) in cursors.iter().zip(lists) {
+                // SAFETY: the cursor is within the list's buffer, and everything before it has been written.
+                unsafe { list.set_len(cursor.offset_from_unsigned(list.as_ptr())) };
+            }
+        },
+    );
+}
+
+/// Four lists are filled a vector at a time, with their ends in registers. The other codes' entries are pushed.
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::*;
+
+    use bytemuck::cast;
+
+    use super::{PORTION, Usual};
+
+    const GROUP: usize = 32;
+    type Ends = [*mut u64; 4];
+
+    /// For each set of four entries, the 32-bit lanes that move them to the front of a vector.
+    static TO_FRONT: [[u32; 8]; 16] = {
+        let (mut lanes, mut set) = ([[0; 8]; 16], 0);
+        while set < 16 {
+            let (mut rest, mut at) = (set as u32, 0);
+            while rest != 0 {
+                (lanes[set][at], lanes[set][at + 1]) = (2 * rest.trailing_zeros(), 2 * rest.trailing_zeros() + 1);
+                (rest, at) = (rest & (rest - 1), at + 2);
+            }
+            set += 1;
+        }
+        lanes
+    };
+
+    /// The caller has checked that the processor has AVX2, and that the lists have room.
+    pub(super) fn scatter(codes: &[u8], entries: &[u64], usual: Usual, lists: &mut [Vec<u64>]) {
+        let mut ends: Ends = usual.0.map(|code| lists[usize::from(code)].spare_capacity_mut().as_mut_ptr().cast());
+        let (groups, mut others) = (codes.as_chunks().0, [0; PORTION / GROUP]);
+        let vectors = usual.0.map(|code| cast([code; GROUP]));
+        // SAFETY: the features are there. Each list has room for every entry, and for the rest of a vector.
+        unsafe {
+            if crate::runtime::cpu::has_avx512() {
+                avx512(groups, entries.as_chunks().0, &vectors, &mut ends, &mut others);
+            } else {
+                avx2(groups, entries.as_chunks().0, &vectors, &mut ends, &mut others);
+            }
+        }
+        for (code, end) in usual.0.into_iter().zip(ends) {
+            let list = &mut lists[usize::from(code)];
+            // SAFETY: the end is within the list's buffer, and everything before it has been written.
+            unsafe { list.set_len(end.offset_from_unsigned(list.as_ptr())) };
+        }
+        let mut push = |at: usize| lists[usize::from(codes[at])].push(entries[at]);
+        for (number, mut rest) in others.into_iter().enumerate() {
+            while rest != 0 {
+                push(number * GROUP + rest.trailing_zeros() as usize);
+                rest &= rest - 1;
+            }
+        }
+        (groups.len() * GROUP..codes.len()).for_each(push);
     }
-    for (cursor, list) in cursors.iter().zip(lists) {
-        // SAFETY: the cursor is within the list's buffer, and everything before it has been written.
-        unsafe { list.set_len(cursor.offset_from_unsigned(list.as_ptr())) };
+
+    /// Which codes of group `number` are each of the usual ones. The rest are marked in `others`.
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn masks(number: usize, codes: &[u8; GROUP], usual: &[__m256i; 4], others: &mut [u32]) -> [u32; 4] {
+        // SAFETY: the array is as long as the vector.
+        let codes = unsafe { _mm256_loadu_si256(codes.as_ptr().cast()) };
+        let mask = |digit: usize| _mm256_movemask_epi8(_mm256_cmpeq_epi8(codes, usual[digit])) as u32;
+        let masks = [mask(0), mask(1), mask(2), mask(3)];
+        let rest = !(masks[0] | masks[1] | masks[2] | masks[3]);
+        if rest != 0 {
+            others[number] = rest;
+        }
+        masks
+    }
+
+    #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
+    unsafe fn avx2(
+        codes: &[[u8; GROUP]],
+        entries: &[[u64; GROUP]],
+        usual: &[__m256i; 4],
+        ends: &mut Ends,
+        others: &mut [u32],
+    ) {
+        let mut at = *ends;
+        for (number, (codes, entries)) in codes.iter().zip(entries).enumerate() {
+            let masks = masks(number, codes, usual, others);
+            for (nth, &four) in entries.as_chunks::<4>().0.iter().enumerate() {
+                for (end, mask) in at.iter_mut().zip(masks) {
+                    let set = (mask >> (4 * nth) & 15) as usize;
+                    let moved = _mm256_permutevar8x32_epi32(cast(four), cast(TO_FRONT[set]));
+                    // SAFETY: the caller has made room.
+                    unsafe { _mm256_storeu_si256(end.cast(), moved) };
+                    *end = end.wrapping_add(set.count_ones() as usize);
+                }
+            }
+        }
+        *ends = at;
+    }
+
+    #[target_feature(enable = "avx2,popcnt,bmi1,bmi2,avx512f,avx512dq")]
+    unsafe fn avx512(
+        codes: &[[u8; GROUP]],
+        entries: &[[u64; GROUP]],
+        usual: &[__m256i; 4],
+        ends: &mut Ends,
+        others: &mut [u32],
+    ) {
+        let mut at = *ends;
+        for (number, (codes, entries)) in codes.iter().zip(entries).enumerate() {
+            let masks = masks(number, codes, usual, others);
+            for (nth, eight) in entries.as_chunks::<8>().0.iter().enumerate() {
+                // SAFETY: the array is as long as the vector.
+                let eight = unsafe { _mm512_loadu_si512(eight.as_ptr().cast()) };
+                for (end, mask) in at.iter_mut().zip(masks) {
+                    let set = (mask >> (8 * nth)) as u8;
+                    // SAFETY: the caller has made room.
+                    unsafe { _mm512_storeu_si512(end.cast(), _mm512_maskz_compress_epi64(set, eight)) };
+                    *end = end.wrapping_add(set.count_ones() as usize);
+                }
+            }
+        }
+        *ends = at;
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::*;
+
     #[test]
     fn agrees_with_pushing() {
-        let mut rng = fastrand::Rng::with_seed(4);
-        for count in [1, 2, 6, 256] {
-            let (mut lists, mut expected) = (vec![Vec::new(); count], vec![Vec::new(); count]);
-            for len in 0..40 {
-                let codes: Vec<u8> = (0..len).map(|_| rng.usize(..count) as u8).collect();
-                let items: Vec<u128> = (0..len).map(|_| rng.u128(..)).collect();
-                lists.iter_mut().for_each(|list| list.reserve_exact(len));
-                super::scatter(&codes, items.iter().copied(), &mut lists);
-                codes.iter().zip(items).for_each(|(&code, item)| expected[usize::from(code)].push(item));
-                assert_eq!(lists, expected);
+        crate::runtime::cpu::with_each_instruction_set(|| {
+            let mut rng = fastrand::Rng::with_seed(4);
+            for (count, usual) in [(1, None), (6, None), (256, None), (5, Some([1, 2, 3, 4])), (9, Some([1, 3, 4, 8]))]
+            {
+                let (mut lists, mut expected) = (vec![Vec::new(); count], vec![Vec::new(); count]);
+                for len in (0..40).chain([64, 200]) {
+                    let codes: Vec<u8> = (0..len).map(|_| rng.usize(..count) as u8).collect();
+                    let entries: Vec<u64> = (0..len).map(|_| rng.u64(..)).collect();
+                    lists.iter_mut().for_each(|list| list.reserve_exact(len + SLACK));
+                    scatter(&codes, &entries, usual.map(Usual), &mut lists);
+                    codes.iter().zip(entries).for_each(|(&code, entry)| expected[usize::from(code)].push(entry));
+                    assert_eq!(lists, expected);
+                }
             }
-        }
+        });
     }
 }

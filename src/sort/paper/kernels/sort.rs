@@ -1,110 +1,121 @@
 //! Sorting keys that come level by level, so that those with a common prefix are nearly in order already.
 
-use super::words::{Usual, Words};
 use crate::runtime::cpu::vectorised;
 
 /// An insertion sort wins while keys move less than this.
 const NEAR: usize = 40;
 /// From here on the radix sort's counters pay for themselves.
-const MANY: usize = 1024;
-const DIGIT: u32 = 12;
+const MANY: usize = 512;
+const DIGIT: u32 = 11;
 
+#[derive(Default)]
 pub(crate) struct Sorter {
-    /// Whether two digits hold too few symbols to tell a batch's keys apart.
-    sparse: bool,
-    spare: Vec<u128>,
+    spare: Vec<u64>,
+    descents: Vec<u8>,
 }
 
 impl Sorter {
-    pub fn new(words: &Words) -> Sorter {
-        Sorter { sparse: matches!(words.usual, Some(Usual::Four(_))), spare: Vec::new() }
-    }
-
-    pub fn sort(&mut self, keys: &mut [u128]) {
-        let high = |key: u128| (key >> 64) as u64;
-        let differing = keys.iter().fold(0, |bits, &key| bits | high(key) ^ high(keys[0]));
-        if keys.len() < MANY || differing == 0 {
+    pub fn sort(&mut self, keys: &mut [u64]) {
+        if keys.len() < MANY {
             return keys.sort_unstable();
         }
-        // A stable radix sort by the first digits that differ, then a repair of the groups that it leaves unsorted.
-        let shift = (u64::BITS - differing.leading_zeros()).saturating_sub(if self.sparse { 3 } else { 2 } * DIGIT);
-        let prefix = move |key: u128| high(key).wrapping_shr(shift);
         if self.spare.len() < keys.len() {
             self.spare.resize(keys.len(), 0);
         }
-        let (spare, sparse) = (&mut self.spare[..keys.len()], self.sparse);
-        vectorised(
+        // A stable radix sort by the top two digits of the keys' range, then a repair of the groups that it leaves.
+        let spare = &mut self.spare[..keys.len()];
+        let shift = vectorised(
             #[inline(always)]
-            || if sparse { radix_sort::<3>(keys, spare, prefix) } else { radix_sort::<2>(keys, spare, prefix) },
+            || {
+                let (least, most) =
+                    keys.iter().fold((u64::MAX, 0), |(least, most), &key| (least.min(key), most.max(key)));
+                let shift = (u64::BITS - (most - least).leading_zeros()).saturating_sub(2 * DIGIT);
+                // Rounding down can add one to the range.
+                let shift = shift + u32::from((most >> shift) - (least >> shift) >= 1 << (2 * DIGIT));
+                radix_sort(keys, spare, |key| (key >> shift) - (least >> shift));
+                shift
+            },
         );
-        let mut at = 1;
-        while let Some(far) = insert_near(keys, at, |_| false) {
-            let group = prefix(keys[far]);
-            let start = keys[..far].partition_point(|&key| prefix(key) < group);
-            at = far + keys[far..].partition_point(|&key| prefix(key) == group);
-            keys[start..at].sort_unstable();
+        let (mut at, mut descents) = (0, std::mem::take(&mut self.descents));
+        mark_descents(keys, None, &mut descents);
+        while let Some(found) = memchr::memchr(1, &descents[at..]).map(|far| at + far) {
+            let group = keys[found] >> shift;
+            let start = found - keys[..found].iter().rev().take_while(|&key| key >> shift == group).count();
+            at = found + keys[found..].iter().take_while(|&key| key >> shift == group).count();
+            self.repair(&mut keys[start..at], found + 1 - start);
+            at = at.min(descents.len());
         }
+        self.descents = descents;
     }
 
     /// Sorts each segment of `keys`, given the flags of their ends.
-    pub fn sort_segments(&mut self, keys: &mut [u128], ends: &[u8]) {
-        let (keys, mut at) = (&mut keys[..ends.len()], 1);
-        while let Some(far) = insert_near(keys, at, |before| ends[before] == 1) {
-            let start = memchr::memrchr(1, &ends[..far]).map_or(0, |end| end + 1);
-            at = memchr::memchr(1, &ends[far..]).map_or(ends.len(), |end| far + end + 1);
-            self.sort(&mut keys[start..at]);
+    pub fn sort_segments(&mut self, keys: &mut [u64], ends: &[u8]) {
+        let (keys, mut at, mut descents) = (&mut keys[..ends.len()], 0, std::mem::take(&mut self.descents));
+        mark_descents(keys, Some(ends), &mut descents);
+        while let Some(found) = memchr::memchr(1, &descents[at..]).map(|far| at + far) {
+            let start = memchr::memrchr(1, &ends[..found]).map_or(0, |end| end + 1);
+            at = memchr::memchr(1, &ends[found..]).map_or(ends.len(), |end| found + end + 1);
+            self.repair(&mut keys[start..at], found + 1 - start);
+            at = at.min(descents.len());
         }
+        self.descents = descents;
     }
-}
 
-/// An insertion sort from `from` on, in which no key passes a position that is a `wall`. It gives up on a key that has
-/// far to go, and returns where that came from.
-#[inline(always)]
-fn insert_near(keys: &mut [u128], from: usize, wall: impl Fn(usize) -> bool) -> Option<usize> {
-    for i in from.max(1)..keys.len() {
-        let (key, mut at) = (keys[i], i);
-        if (key < keys[i - 1]) & !wall(i - 1) {
-            loop {
+    /// Sorts keys of which the first `sorted` are in order: by insertion, unless one has far to go.
+    #[inline(always)]
+    fn repair(&mut self, keys: &mut [u64], sorted: usize) {
+        for i in sorted..keys.len() {
+            let (key, mut at) = (keys[i], i);
+            if i >= NEAR && key < keys[i - NEAR] {
+                return self.sort(keys);
+            }
+            while at > 0 && key < keys[at - 1] {
                 keys[at] = keys[at - 1];
                 at -= 1;
-                if at == 0 || i - at == NEAR || (key >= keys[at - 1]) | wall(at - 1) {
-                    break;
-                }
             }
             keys[at] = key;
-            if i - at == NEAR {
-                return Some(i);
-            }
         }
     }
-    None
 }
 
-/// By the lowest digits of `prefix`.
+/// Flags each key that is greater than the next, unless a segment ends with it.
+fn mark_descents(keys: &[u64], ends: Option<&[u8]>, descents: &mut Vec<u8>) {
+    descents.resize(keys.len().saturating_sub(1), 0);
+    vectorised(
+        #[inline(always)]
+        || {
+            for ((descent, key), next) in descents.iter_mut().zip(keys).zip(keys.get(1..).unwrap_or_default()) {
+                *descent = u8::from(key > next);
+            }
+            for (descent, end) in descents.iter_mut().zip(ends.unwrap_or_default()) {
+                *descent &= !end;
+            }
+        },
+    );
+}
+
+/// By the two lowest digits of `prefix`.
 #[inline(always)]
-fn radix_sort<const DIGITS: usize>(keys: &mut [u128], spare: &mut [u128], prefix: impl Fn(u128) -> u64) {
-    let digit = |key: u128, number: usize| (prefix(key) >> (number as u32 * DIGIT)) as usize % (1 << DIGIT);
-    let (mut places, odd) = ([[0u32; 1 << DIGIT]; DIGITS], DIGITS % 2 == 1);
-    for (&key, copy) in keys.iter().zip(&mut *spare) {
-        (0..DIGITS).for_each(|number| places[number][digit(key, number)] += 1);
-        if odd {
-            *copy = key;
-        }
+fn radix_sort(keys: &mut [u64], spare: &mut [u64], prefix: impl Fn(u64) -> u64) {
+    let digit = |key: u64, number: u32| (prefix(key) >> (number * DIGIT)) as usize % (1 << DIGIT);
+    let [mut low, mut high] = [[0u32; 1 << DIGIT]; 2];
+    for &key in &*keys {
+        low[digit(key, 0)] += 1;
+        high[digit(key, 1)] += 1;
     }
-    let mut sums = [0; DIGITS];
-    for value in 0..1 << DIGIT {
-        for (places, sum) in places.iter_mut().zip(&mut sums) {
-            *sum += std::mem::replace(&mut places[value], *sum);
-        }
+    let mut sums = [0; 2];
+    for (low, high) in low.iter_mut().zip(&mut high) {
+        sums = [sums[0] + std::mem::replace(low, sums[0]), sums[1] + std::mem::replace(high, sums[1])];
     }
-    let (mut from, mut to) = if odd { (spare, keys) } else { (keys, spare) };
-    for (number, places) in places.iter_mut().enumerate() {
-        for &key in &*from {
-            let place = &mut places[digit(key, number)];
-            *place += 1;
-            to[*place as usize - 1] = key;
-        }
-        (from, to) = (to, from);
+    for &key in &*keys {
+        let place = &mut low[digit(key, 0)];
+        spare[*place as usize] = key;
+        *place += 1;
+    }
+    for &key in &*spare {
+        let place = &mut high[digit(key, 1)];
+        keys[*place as usize] = key;
+        *place += 1;
     }
 }
 
@@ -118,14 +129,14 @@ mod tests {
             let mut rng = fastrand::Rng::with_seed(3);
             for len in [0, 1, 2, NEAR, NEAR + 2, MANY - 1, MANY, 3000].repeat(20) {
                 // Few distinct prefixes make long groups, and sparse masks make ties.
-                let mask = (0..rng.usize(1..5)).fold(u128::MAX >> rng.u32(..100), |mask, _| mask & rng.u128(..));
-                let prefixes: Vec<u128> = (0..1 << rng.u32(..10)).map(|_| rng.u128(..) << 100).collect();
-                let mut keys: Vec<u128> =
-                    (0..len).map(|_| (prefixes[rng.usize(..prefixes.len())] | rng.u128(..) >> 28) & mask).collect();
+                let mask = (0..rng.usize(1..5)).fold(u64::MAX >> rng.u32(..50), |mask, _| mask & rng.u64(..));
+                let prefixes: Vec<u64> = (0..1 << rng.u32(..10)).map(|_| rng.u64(..) << 50).collect();
+                let mut keys: Vec<u64> =
+                    (0..len).map(|_| (prefixes[rng.usize(..prefixes.len())] | rng.u64(..) >> 14) & mask).collect();
                 let mut expected = keys.clone();
                 let mut segments = keys.clone();
                 expected.sort();
-                let mut sorter = Sorter { sparse: rng.bool(), spare: Vec::new() };
+                let mut sorter = Sorter::default();
                 sorter.sort(&mut keys);
                 assert_eq!(keys, expected);
 

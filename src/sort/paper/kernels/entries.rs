@@ -1,0 +1,176 @@
+//! Blocks of the entries of a level: words of Q_l^p, or numbers of N_l.
+//!
+//! A block is the number of its entries and of its wide words as two `u32`, the wide words, a byte that says whether
+//! repeats are left out, their flags if so, and the packed entries.
+
+use super::bits::{numbers, pack_numbers, packed_len, width_for};
+use super::rare::{Wide, count_flagged};
+use super::repeats;
+use super::words::Words;
+
+/// Consecutive entries of a level.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Entries {
+    pub items: Vec<u64>,
+    /// The wide forms of the flagged items.
+    pub wide: Vec<Wide>,
+}
+
+impl Entries {
+    pub fn clear(&mut self) {
+        self.items.clear();
+        self.wide.clear();
+    }
+
+    /// Takes away the entries from `at` on. `flag` marks those that have a wide form.
+    pub fn split_off(&mut self, at: usize, flag: u64) -> Entries {
+        let items = self.items.split_off(at);
+        let flagged = if self.wide.is_empty() { 0 } else { count_flagged(&items, flag) };
+        Entries { items, wide: self.wide.split_off(self.wide.len() - flagged) }
+    }
+}
+
+/// Entries that are packed together.
+const GROUP: usize = 64;
+
+/// How the entries of one level are packed.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Coding {
+    /// The bits of an entry that are stored, and how many below them are not.
+    pub bits: u32,
+    shift: u32,
+    /// Whether the entries ascend. Then each group has a byte with a width, and their differences at that width.
+    ascending: bool,
+    /// The lowest stored bit if it tells a flagged word, whose ones reach down through it. Else 0.
+    flagged: u64,
+    /// The ones from there down to the flag.
+    ones: u64,
+}
+
+impl Coding {
+    pub fn numbers(bits: u32) -> Coding {
+        Coding { bits, shift: 0, ascending: false, flagged: 0, ones: 0 }
+    }
+
+    /// Of a word, only the symbols that its suffix has left are stored, and a bit for the flag.
+    pub fn words(words: &Words, symbols_left: usize, ascending: bool) -> Coding {
+        let bits = (words.bits * symbols_left.min(words.step) as u32 + u32::from(words.rare_flag != 0)).max(1);
+        let shift = u64::BITS - bits;
+        let flagged = if words.rare_flag == 0 { 0 } else { 1 << shift };
+        Coding { bits, shift, ascending, flagged, ones: flagged - words.rare_flag }
+    }
+
+    /// Replaces `raw` with the block of some entries.
+    #[inline(always)]
+    pub fn pack(self, items: &[u64], wide: &[Wide], raw: &mut Vec<u8>) {
+        raw.clear();
+        raw.extend_from_slice(bytemuck::cast_slice(&[items.len() as u32, wide.len() as u32]));
+        raw.extend_from_slice(bytemuck::cast_slice(wide));
+        let mode = raw.len();
+        raw.push(0);
+        // Numbers never repeat.
+        let kept = if self.shift == 0 { None } else { repeats::strip(items, raw) };
+        raw[mode] = kept.is_some().into();
+        let (items, shift) = (kept.as_deref().unwrap_or(items), self.shift);
+        if !self.ascending {
+            return pack_numbers(items, shift, self.bits, raw);
+        }
+        let (mut last, mut differences) = (0, [0; GROUP]);
+        for words in items.chunks(GROUP) {
+            let differences = &mut differences[..words.len()];
+            differences[0] = (words[0] >> shift) - last;
+            for ((difference, word), before) in differences[1..].iter_mut().zip(&words[1..]).zip(words) {
+                *difference = (word >> shift).wrapping_sub(before >> shift);
+            }
+            last = words[words.len() - 1] >> shift;
+            let width = width_for(differences.iter().fold(0, |all, difference| all | difference));
+            raw.push(width as u8);
+            pack_numbers(differences, 0, width, raw);
+        }
+    }
+
+    /// The number of entries that a block claims.
+    pub fn len(raw: &[u8]) -> usize {
+        raw.first_chunk().map_or(0, |&len| u32::from_le_bytes(len) as usize)
+    }
+
+    /// Fills `items` from a padded block of so many, and appends its wide words. `None` if it is no such block.
+    #[inline(always)]
+    pub fn unpack(self, raw: &[u8], items: &mut [u64], wide: &mut impl Extend<Wide>) -> Option<()> {
+        let (&count, raw) = raw.get(4..)?.split_first_chunk()?;
+        let (stored_wide, raw) = raw.split_at_checked(u32::from_le_bytes(count) as usize * size_of::<Wide>())?;
+        match raw.split_first()? {
+            (0, raw) => self.unpack_items(raw, items)?,
+            (_, raw) => {
+                let (flags, len, raw) = repeats::flags(raw, items.len())?;
+                let mut kept = vec![0; len];
+                self.unpack_items(raw, &mut kept)?;
+                repeats::restore(&kept, flags, items);
+            }
+        }
+        if !stored_wide.is_empty() && self.ones != 0 {
+            items.iter_mut().for_each(|word| *word |= if *word & self.flagged == 0 { 0 } else { self.ones });
+        }
+        wide.extend(stored_wide.as_chunks().0.iter().map(|&wide| Wide::from_le_bytes(wide)));
+        Some(())
+    }
+
+    #[inline(always)]
+    fn unpack_items(self, mut raw: &[u8], items: &mut [u64]) -> Option<()> {
+        if !self.ascending {
+            let numbers = numbers(raw, self.bits, items.len())?;
+            for (item, number) in items.iter_mut().zip(numbers) {
+                *item = number << self.shift;
+            }
+            return Some(());
+        }
+        let mut last = 0u64;
+        for words in items.chunks_mut(GROUP) {
+            let (&width, packed) = raw.split_first()?;
+            let (len, width) = (words.len(), width.into());
+            for (word, difference) in words.iter_mut().zip(numbers(packed, width, len)?) {
+                last = last.wrapping_add(difference);
+                *word = last << self.shift;
+            }
+            raw = &packed[packed_len(len, width)..];
+        }
+        Some(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::bits::PADDING;
+    use super::*;
+    use crate::runtime::cpu::{vectorised, with_each_instruction_set};
+
+    #[test]
+    fn blocks_of_words_come_back() {
+        with_each_instruction_set(|| {
+            let mut rng = fastrand::Rng::with_seed(9);
+            for frequencies in [&[900, 900, 900, 1, 900][..], &[9; 4], &[9; 200]] {
+                let format = Words::new(frequencies, 150, usize::MAX);
+                for (symbols, len) in (0..=format.step).flat_map(|symbols| [1, 64, 150].map(|len| (symbols, len))) {
+                    let mut word = || format.word((0..symbols).map(|_| if rng.u8(..) < 3 { 4 } else { rng.u8(1..4) }));
+                    let mut items: Vec<u64> = (0..len).flat_map(|i| vec![word(); 1 + i % (1 + symbols % 3)]).collect();
+                    items.sort_unstable();
+                    let wide = (0..count_flagged(&items, format.rare_flag)).map(|_| rng.u128(..)).collect();
+                    let entries = Entries { items, wide };
+                    for coding in [true, false].map(|ascending| Coding::words(&format, symbols, ascending)) {
+                        let (mut raw, mut back) = (Vec::new(), Entries::default());
+                        vectorised(
+                            #[inline(always)]
+                            || {
+                                coding.pack(&entries.items, &entries.wide, &mut raw);
+                                raw.extend([0; PADDING]);
+                                back.items.resize(Coding::len(&raw), 0);
+                                coding.unpack(&raw, &mut back.items, &mut back.wide).unwrap();
+                            },
+                        );
+                        assert_eq!(back, entries);
+                    }
+                }
+            }
+        });
+    }
+}

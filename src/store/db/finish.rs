@@ -1,0 +1,91 @@
+//! Turning a working database into a finished one: few files, and only the families that a reader needs.
+
+use std::path::{Path, PathBuf};
+
+use rocksdb::{LiveFile, WriteOptions};
+
+use super::run::{FILE_BLOCKS, RUN_BYTES};
+use super::{Db, MANIFEST_KEY, storage};
+use crate::error::Result;
+use crate::runtime::Job;
+use crate::store::family::Family;
+
+/// Every thread leaves files of its own, and a reader opens them all. So a family with more than twice this many is
+/// copied into about this many.
+const FILES_A_FAMILY: usize = 12;
+/// A file that is made of others has at most the blocks of so many runs' files, and needs their memory.
+const RUNS_A_FILE: usize = 4;
+
+impl Db {
+    /// Moves the finished arrays into a new database at `path`, which has no trace of the files and families that came
+    /// and went.
+    pub(in crate::store) fn without_intermediates(self, path: &Path, job: &Job) -> Result<Db> {
+        let files = self.inner.live_files().map_err(storage)?;
+        let finished = Family::ALL.iter().copied().filter(|family| !family.is_intermediate());
+        let mut groups = Vec::new();
+        for family in finished.clone() {
+            let own = files.iter().filter(|file| file.column_family_name == family.name());
+            groups.extend(group(own.collect()).into_iter().map(|files| (family, files)));
+        }
+        let to_copy = groups.iter().filter(|(_, files)| files.len() > 1).flat_map(|(_, files)| files);
+        if let blocks @ 1.. = to_copy.map(|file| file.num_entries).sum() {
+            job.phase("gathering small files", blocks, 0.5);
+        }
+        let threads = (job.spare / (RUNS_A_FILE * RUN_BYTES)).max(1);
+        let paths = job.each_on(threads, &groups, |(family, files)| self.one_file(*family, files, job))?;
+        drop(self);
+
+        let db = Db::open_with(finished.clone(), path, job)?;
+        for family in finished {
+            let own = groups.iter().zip(&paths).filter(|((other, _), _)| *other == family);
+            db.ingest(family, own.map(|(_, path)| path.clone()).collect())?;
+        }
+        Ok(db)
+    }
+
+    /// A file with the blocks of some neighbouring files.
+    fn one_file(&self, family: Family, files: &[&LiveFile], job: &Job) -> Result<PathBuf> {
+        if let [only] = files {
+            return Ok(self.path.join(only.name.trim_start_matches('/')));
+        }
+        self.before_write()?;
+        let (mut cursor, (mut file, path)) = (self.cursor(family)?, self.create_file()?);
+        cursor.seek(files[0].start_key.as_deref().unwrap_or_default());
+        let last = files[files.len() - 1].end_key.as_deref();
+        while let Some((key, frame)) = cursor.item().filter(|&(key, _)| Some(key) <= last) {
+            file.put(key, frame).map_err(storage)?;
+            job.advance(1)?;
+            cursor.next();
+        }
+        cursor.status().map_err(storage)?;
+        file.finish().map_err(storage)?;
+        Ok(path)
+    }
+
+    /// Writes the manifest and closes the database.
+    pub(in crate::store) fn close(self, manifest: &[u8]) -> Result<()> {
+        self.before_write()?;
+        let mut options = WriteOptions::default();
+        options.disable_wal(true);
+        self.inner.put_opt(MANIFEST_KEY, manifest, &options).and_then(|()| self.inner.flush()).map_err(storage)
+    }
+}
+
+/// Cuts a family's files into groups of neighbours, each of which is to become one file.
+fn group(mut files: Vec<&LiveFile>) -> Vec<Vec<&LiveFile>> {
+    files.sort_by_key(|file| &file.start_key);
+    let share = files.iter().map(|file| file.num_entries).sum::<u64>().div_ceil(FILES_A_FAMILY as u64);
+    let most = if files.len() > 2 * FILES_A_FAMILY { share.min(((RUNS_A_FILE - 1) * FILE_BLOCKS) as u64) } else { 0 };
+    let (mut groups, mut blocks) = (Vec::<Vec<_>>::new(), 0);
+    for file in files {
+        match groups.last_mut() {
+            Some(group) if blocks < most && file.num_entries < most => group.push(file),
+            _ => {
+                groups.push(vec![file]);
+                blocks = 0;
+            }
+        }
+        blocks += file.num_entries;
+    }
+    groups
+}

@@ -1,0 +1,178 @@
+//! One RocksDB database: blocks in, blocks out.
+
+mod finish;
+mod run;
+mod scan;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use rocksdb::checkpoint::Checkpoint;
+use rocksdb::{ColumnFamily, ColumnFamilyDescriptor, DB, DBPinnableSlice, IngestExternalFileOptions, Options};
+
+pub(crate) use self::run::{RUN_BYTES, Run};
+pub(crate) use self::scan::Scan;
+use super::family::{Family, Key};
+use super::frame::{self, Effort};
+use super::tuning;
+use crate::error::{Error, Result};
+use crate::runtime::{Job, Profile};
+
+const MANIFEST_KEY: &[u8] = b"manifest";
+
+pub(crate) struct Db {
+    inner: DB,
+    options: Options,
+    path: PathBuf,
+    next_file: AtomicU64,
+    /// The zstd level that the user asked for.
+    level: Option<i32>,
+    profile: Option<Arc<Profile>>,
+    #[cfg(test)]
+    writes_left: Option<Arc<std::sync::atomic::AtomicI64>>,
+}
+
+impl Db {
+    /// Opens or creates a database with every family. Nothing written to it is synced.
+    pub(super) fn open_for_writing(path: &Path, job: &Job) -> Result<Db> {
+        Db::open_with(Family::ALL.iter().copied(), path, job)
+    }
+
+    fn open_with(families: impl Iterator<Item = Family>, path: &Path, job: &Job) -> Result<Db> {
+        let options = tuning::for_writing(job);
+        let families = families.map(|family| ColumnFamilyDescriptor::new(family.name(), options.clone()));
+        let inner = DB::open_cf_descriptors(&options, path, families).map_err(storage)?;
+        Ok(Db {
+            level: job.resources.zstd_level,
+            profile: job.profile.clone(),
+            #[cfg(test)]
+            writes_left: job.resources.tweaks.writes_left.clone(),
+            ..Db::new(inner, options, path)
+        })
+    }
+
+    /// Opens a database that no longer changes. As far as the limit allows it holds all its files open, and so outlives
+    /// their deletion. Unless `strict`, a table file that is missing or cut short fails only the reads that need it.
+    pub(super) fn open_for_reading(path: &Path, strict: bool) -> Result<Db> {
+        let mut options = tuning::for_reading(std::fs::read_dir(path).map_or(0, Iterator::count));
+        options.set_paranoid_checks(strict);
+        let names = DB::list_cf(&options, path).map_err(storage)?;
+        let families = names.iter().map(|name| ColumnFamilyDescriptor::new(name, options.clone()));
+        let inner = DB::open_cf_descriptors_read_only(&options, path, families, false).map_err(storage)?;
+        Ok(Db::new(inner, options, path))
+    }
+
+    fn new(inner: DB, options: Options, path: &Path) -> Db {
+        Db {
+            inner,
+            options,
+            path: path.to_owned(),
+            next_file: AtomicU64::new(0),
+            level: None,
+            profile: None,
+            #[cfg(test)]
+            writes_left: None,
+        }
+    }
+
+    /// Replaces `raw` with the decompressed block. A missing block is an error.
+    pub fn read(&self, family: Family, key: Key, raw: &mut Vec<u8>) -> Result<()> {
+        decompress(family, key, &self.frame(family, key)?, raw)
+    }
+
+    fn frame(&self, family: Family, key: Key) -> Result<DBPinnableSlice<'_>> {
+        found(family, key, self.inner.get_pinned_cf(self.handle(family)?, key.bytes()))
+    }
+
+    /// The database's own folder, in which scratch files may be made.
+    pub fn folder(&self) -> &Path {
+        &self.path
+    }
+
+    /// The frame that [`Run::put`] would store for `raw`.
+    pub fn compress(&self, raw: &[u8], effort: Effort) -> Result<Vec<u8>> {
+        frame::compress(raw, self.effort(effort), |frame| Ok(frame.to_vec()))
+    }
+
+    fn effort(&self, chosen: Effort) -> Effort {
+        self.level.map_or(chosen, Effort::Level)
+    }
+
+    /// Deletes the keys with a prefix. Runs are deleted as whole files, so none may reach outside the prefix.
+    pub fn discard(&self, family: Family, prefix: Key) -> Result<()> {
+        self.before_write()?;
+        let (handle, from, to) = (self.handle(family)?, prefix.bytes(), &prefix.upper_bound()[..]);
+        self.inner.delete_file_in_range_cf(handle, from, to).map_err(storage)
+    }
+
+    /// The size of a family's files.
+    pub fn bytes(&self, family: Family) -> u64 {
+        let size = |handle| self.inner.property_int_value_cf(handle, "rocksdb.live-sst-files-size").ok()?;
+        self.handle(family).ok().and_then(size).unwrap_or(0)
+    }
+
+    pub(super) fn manifest_bytes(&self) -> Result<Vec<u8>> {
+        let bytes = self.inner.get(MANIFEST_KEY).map_err(storage)?;
+        bytes.ok_or_else(|| Error::Damaged("the manifest is missing".into()))
+    }
+
+    /// Makes `path` a copy of the database as it is now, sharing its table files.
+    pub(super) fn link_into(&self, path: &Path) -> Result<()> {
+        self.before_write()?;
+        Checkpoint::new(&self.inner).and_then(|copy| copy.create_checkpoint(path)).map_err(storage)
+    }
+
+    /// Moves table files into a family.
+    fn ingest(&self, family: Family, paths: Vec<PathBuf>) -> Result<()> {
+        if paths.is_empty() {
+            return Ok(());
+        }
+        self.before_write()?;
+        let mut options = IngestExternalFileOptions::default();
+        options.set_move_files(true);
+        self.inner.ingest_external_file_cf_opts(self.handle(family)?, &options, paths).map_err(storage)
+    }
+
+    fn handle(&self, family: Family) -> Result<&ColumnFamily> {
+        let missing = || Error::Damaged(format!("the family {} is missing", family.name()));
+        self.inner.cf_handle(family.name()).ok_or_else(missing)
+    }
+
+    /// Where tests make a write fail.
+    fn before_write(&self) -> Result<()> {
+        #[cfg(test)]
+        if self.writes_left.as_ref().is_some_and(|left| left.fetch_sub(1, std::sync::atomic::Ordering::Relaxed) == 0) {
+            return Err(Error::DiskFull("a test says so".into()));
+        }
+        Ok(())
+    }
+}
+
+fn found<T>(family: Family, key: Key, value: Result<Option<T>, rocksdb::Error>) -> Result<T> {
+    match value.map_err(storage) {
+        Ok(Some(frame)) => Ok(frame),
+        Ok(None) => Err(damaged(family, key, "is missing")),
+        Err(Error::Damaged(cause)) => Err(damaged(family, key, &format!("is unreadable ({cause})"))),
+        Err(other) => Err(other),
+    }
+}
+
+fn decompress(family: Family, key: Key, frame: &[u8], raw: &mut Vec<u8>) -> Result<()> {
+    frame::decompress(frame, raw).ok_or_else(|| damaged(family, key, "does not decompress"))
+}
+
+pub(crate) fn damaged(family: Family, key: Key, what: &str) -> Error {
+    Error::Damaged(format!("block {key} of {} {what}", family.name()))
+}
+
+fn storage(error: impl Into<String>) -> Error {
+    let message = error.into();
+    if message.contains("No space left on device") || message.contains("quota exceeded") {
+        Error::DiskFull(message)
+    } else if message.starts_with("Corruption") || message.contains("No such file or directory") {
+        Error::Damaged(message)
+    } else {
+        Error::Storage(message)
+    }
+}
