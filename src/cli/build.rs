@@ -55,7 +55,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "BYTE", value_parser = parse_byte, help_heading = "Input")]
     terminator: Option<u8>,
 
-    /// Symbols a pass; 1 is the paper's algorithm as printed [default: what fits 128 bits]
+    /// Symbols a pass; 1 is the paper's algorithm as printed [default: what fits a 64-bit key]
     #[arg(long, value_name = "W", help_heading = "Algorithm")]
     step: Option<u32>,
     /// Keep the intermediate arrays, for `bwtdb trace`
@@ -64,6 +64,9 @@ pub(super) struct Args {
     /// Build only part I of N, for `bwtdb join`
     #[arg(long, value_name = "I/N", value_parser = parse_part, help_heading = "Algorithm")]
     part: Option<(u32, u32)>,
+    /// Do only the work that all parts share; give each part the resulting store as its INPUT
+    #[arg(long, help_heading = "Algorithm")]
+    prepare: bool,
 
     #[command(flatten)]
     resources: ResourceArgs,
@@ -87,6 +90,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         step: args.step,
         keep_intermediates: args.keep_intermediates,
         part: args.part,
+        prepare: args.prepare,
     };
     options.check().map_err(|error| Usage(error.to_string()))?;
     args.resources.write_store("run the same command again to resume", |resources| {

@@ -5,11 +5,12 @@ use std::path::Path;
 use super::forecast::forecast_disk;
 use super::read::{Inputs, check_terminator};
 use super::resume::read_or_resume;
-use super::{Summary, slips};
+use super::{Summary, prepared, slips};
 use crate::error::{Error, Result};
 use crate::input::InputFormat;
 use crate::runtime::{Job, Resources};
 use crate::sort;
+use crate::store::proto::Options;
 use crate::store::{Draft, Existing};
 
 /// What [`build`] makes of its input. Start from `BuildOptions::default()` and set what you need.
@@ -36,12 +37,14 @@ pub struct BuildOptions {
     pub input_format: Option<InputFormat>,
     /// The terminator of an [`InputFormat::Bwt`], where its content does not tell.
     pub terminator: Option<u8>,
-    /// The most symbols that a pass takes; by default, what fits 128 bits. The result does not depend on it.
+    /// The most symbols that a pass takes; by default, what fits a 64-bit key. The result does not depend on it.
     pub step: Option<u32>,
     /// Leave the paper's intermediate arrays in the store.
     pub keep_intermediates: bool,
     /// Build only part `.0`, from 1, of `.1`, to be joined with the others.
     pub part: Option<(u32, u32)>,
+    /// Do only the work that all parts share. The store that this leaves is then their one input.
+    pub prepare: bool,
 }
 
 /// Builds the index of the strings in `inputs`, where `-` is standard input, into the folder `store`.
@@ -65,6 +68,10 @@ pub fn build(
     resources: &Resources,
 ) -> Result<Summary> {
     options.check()?;
+    let inputs: Vec<_> = inputs.into_iter().collect();
+    if let Some(from) = prepared::open(&inputs)? {
+        return prepared::build(store.as_ref(), &from, options, resources);
+    }
     build_inputs(store.as_ref(), Inputs::files(inputs, options.input_format, options.terminator)?, options, resources)
 }
 
@@ -106,6 +113,12 @@ fn build_inputs(store: &Path, inputs: Inputs, options: &BuildOptions, resources:
 }
 
 impl BuildOptions {
+    /// The options that belong to the store.
+    pub(super) fn stored(&self) -> Options {
+        let BuildOptions { keep_case, dna, both_strands, da, sa, qualities, .. } = *self;
+        Options { keep_case, dna, order: self.order.clone(), both_strands, da, sa, qualities }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         check_terminator(self.input_format, self.terminator)?;
         let repeated = self.order.iter().enumerate().find(|&(at, symbol)| self.order[..at].contains(symbol));
@@ -116,6 +129,9 @@ impl BuildOptions {
                 format!("there is no part {number} of {count}: parts are numbered from 1 to their count")
             }
             (.., Some(_)) if self.keep_intermediates => "a part cannot keep its intermediate arrays".into(),
+            (.., part) if self.prepare && (part.is_some() || self.keep_intermediates) => {
+                "--prepare serves all parts: it takes neither --part nor --keep-intermediates".into()
+            }
             _ => return Ok(()),
         }))
     }

@@ -72,6 +72,9 @@ struct Found {
 
 impl Found {
     fn of(path: PathBuf, store: &Snapshot) -> Result<Found> {
+        if store.is_prepared() {
+            return Err(store.only_prepared());
+        }
         let Some(part) = store.part.clone() else {
             let path = path.display();
             return Err(Error::Invalid(format!("{path} is a whole index, not a part: `bwtdb merge` unites those")));

@@ -4,7 +4,7 @@ use super::build::BuildOptions;
 use super::read::{self, Inputs};
 use crate::error::Result;
 use crate::runtime::{Event, Job};
-use crate::store::proto::{Checkpoint, Manifest, Options, Part};
+use crate::store::proto::{Checkpoint, Manifest, Part};
 use crate::store::{Draft, StringWriter, WRITTEN_BY};
 
 /// Gets the strings into the draft, from a checkpoint of the same job if there is one.
@@ -14,16 +14,16 @@ pub(super) fn read_or_resume(
     asked: &BuildOptions,
     job: &Job,
 ) -> Result<(Draft, Checkpoint)> {
-    let BuildOptions { keep_case, dna, both_strands, da, sa, qualities, keep_intermediates, .. } = *asked;
-    let options = Options { keep_case, dna, order: asked.order.clone(), both_strands, da, sa, qualities };
+    let (options, keep_intermediates) = (asked.stored(), asked.keep_intermediates);
     let part = asked.part.map(|(number, count)| Part { number, count, ..Part::default() });
+    let part = part.or(asked.prepare.then(Part::default));
     let (step, input_stamp) = (asked.step.unwrap_or(0), inputs.stamp().unwrap_or(0));
 
     let earlier = draft.saved();
     let found = earlier.is_some();
     let earlier = earlier.filter(|saved| {
         let same = |manifest: &Manifest| manifest.options.as_ref() == Some(&options) && manifest.part == part;
-        // A checkpoint with sources is that of an append or a merge.
+        // A checkpoint with sources is that of an append, a merge or a build from a prepared store.
         (saved.sources, saved.step, saved.keep_intermediates) == (0, step, keep_intermediates)
             && saved.manifest.as_ref().is_some_and(same)
     });
@@ -36,7 +36,7 @@ pub(super) fn read_or_resume(
         other => other,
     };
 
-    let mut writer = StringWriter::new(draft.db(), job.block_len, qualities);
+    let mut writer = StringWriter::new(draft.db(), job.block_len, options.qualities);
     let batch = read::read_inputs(&mut writer, inputs, &options, job)?;
     let (options, collection) = (Some(options), Some(writer.finish()?));
     let manifest = Manifest {

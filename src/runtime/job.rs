@@ -42,6 +42,9 @@ pub(crate) struct Job {
 }
 
 impl Job {
+    /// What every thread has of [`Job::spare`], whatever the budget.
+    pub const LEAST_SPARE: usize = WORK_BYTES as usize;
+
     /// Runs `work` on a pool of its own, or refuses at once a budget in which nothing fits.
     pub fn run<R: Send>(resources: &Resources, work: impl FnOnce(&Job) -> Result<R> + Send) -> Result<R> {
         let block_len = BLOCK_LEN;

@@ -19,7 +19,9 @@ mod route;
 mod schedule;
 pub(crate) mod shard;
 
-use self::paper::{LONGEST, Request};
+use prost::Message;
+
+use self::paper::{LONGEST, Prepared, Request};
 pub(crate) use self::route::Route;
 use self::shard::Context;
 use crate::error::Result;
@@ -38,7 +40,17 @@ pub(crate) fn with_room<R>(job: &Job, read: impl FnOnce(&Room) -> R) -> R {
 
 /// Sorts the whole collection of `state.manifest`, which the draft holds, carrying on from `state`. Returns that
 /// manifest with its table, ready to commit.
-pub(crate) fn sort(draft: &Draft, mut state: Checkpoint, job: &Job) -> Result<(Manifest, Route)> {
+pub(crate) fn sort(draft: &Draft, state: Checkpoint, job: &Job) -> Result<(Manifest, Route)> {
+    sort_from(None, draft, state, job)
+}
+
+/// As [`sort`], but the draft need not hold the collection if its levels are `prepared`.
+pub(crate) fn sort_from(
+    prepared: Option<Prepared>,
+    draft: &Draft,
+    mut state: Checkpoint,
+    job: &Job,
+) -> Result<(Manifest, Route)> {
     let mut manifest = state.manifest.clone().unwrap_or_default();
     let (collection, options) =
         (manifest.collection.clone().unwrap_or_default(), manifest.options.clone().unwrap_or_default());
@@ -56,11 +68,19 @@ pub(crate) fn sort(draft: &Draft, mut state: Checkpoint, job: &Job) -> Result<(M
         keep_intermediates: state.keep_intermediates,
         part: manifest.part.as_ref().map_or((1, 1), |part| (part.number, part.count)),
     };
+    if let Some(part) = manifest.part.as_mut().filter(|part| part.number == 0) {
+        let (table, levels) = paper::prepare(&request, job)?;
+        part.step = state.step;
+        return Ok((
+            Manifest { table: Some(table), intermediates: Some(levels.encode_to_vec()), ..manifest },
+            Route::Prepared,
+        ));
+    }
     let saved = state.paper_state.take();
     let mut save = |paper_state: &_| {
         draft.checkpoint(&Checkpoint { paper_state: Some(Clone::clone(paper_state)), ..state.clone() })
     };
-    let sorted = paper::sort(&request, saved, &mut save, job)?;
+    let sorted = paper::sort_from(prepared, &request, saved, &mut save, job)?;
 
     let route = Route::Paper { step: sorted.state.step, passes: sorted.state.passes };
     job.phase("rank counts", 0, 0.5);
@@ -75,6 +95,6 @@ pub(crate) fn sort(draft: &Draft, mut state: Checkpoint, job: &Job) -> Result<(M
         }
         None => manifest.table = Some(sorted.table.seal([sorted.span], draft.db(), job)?),
     }
-    manifest.intermediates = request.keep_intermediates.then(|| prost::Message::encode_to_vec(&sorted.state));
+    manifest.intermediates = request.keep_intermediates.then(|| sorted.state.encode_to_vec());
     Ok((manifest, route))
 }

@@ -5,6 +5,8 @@
 pub(crate) enum Route {
     /// By the paper's algorithm, `step` symbols a pass.
     Paper { step: u32, passes: u32 },
+    /// Only within each level, for the parts of a build to carry on from.
+    Prepared,
     /// By the parts of one build, which were then put together.
     Joined { parts: u32 },
     /// In batches that fit the memory, which were folded together: the route of long strings.
@@ -31,6 +33,7 @@ impl std::fmt::Display for Route {
                 let (passes, step) = (counted(*passes, "pass", "passes"), counted(*step, "symbol", "symbols"));
                 write!(f, "the paper's algorithm, {passes} of {step}")
             }
+            Route::Prepared => f.write_str("prepared for `bwtdb build --part`"),
             Route::Joined { parts } => write!(f, "{} joined", counted(*parts, "part", "parts")),
             Route::Long { batches } => write!(f, "long sequences, sorted in {}", counted(*batches, "batch", "batches")),
             Route::Mixed { batches } => write!(

@@ -44,6 +44,7 @@ impl Snapshot {
         let snapshot = Snapshot::open_any(path)?;
         match &snapshot.part {
             None => Ok(snapshot),
+            Some(_) if snapshot.is_prepared() => Err(snapshot.only_prepared()),
             Some(part) => Err(Error::Invalid(format!(
                 "{} is part {} of {}, not a whole index: put all the parts together with `bwtdb join`",
                 path.display(),
@@ -53,7 +54,20 @@ impl Snapshot {
         }
     }
 
-    /// Opens a whole index or a part of one.
+    /// Whether it has only what the parts of a build share: the strings, B_l and N_l.
+    pub fn is_prepared(&self) -> bool {
+        self.part.as_ref().is_some_and(|part| part.number == 0)
+    }
+
+    /// The error for a prepared store that is given for something else.
+    pub fn only_prepared(&self) -> Error {
+        Error::Invalid(format!(
+            "{} is only prepared: give it as the input to `bwtdb build --part`",
+            self.path.display()
+        ))
+    }
+
+    /// Opens a whole index, a part of one or a prepared store.
     pub fn open_any(path: &Path) -> Result<Snapshot> {
         loop {
             let head = Head::read(path)?;

@@ -56,7 +56,7 @@ def test_a_killed_part_resumes_and_the_index_is_that_of_a_plain_build(snakemake,
     assert code == 0, log
 
     first_attempt, resumed, _ = next(tmp_path.glob("bwtdb-jobs/*/part-2.log")).read_text().partition("resuming from")
-    assert resumed and "reading" in first_attempt
+    assert resumed and "pass 1" in first_attempt and "reading" not in first_attempt
     assert not list(tmp_path.glob("hit*")) and not list((tmp_path / scratch).iterdir())
     bwtdb("build", "-o", "plain", "--da", "--sa", "--", *inputs)
     for command, *words in [("get", "..", "--arrays", "bwt,lcp,da,sa"), ("extract", "--format", "fasta")]:
@@ -88,7 +88,7 @@ def test_an_index_from_elsewhere_is_replaced_only_with_force(snakemake, bwtdb, t
 
 def test_an_index_that_appears_while_the_parts_are_built_is_kept(snakemake, bwtdb, tmp_path):
     (tmp_path / "new.txt").write_text("NEW\n")
-    script(tmp_path / "rival", '[[ $1 == build ]] && echo RIVAL | "$BWTDB" build -o idx -; exec "$BWTDB" "$@"')
+    script(tmp_path / "rival", '[[ $* == *--part\\ * ]] && echo RIVAL | "$BWTDB" build -o idx -; exec "$BWTDB" "$@"')
     code, log = snakemake(inputs="new.txt", output="idx", parts=1, retries=0, bwtdb="./rival")
     assert code != 0 and "already holds an index" in next(tmp_path.glob("bwtdb-jobs/*/join.log")).read_text(), log
     assert bwtdb("extract", "idx") == b"RIVAL\n"
@@ -137,11 +137,11 @@ def test_a_restarted_snakemake_waits_for_the_slurm_jobs_that_are_still_running(p
             time.sleep(0.05)
 
     # One part ends while no Snakemake watches, and the other is still running at the restart.
-    snakemake = start(status_every=1000)
+    snakemake = start(status_every=2)
     try:
-        wait_until(lambda: log.read_text().count("Submitted job") == 2)
+        wait_until(lambda: log.read_text().count("Submitted job") == 3)
         snakemake.kill()
-        wait_until(lambda: list(tmp_path.glob("state-*")))
+        wait_until(lambda: len(list(tmp_path.glob("state-*"))) == 2)
         snakemake = start(status_every=1)
         wait_until(lambda: "Submitted job" in log.read_text() or snakemake.poll() is not None)
     finally:
@@ -151,7 +151,7 @@ def test_a_restarted_snakemake_waits_for_the_slurm_jobs_that_are_still_running(p
         snakemake.kill()
     assert snakemake.returncode == 0, log.read_text()
     submitted = (tmp_path / "submitted").read_text().splitlines()
-    assert len(submitted) == 3 and all("--mem=1344M" in line for line in submitted)
+    assert len(submitted) == 4 and all("--mem=1344M" in line for line in submitted)
     assert bwtdb("extract", "idx") == b"GATTACA\nTACA\n"
 
 

@@ -33,6 +33,8 @@ pub(super) struct Arrays<'a> {
     pub level_lens: Vec<u64>,
     /// Words in a block.
     pub block_len: usize,
+    /// The same for B_l and N_l.
+    level_block_len: usize,
     /// The ranges in which Partition-suffixes writes each level.
     pub lanes: usize,
     /// Whether dead arrays stay.
@@ -55,6 +57,7 @@ impl<'a> Arrays<'a> {
             table,
             level_lens: state.level_lens.clone(),
             block_len: state.block_len as usize,
+            level_block_len: state.level_block_len as usize,
             lanes: state.lanes as usize,
             keep,
         }
@@ -82,7 +85,7 @@ impl<'a> Arrays<'a> {
 
     /// The positions of a level that each lane takes.
     pub fn lane_len(&self, level: usize) -> u64 {
-        self.level_lens[level].div_ceil(self.lanes as u64).max(self.block_len as u64)
+        self.level_lens[level].div_ceil(self.lanes as u64).max(self.level_block_len as u64)
     }
 
     pub fn lane_range(&self, level: usize, lane: usize) -> Range<u64> {
@@ -166,6 +169,6 @@ impl<'a> Arrays<'a> {
 
     fn positioned<P>(&self, family: Family, level: usize, items_an_entry: usize, packing: P) -> Array<P> {
         let keys = Keys::Positioned { level, lane_len: self.lane_len(level) };
-        Array { family, keys, block_len: items_an_entry * self.block_len, packing }
+        Array { family, keys, block_len: items_an_entry * self.level_block_len, packing }
     }
 }

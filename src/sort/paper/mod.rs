@@ -9,8 +9,8 @@
 //! 5. [`finish`] interleaves the B_l by I_X.
 //!
 //! Suffixes whose first words differ never meet, so steps 4 and 5 work on *pieces*: ranges of first words. The pieces
-//! of a *round* run side by side on the threads, rounds run one after another to keep the peak on disk down, and a
-//! *part* of a build on a cluster is a range of rounds.
+//! of a [`round`] run side by side on the threads, rounds run one after another to keep the peak on disk down, and a
+//! *part* of a build on a cluster is a range of rounds. The parts may share steps 1 to 3, which [`prepare`] does.
 
 mod arrays;
 mod bitmaps;
@@ -28,6 +28,7 @@ mod plan;
 mod q_arrays;
 mod q_stream;
 mod roller;
+mod round;
 mod select;
 mod splice;
 mod stream;
@@ -43,8 +44,8 @@ use self::columns::Columns;
 use self::kernels::words::Words;
 use crate::error::{Error, Result};
 use crate::runtime::{Event, Job};
-use crate::store::proto::{Collection, Options, PaperState, Piece, RowRange, Table};
-use crate::store::{Alphabet, Db, Family, Key, Run, SAMPLE_EVERY};
+use crate::store::proto::{Collection, Options, PaperState, RowRange, Table};
+use crate::store::{Alphabet, Db, Family, Key, SAMPLE_EVERY};
 
 /// The longest string that this algorithm takes. It needs a stream for each length and a pass for each word.
 pub(crate) const LONGEST: usize = SAMPLE_EVERY - 1;
@@ -66,6 +67,13 @@ pub(crate) struct Request<'a> {
     pub part: (u32, u32),
 }
 
+/// What [`prepare`] has left in a store.
+#[derive(Clone, Copy)]
+pub(crate) struct Prepared<'a> {
+    pub db: &'a Db,
+    pub levels: &'a PaperState,
+}
+
 pub(crate) struct Sorted {
     /// It has the alphabet of the whole collection, and is not sealed.
     pub table: Table,
@@ -75,6 +83,17 @@ pub(crate) struct Sorted {
 
 /// Sorts the suffixes, carrying on from `saved` if there is one. `save` is called at every state worth a checkpoint.
 pub(crate) fn sort(
+    request: &Request,
+    saved: Option<PaperState>,
+    save: &mut dyn FnMut(&PaperState) -> Result<()>,
+    job: &Job,
+) -> Result<Sorted> {
+    sort_from(None, request, saved, save, job)
+}
+
+/// As [`sort`], but from step 4 on if the levels are `prepared`.
+pub(crate) fn sort_from(
+    prepared: Option<Prepared>,
     request: &Request,
     saved: Option<PaperState>,
     save: &mut dyn FnMut(&PaperState) -> Result<()>,
@@ -98,16 +117,32 @@ pub(crate) fn sort(
                 shape(request, &saved.level_lens, job).discard(request.db)?;
                 discard_intermediates(request.db)?;
             }
-            let state = partition(request, job)?;
+            let mut state = match prepared {
+                Some(Prepared { levels, .. }) => {
+                    let own = lay_out(request, levels.level_lens.clone(), job);
+                    PaperState {
+                        lanes: levels.lanes,
+                        level_block_len: levels.level_block_len,
+                        sample: levels.sample.clone(),
+                        ..own
+                    }
+                }
+                None => partition(request, false, job)?,
+            };
+            let words = arrays(request, &state, job).words;
+            let rounds = if request.keep_intermediates { 1 } else { plan::rounds(&state, &words, request.part.1, job) };
+            let sample = std::mem::take(&mut state.sample);
+            state.bounds = plan::bounds(&sample, request.part, rounds * u64::from(state.pieces_per_round));
             save(&state, state.level_lens.iter().sum())?;
             state
         }
     };
-    let arrays = arrays(request, &state, job);
+    let mut arrays = arrays(request, &state, job);
+    arrays.levels_db = prepared.map_or(request.db, |prepared| prepared.db);
     let rounds = (state.bounds.len() as u32 - 1) / state.pieces_per_round;
     while state.round < rounds {
         let label = if rounds > 1 { format!("round {} of {rounds}, ", state.round + 1) } else { String::new() };
-        job.stage(1.0 / f64::from(rounds - state.round), || round(&label, &mut state, &arrays, save, job))?;
+        job.stage(1.0 / f64::from(rounds - state.round), || round::round(&label, &mut state, &arrays, save, job))?;
         if state.round < rounds {
             let rows = state.pieces.drain(..).filter_map(|piece| piece.entered.first().copied()).sum();
             save(&state, rows)?;
@@ -119,95 +154,49 @@ pub(crate) fn sort(
     Ok(Sorted { table: arrays.table, span: state.done.take().unwrap_or_default(), state })
 }
 
-/// Steps 2 and 3, and the cuts between the pieces.
-fn partition(request: &Request, job: &Job) -> Result<PaperState> {
+/// Steps 2 and 3 alone. Returns the shape of the result, and what [`Prepared::levels`] must be.
+pub(crate) fn prepare(request: &Request, job: &Job) -> Result<(Table, PaperState)> {
+    let levels = partition(request, true, job)?;
+    Ok((shape(request, &levels.level_lens, job), levels))
+}
+
+/// Steps 2 and 3. If they are `shared`, their blocks suit every budget.
+fn partition(request: &Request, shared: bool, job: &Job) -> Result<PaperState> {
     let columns = Columns::survey(request.db, request.collection, request.strings.clone(), job)?;
-    let level_lens = columns.level_lens.clone();
-    if level_lens.is_empty() {
+    if columns.level_lens.is_empty() {
         return Err(Error::Invalid("there are no strings to sort".into()));
     }
-    let table = shape(request, &level_lens, job);
-    let words = Words::new(&arrays::frequencies(request.collection, &table), level_lens.len() - 1, request.step);
-    let mut state = plan::layout(level_lens, &words, job);
+    let mut state = lay_out(request, columns.level_lens.clone(), job);
+    if shared {
+        let words = arrays(request, &state, job).words;
+        state.level_block_len = plan::block_len(state.level_lens.len(), &words, Job::LEAST_SPARE, job) as u32;
+    }
     let arrays = arrays(request, &state, job);
-
-    let weight = f64::from(request.part.1).min(4.0);
+    let weight = if shared { 10.0 } else { f64::from(request.part.1).min(4.0) };
     job.phase("columns", state.level_lens[0], 0.02 * weight);
-    let sample = columns.write(&arrays, job)?;
-    let rounds = if request.keep_intermediates { 1 } else { plan::rounds(&state, &words, request.part.1, job) };
-    state.bounds = plan::bounds(&sample, request.part, rounds * u64::from(state.pieces_per_round));
-    drop(sample);
-    job.phase("Partition-suffixes", table.rows, 0.08 * weight);
+    state.sample = columns.write(&arrays, job)?;
+    job.phase("Partition-suffixes", arrays.table.rows, 0.09 * weight);
     partition_suffixes::partition_suffixes(&columns, &arrays, &state, job)?;
     Ok(state)
 }
 
-/// Steps 4 and 5 for the pieces of one round, or what is left of them. `save` is told the suffixes that were handled
-/// since it was last called.
-fn round(
-    label: &str,
-    state: &mut PaperState,
-    arrays: &Arrays,
-    save: &mut dyn FnMut(&PaperState, u64) -> Result<()>,
-    job: &Job,
-) -> Result<()> {
-    let workers = plan::workers(state, job).max(1);
-    if state.pieces.is_empty() {
-        let first = state.round * state.pieces_per_round;
-        state.pieces =
-            (first..first + state.pieces_per_round).map(|number| Piece { number, ..Piece::default() }).collect();
+/// Fits the build to the job, and says if a larger budget would help much.
+fn lay_out(request: &Request, level_lens: Vec<u64>, job: &Job) -> PaperState {
+    let table = shape(request, &level_lens, job);
+    let words = Words::new(&arrays::frequencies(request.collection, &table), level_lens.len() - 1, request.step);
+    let state = plan::layout(level_lens, &words, job);
+    // A tiny input is quick in any budget.
+    if let Some(bytes) = plan::much_faster_with(&state, table.codes(), job).filter(|_| state.pieces_per_lane > 1) {
+        let size = if bytes > 1 << 30 {
+            format!("{}G", bytes.div_ceil(1 << 30))
+        } else {
+            format!("{}M", bytes.div_ceil(1 << 20))
+        };
+        job.tell(Event::Note(&format!(
+            "--memory {size} would be much faster: with less, each level of words goes through the disk"
+        )));
     }
-    loop {
-        let pass = state.pieces.iter().map(|piece| piece.entered.len()).max().unwrap_or(0) + 1;
-        if state.pieces.iter().all(|piece| !piece.starts.is_empty() && unsettled(piece) == 0) {
-            break;
-        }
-        // A guess for the progress report: the passes shrink evenly, and the interleave costs half of the first.
-        let this = q_arrays::levels(pass, &state.pieces, arrays).len() as f64;
-        let share =
-            this / (this * (this / arrays.words.step as f64 + 1.0) / 2.0 + arrays.levels() as f64 / 2.0).max(this);
-        job.stage(share, || run_pass(&format!("{label}pass {pass}"), pass, state, arrays, job))?;
-        state.passes = state.passes.max(pass as u32);
-        save(state, state.pieces.iter().filter_map(|piece| piece.entered.get(pass - 1)).sum())?;
-    }
-
-    let rows = state.pieces.iter().filter_map(|piece| piece.entered.first()).sum();
-    job.phase(&format!("{label}interleave"), rows, 0.97);
-    for span in job.each_on(workers, &state.pieces, |piece| finish::final_interleave(piece, arrays, job))? {
-        let done = state.done.take().unwrap_or_else(|| RowRange::at(span.start));
-        state.done = Some(done.join(span, arrays.db, &arrays.table)?);
-    }
-    state.round += 1;
-    let dead = [Family::I, Family::E, Family::LcpP, Family::Carry, Family::Open, Family::Tied];
-    job.each(dead, |family| arrays.discard(&[family], [])).map(drop)
-}
-
-/// Step 4 for one pass over the pieces of a round: all at once, or half after half if their words need too much disk.
-fn run_pass(label: &str, pass: usize, state: &mut PaperState, arrays: &Arrays, job: &Job) -> Result<()> {
-    let (levels, count) = (q_arrays::levels(pass, &state.pieces, arrays), state.pieces.len());
-    let len = if plan::in_halves(pass, state, arrays) { count / 2 } else { count };
-    for pieces in (0..count).step_by(len).map(|first| first..first + len) {
-        let last = pieces.end == count;
-        job.stage(if last { 1.0 } else { 0.5 }, || {
-            job.phase(&format!("{label}: Q"), arrays.level_lens[levels.clone()].iter().sum(), 0.45);
-            q_arrays::q_arrays(pass, levels.clone(), pieces.clone(), state, arrays, job)?;
-            if last {
-                arrays.discard(&[Family::Carry], [pass])?;
-                arrays.discard(&[Family::Open, Family::Tied], [pass - 1])?;
-            }
-            let (workers, pieces) = (plan::workers(state, job).max(1), &mut state.pieces[pieces]);
-            job.phase(&format!("{label}: Merge-suffixes"), pieces.iter().map(unsettled).sum(), 1.0);
-            let pieces = pieces.iter_mut().filter(|piece| unsettled(piece) > 0);
-            let runs =
-                job.each_on(workers, pieces, |piece| merge_suffixes::merge_suffixes(pass, piece, arrays, job))?;
-            Run::finish_all(runs.into_iter().flatten())
-        })?;
-    }
-    Ok(())
-}
-
-fn unsettled(piece: &Piece) -> u64 {
-    piece.open.iter().sum()
+    state
 }
 
 fn shape(request: &Request, level_lens: &[u64], job: &Job) -> Table {

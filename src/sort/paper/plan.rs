@@ -40,13 +40,12 @@ const MOST_SHARES: u32 = 4;
 
 /// The choices that stay fixed for a build, because keys depend on them.
 pub(super) fn layout(level_lens: Vec<u64>, words: &Words, job: &Job) -> PaperState {
-    let room = (job.spare / job.threads).saturating_sub(worker_bytes(level_lens.len()));
-    let fitting = room / bytes_an_entry(level_lens.len(), words.step);
-    let block_len = (1 << fitting.max(1).ilog2()).min(job.block_len);
+    let block_len = block_len(level_lens.len(), words, job.spare / job.threads, job);
     let (lanes, pieces_per_lane) = (lanes(&level_lens, job), if is_small(&level_lens, job) { 1 } else { 2 });
     PaperState {
         step: words.step as u32,
         block_len: block_len as u32,
+        level_block_len: block_len as u32,
         lanes,
         pieces_per_round: lanes * pieces_per_lane,
         pieces_per_lane,
@@ -55,8 +54,21 @@ pub(super) fn layout(level_lens: Vec<u64>, words: &Words, job: &Job) -> PaperSta
     }
 }
 
+/// The longest blocks for a thread that has `bytes`.
+pub(super) fn block_len(levels: usize, words: &Words, bytes: usize, job: &Job) -> usize {
+    let fitting = bytes.saturating_sub(worker_bytes(levels)) / bytes_an_entry(levels, words.step);
+    (1 << fitting.max(1).ilog2()).min(job.block_len)
+}
+
+/// The budget that would hold a whole level of words, if this one holds less than half of it.
+pub(super) fn much_faster_with(layout: &PaperState, codes: usize, job: &Job) -> Option<u64> {
+    let (level, room) = (layout.level_lens[0] * WORD_BYTES as u64, chunks(layout, codes, job).1 as u64);
+    // Chunks are up to an eighth empty, and longer blocks need some more.
+    (level > 2 * room).then(|| job.memory_for(job.spare as u64 + level + level / 4))
+}
+
 /// Twice the threads, so that one that is held up does not hold up the others, but no more than the levels repay.
-pub(super) fn lanes(level_lens: &[u64], job: &Job) -> u32 {
+fn lanes(level_lens: &[u64], job: &Job) -> u32 {
     let (threads, lane_len) = (job.threads as u64, LANE_LEN.min(4 * job.block_len as u64));
     let repaid = (level_lens[0] / lane_len).max(2);
     (if threads > 1 && repaid >= 2 * threads { 2 * threads } else { repaid.min(threads) }) as u32

@@ -1,0 +1,136 @@
+//! `build` from a prepared store: the strings have been read and each level is sorted, once for all parts.
+
+use std::path::Path;
+
+use prost::Message;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::build::BuildOptions;
+use super::resume::stage;
+use super::{Summary, forecast};
+use crate::error::{Error, Result};
+use crate::runtime::{Event, Job, Resources};
+use crate::sort::{self, paper::Prepared};
+use crate::store::proto::{Checkpoint, Manifest, Options, Part};
+use crate::store::{Draft, Existing, Snapshot, StringWriter, WRITTEN_BY};
+
+/// The prepared store that `inputs` names, if it names just one.
+pub(super) fn open(inputs: &[impl AsRef<Path>]) -> Result<Option<Snapshot>> {
+    match inputs {
+        [only] if Snapshot::is_at(only.as_ref()) => {
+            Ok(Some(Snapshot::open_any(only.as_ref())?).filter(Snapshot::is_prepared))
+        }
+        _ => Ok(None),
+    }
+}
+
+/// Builds the part that `asked` names, or else the whole index.
+pub(super) fn build(store: &Path, from: &Snapshot, asked: &BuildOptions, resources: &Resources) -> Result<Summary> {
+    let again = "was prepared by another version of bwtdb: prepare it again";
+    let levels = from.intermediates.as_ref().ok_or_else(|| Error::Invalid(format!("the input {again}")))?;
+    check(from, asked)?;
+    let part = asked.part.map(|(number, count)| Part { number, count, ..Part::default() });
+    let manifest = Manifest { written_by: WRITTEN_BY.into(), part, table: None, ..from.manifest() };
+    let step = from.part.as_ref().map_or(0, |part| part.step);
+    let sources = xxh3_64(&levels.encode_to_vec()).max(1);
+    let fresh = Checkpoint { manifest: Some(manifest), sources, step, ..Checkpoint::default() };
+
+    Job::run_with_block_len(resources, from.table.block_len as usize, |job| {
+        let mut draft = Draft::begin(store, Existing::replace_if(asked.force), job)?;
+        let state = match draft.saved().filter(|saved| (&saved.manifest, saved.sources) == (&fresh.manifest, sources)) {
+            Some(saved) => {
+                job.tell(Event::Note(&format!("resuming from the checkpoint after {}", stage(&saved))));
+                draft = draft.restore(job)?;
+                saved
+            }
+            None => draft.forget().map(|()| fresh)?,
+        };
+        forecast::forecast_disk(store, &state, job);
+        let (manifest, route) = match sort::sort_from(Some(Prepared { db: &from.db, levels }), &draft, state, job) {
+            // Damage would stop every later attempt at the same place.
+            Err(error @ Error::Damaged(_)) => return draft.forget().and(Err(error)),
+            sorted => sorted?,
+        };
+        // The join takes the strings from the first part.
+        if asked.part.is_none_or(|(number, _)| number == 1) {
+            job.phase("copying the strings", 0, 0.5);
+            StringWriter::after(draft.db(), &from.db, &from.collection, &|| job.check())?.finish()?;
+        }
+        Summary::commit(draft, &manifest, route, job)
+    })
+}
+
+/// The options were fixed when the store was prepared. They may be given again, or left out.
+fn check(from: &Snapshot, asked: &BuildOptions) -> Result<()> {
+    let (given, step) = (asked.stored(), from.part.as_ref().map(|part| part.step));
+    let difference = from.options.difference(&given).filter(|_| given != Options::default());
+    let difference = difference.or((asked.step.is_some() && asked.step != step).then(|| "--step".into()));
+    Err(Error::Invalid(match difference {
+        Some(option) => format!("the input was prepared with other options: {option}"),
+        None if asked.prepare => "the input is a prepared store already".into(),
+        None if asked.keep_intermediates => "--keep-intermediates needs the reads, not a prepared store".into(),
+        None => return Ok(()),
+    }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{self, naive};
+
+    #[test]
+    fn parts_of_a_prepared_store_join_with_plain_ones_to_the_whole() {
+        for seed in 0..8 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let (strings, folder, count) = (naive::collection(&mut rng, 30, 70), testing::folder(), rng.u32(1..5));
+            let (prepared, block_len) = (folder.path().join("prepared"), [3, 16, 8192][rng.usize(..3)]);
+            let options = BuildOptions { da: rng.bool(), sa: rng.bool(), ..BuildOptions::default() };
+            let mut resources = || {
+                let mut resources = testing::resources(&mut rng);
+                resources.tweaks.block_len = Some(block_len);
+                resources
+            };
+            let preparing = BuildOptions { prepare: true, ..options.clone() };
+            testing::build(&prepared, &strings, &preparing, &resources()).unwrap();
+
+            let parts: Vec<_> = (1..=count).map(|number| folder.path().join(format!("part-{number}"))).collect();
+            for (number, part) in (1..).zip(&parts) {
+                let asked = Some((number, count));
+                match number {
+                    3 => testing::build(part, &strings, &BuildOptions { part: asked, ..options.clone() }, &resources()),
+                    _ => crate::build(
+                        part,
+                        [&prepared],
+                        &BuildOptions { part: asked, ..Default::default() },
+                        &resources(),
+                    ),
+                }
+                .unwrap();
+            }
+            let (joined, whole) = (folder.path().join("joined"), folder.path().join("whole"));
+            crate::join(&joined, &parts, &Default::default(), &Resources::default()).unwrap();
+            testing::assert_holds(&joined, &strings);
+            crate::build(&whole, [&prepared], &options, &resources()).unwrap();
+            testing::assert_holds(&whole, &strings);
+        }
+    }
+
+    #[test]
+    fn a_prepared_store_is_taken_for_nothing_else() {
+        let (folder, resources) = (testing::folder(), Resources::default());
+        let (prepared, store) = (folder.path().join("prepared"), folder.path().join("idx"));
+        let options = BuildOptions { prepare: true, da: true, ..BuildOptions::default() };
+        testing::build(&prepared, &[b"GATTACA".to_vec()], &options, &resources).unwrap();
+        let with = |options| crate::build(&store, [&prepared], &options, &resources).err();
+        for (error, expected) in [
+            (with(BuildOptions { sa: true, ..Default::default() }), "other options: --da, --sa"),
+            (with(BuildOptions { step: Some(2), ..Default::default() }), "other options: --step"),
+            (with(options.clone()), "prepared store already"),
+            (crate::join(&store, [&prepared], &Default::default(), &resources).err(), "is only prepared"),
+            (Snapshot::open(&prepared).err(), "is only prepared"),
+        ] {
+            assert!(error.as_ref().is_some_and(|error| error.to_string().contains(expected)), "{error:?}");
+        }
+        assert!(!store.exists());
+    }
+}
