@@ -36,6 +36,7 @@ impl ResourceArgs {
             let refusal = Job::run(&Resources::default().memory(bytes), |_| Ok(()));
             refusal.with_context(|| format!("--memory was read as {bytes} bytes (add a unit, as in 256M or 4G)"))?;
         }
+        // The job does this too, but the threads that start before it would each have taken an arena by then.
         memory::tune_allocator();
         let (stop, progress) = (signals::watch(then)?, Progress::start(self.quiet));
         let mut resources = Resources::default().stop_flag(stop).observer({

@@ -95,6 +95,8 @@ impl Rounds<'_, '_> {
         while !spill.is_empty() {
             self.run(Next::Replayed(&mut spill))?;
         }
+        // Closing the file frees its pages, which takes about as long as reading them did. Nothing need wait for that.
+        rayon::spawn(move || drop(spill));
         self.job.advance(units)
     }
 
