@@ -7,14 +7,14 @@ use crate::runtime::Job;
 use crate::store::proto::Shard;
 
 /// The paper's algorithm, for strings of up to [`READ_BITS`] bits. Its passes grow with the bits of longer ones.
-const PAPER: u64 = 90;
+const PAPER: u64 = 92;
 /// 150 bases.
 const READ_BITS: u64 = 300;
 /// A batch, from its text to its sealed table.
-const BATCH: u64 = 90;
+const BATCH: u64 = 60;
 
 /// Loading the BWT and the LCP of a held row: a part for the row, and a part for each byte of its LCP.
-const LOAD_BOTH: u64 = 3;
+const LOAD_BOTH: u64 = 4;
 const LOAD_LCP_BYTE: u64 = 1;
 /// A step through them, and recording its place.
 const STEP_BOTH: u64 = 45;
@@ -28,7 +28,7 @@ const QUERY: u64 = 45;
 /// Replaying a step, and recording its place.
 const CARRY: u64 = 8;
 /// Reading a row and writing it to a sealed table, and putting a walked one in its place.
-const REWRITE: u64 = 6;
+const REWRITE: u64 = 8;
 const INSERT: u64 = 14;
 /// The rows in a mean run of a BWT that is not sorted yet.
 const USUAL_RUN: u64 = 4;

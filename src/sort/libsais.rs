@@ -12,7 +12,7 @@ use crate::runtime::HugePages;
 use crate::runtime::Job;
 use crate::runtime::cpu::prefetch;
 use crate::store::proto::{RowRange, Rows, Sample, Shard, Table};
-use crate::store::{RowWriter, SAMPLE_EVERY};
+use crate::store::{BlockCounts, RowWriter, SAMPLE_EVERY};
 
 /// libsais counts in 32 bits.
 pub(super) const MOST_ROWS: u64 = i32::MAX as u64;
@@ -42,8 +42,9 @@ pub(super) fn sort(context: &Context, shards: &[Shard], slot: u32, label: &str) 
         let (table, rows) = (context.shape(slot, shard), shard.rows as usize);
         let share = rows.div_ceil(workers).max(16 * job.block_len);
         let ranges = (0..rows).step_by(share).map(|start| start..rows.min(start + share));
-        let spans = job.each_on(workers, ranges, |range| batch.write(range, &table, context))?;
-        table.seal(spans, context.db, job)
+        let counts = BlockCounts::new(&table, job);
+        let spans = job.each_on(workers, ranges, |range| batch.write(range, &table, &counts, context))?;
+        table.seal_counted(spans, &counts, context.db, job)
     };
     batches.into_iter().zip(shards).zip(slot..).map(write).collect()
 }
@@ -86,10 +87,11 @@ impl Batch {
         Ok(Batch { text, sa, starts, owners, plcp })
     }
 
-    fn write(&self, range: Range<usize>, table: &Table, context: &Context) -> Result<RowRange> {
+    fn write(&self, range: Range<usize>, table: &Table, counts: &BlockCounts, context: &Context) -> Result<RowRange> {
         let (text, sa, strings) = (&self.text[..], &self.sa[..], self.starts.len() - 1);
         let left_out = table.rows as usize - sa.len();
-        let (mut writer, mut rows) = (RowWriter::new(context.db, table, range.start as u64), Rows::default());
+        let (mut writer, mut rows) =
+            (RowWriter::new(context.db, table, range.start as u64).counting(counts), Rows::default());
         for from in range.clone().step_by(context.job.block_len) {
             rows.clear();
             for row in from..range.end.min(from + context.job.block_len) {

@@ -12,10 +12,12 @@ use crate::store::proto::Shard;
 
 /// Short strings that have so many times the rows of the long ones are a read set, and the paper's to sort.
 const READ_SET: u64 = 9;
+/// Short strings alone with fewer rows than this are not worth the fixed cost of the paper's passes.
+const FEW_ROWS: u64 = if cfg!(test) { 300 } else { 4 << 20 };
 /// Batches are made smaller to keep all threads busy only if each gets so many strings: a walk of few strings is slow.
 const BATCH_STRINGS: u64 = 16;
 /// Each must also get so many blocks of rows, or the fold costs more than the threads save.
-const BATCH_BLOCKS: u64 = 32;
+const BATCH_BLOCKS: u64 = 128;
 
 fn is_begun(shard: &Shard) -> bool {
     shard.table.is_some() || shard.paper
@@ -78,7 +80,8 @@ impl Context<'_> {
             if len > LONGEST as u64 { &mut long } else { &mut short }.count(len);
             Ok(())
         })?;
-        let is_read_set = short.rows > READ_SET * long.rows;
+        let is_few = long.rows == 0 && short.rows < FEW_ROWS;
+        let is_read_set = short.rows > READ_SET * long.rows && !is_few;
         let chunks = self.cut(&short, |_, with_next| anchored && !self.can_hold(with_next))?;
         let mut pieces: Vec<Shard> = chunks.into_iter().map(|chunk| Shard { paper: true, ..chunk }).collect();
         pieces.extend(self.batches(&long)?);

@@ -195,7 +195,7 @@ pub(super) fn count_bwt(raw: &[u8], codes: usize, len: usize, mut count: impl Fn
                     ..=RUN_CODES => {
                         raw.iter().map(|&run| u32::from(if run & 7 == code { (run >> 3) + 1 } else { 0 })).sum()
                     }
-                    ..=FEW_CODES => count_bytes(raw, |other| other == code),
+                    _ if codes <= FEW_CODES => count_bytes(raw, |other| other == code),
                     _ => all[usize::from(code)],
                 };
                 count(code.into(), rows.into());

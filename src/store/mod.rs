@@ -40,6 +40,7 @@ pub(crate) use manifest::{MOST_ROWS, strings_of_input};
 pub(crate) use record_format::RecordFormat;
 pub(crate) use records::{Field, Record, Records};
 pub(crate) use row_writer::RowWriter;
+pub(crate) use seal::BlockCounts;
 pub(crate) use snapshot::Snapshot;
 pub(crate) use string_writer::{StringWriter, Task, composition};
 pub(crate) use strings::{Array, ArrayReader, StringReader};

@@ -7,6 +7,7 @@ use super::encoding::{encode_bwt, encode_ints};
 use super::family::Family;
 use super::frame::Effort;
 use super::proto::{RowRange, Rows, Table, Tally};
+use super::seal::BlockCounts;
 use crate::error::{Error, Result};
 
 /// Writes consecutive rows. Its memory is a [`super::RUN_BYTES`] for each of the table's families.
@@ -20,6 +21,7 @@ pub(crate) struct RowWriter<'a> {
     /// The rows since the last block boundary, or since `start`.
     pending: Rows,
     tally: Tally,
+    counts: Option<&'a BlockCounts>,
     raw: Vec<u8>,
 }
 
@@ -33,8 +35,14 @@ impl<'a> RowWriter<'a> {
             head: Rows::default(),
             pending: Rows::default(),
             tally: Tally::default(),
+            counts: None,
             raw: Vec::new(),
         }
+    }
+
+    /// Notes each block in `counts`, for [`Table::seal_counted`].
+    pub fn counting(self, counts: &'a BlockCounts) -> RowWriter<'a> {
+        RowWriter { counts: Some(counts), ..self }
     }
 
     /// Appends any number of rows, which must have just the arrays that the table has.
@@ -88,7 +96,10 @@ impl<'a> RowWriter<'a> {
         let (block, raw) = ((self.end - 1) / u64::from(self.table.block_len), &mut self.raw);
         for (family, run) in &mut self.runs {
             match family {
-                Family::Bwt => encode_bwt(&rows.bwt, self.table.codes(), raw),
+                Family::Bwt => {
+                    encode_bwt(&rows.bwt, self.table.codes(), raw);
+                    self.counts.inspect(|counts| counts.note(block, raw, rows.len()));
+                }
                 Family::Lcp => encode_ints(&rows.lcp, true, raw),
                 Family::Da => encode_ints(&rows.da, false, raw),
                 Family::Sa => encode_ints(&rows.sa, false, raw),

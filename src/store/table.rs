@@ -153,6 +153,10 @@ impl<'a> TableReader<'a> {
     /// Every array that the table has.
     pub fn all(&mut self, block: u64, out: &mut Rows) -> Result<()> {
         self.bwt(block, &mut out.bwt)?;
+        self.all_but_bwt(block, out)
+    }
+
+    pub fn all_but_bwt(&mut self, block: u64, out: &mut Rows) -> Result<()> {
         self.lcp(block, &mut out.lcp)?;
         out.da.clear();
         out.sa.clear();

@@ -5,19 +5,22 @@
 //! in its *superblock*. A lookup thus misses the cache twice, for the head and for the segment. Callers hide that by
 //! taking many rows at once through [`Compact::prefetch_head`], then [`Compact::prefetch_segment`], then the lookup.
 
+mod load;
 mod rare;
 mod segment;
 
 use std::cmp::Reverse;
+use std::ops::Range;
 use std::sync::Mutex;
 
+use self::load::Loader;
 use self::rare::Rare;
-use self::segment::{Found, LABELS, LONGEST_RUN, PADDING, WORD_BYTES};
+use self::segment::{EXCESS, Found, LABELS, LONGEST_RUN, PADDING, WORD_BYTES};
 use crate::error::{Error, Result};
 use crate::runtime::cpu::{CACHE_LINE, prefetch, vectorised};
-use crate::runtime::{HugePages, Job, lock};
+use crate::runtime::{HugePages, Job};
+use crate::store::Db;
 use crate::store::proto::Table;
-use crate::store::{Db, TableReader};
 
 /// The rows of a superblock: the counts within it fit 16 bits.
 const SUPERBLOCK: usize = if cfg!(test) { 1 << 10 } else { 1 << 16 };
@@ -184,6 +187,30 @@ impl Compact {
         (code, self.lf(code, row))
     }
 
+    /// Replaces `out` with the codes of some rows. That is several times as fast as reading them from the store.
+    pub fn decode(&self, rows: Range<u64>, out: &mut Vec<u8>) {
+        let (first, len) = (rows.start >> self.shift << self.shift, 1 << self.shift);
+        out.resize(((rows.end - first) as usize).next_multiple_of(len) + EXCESS, 0);
+        vectorised(
+            #[inline(always)]
+            || {
+                for row in (first..rows.end).step_by(len) {
+                    let ((start, has_planes), out) = (self.segment(row), &mut out[(row - first) as usize..]);
+                    segment::decode(&self.segments[start..], has_planes, len, &self.codes, out);
+                }
+            },
+        );
+        out.truncate((rows.end - first) as usize);
+        if self.has_rare {
+            let (mut at, mut rank) = (0, self.before_segment(LAST, first));
+            while let Some(found) = memchr::memchr(self.codes[usize::from(LAST)], &out[at..]) {
+                out[at + found] = self.rare.get(rank);
+                (at, rank) = (at + found + 1, rank + 1);
+            }
+        }
+        out.drain(..(rows.start - first) as usize);
+    }
+
     /// Starts to fetch what [`Compact::prefetch_segment`] reads.
     #[inline(always)]
     pub fn prefetch_head(&self, row: u64) {
@@ -234,93 +261,6 @@ fn mismatch() -> Error {
     Error::Damaged("the BWT does not have the runs and symbols that the manifest counts".into())
 }
 
-/// What the threads share while they load.
-struct Loader<'a> {
-    db: &'a Db,
-    table: &'a Table,
-    job: &'a Job,
-    shift: u32,
-    /// The label of each code, unless they are equal.
-    labels: Option<&'a [u8; 256]>,
-    /// The room for segments that no superblock has taken yet, and its offset.
-    free: Mutex<(usize, &'a mut [u8])>,
-}
-
-impl Loader<'_> {
-    /// Fills the heads of the segments from `row` on. Returns their superblocks, each with the counts of its own rows,
-    /// and their rare codes.
-    fn load(&self, mut row: u64, heads: &mut [Head]) -> Result<(Vec<Superblock>, Vec<u8>)> {
-        let (table, mut reader) = (self.table, TableReader::new(self.db, self.table));
-        let (mut superblocks, mut rare) = (Vec::new(), Vec::new());
-        let (mut block, mut rows, mut bytes) = (Vec::new(), Vec::new(), Vec::new());
-        for heads in heads.chunks_mut(SUPERBLOCK >> self.shift) {
-            let (len, start) = (heads.len() << self.shift, row);
-            while rows.len() < len && row < table.rows {
-                let number = row / u64::from(table.block_len);
-                reader.bwt(number, &mut block)?;
-                rows.extend_from_slice(&block[(row - table.rows_of(number).start) as usize..]);
-                row = table.rows_of(number).end;
-            }
-            self.job.advance(row - start)?;
-            if let Some(labels) = self.labels {
-                let real = rows.len().min(len);
-                relabel(&mut rows[..real], labels, &mut rare);
-            }
-            rows.resize(rows.len().max(len), 0);
-
-            let mut counts = [0; LABELS];
-            bytes.clear();
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (head, labels) in heads.iter_mut().zip(rows.chunks(1 << self.shift)) {
-                        let offset = bytes.len() as u16;
-                        *head = counts.map(|count| count as u16);
-                        let has_planes = segment::encode(labels, &mut counts, &mut bytes);
-                        head[usize::from(LAST)] = offset | if has_planes { PLANES } else { 0 };
-                    }
-                },
-            );
-            rows.drain(..len);
-            let (offset, room) = self.take(bytes.len())?;
-            room.copy_from_slice(&bytes);
-            superblocks.push(Superblock { counts: counts.map(u64::from), offset });
-        }
-        Ok((superblocks, rare))
-    }
-
-    fn take(&self, len: usize) -> Result<(usize, &mut [u8])> {
-        let (offset, free) = &mut *lock(&self.free);
-        let room = free.split_off_mut(..len).ok_or_else(mismatch)?;
-        *offset += len;
-        Ok((*offset - len, room))
-    }
-}
-
-/// Replaces codes with their labels, and appends those that have the last label to `rare`.
-fn relabel(rows: &mut [u8], labels: &[u8; 256], rare: &mut Vec<u8>) {
-    /// The rows that are looked at together. Most such groups have no rare code.
-    const GROUP: usize = 512;
-    let common: Vec<(u8, u8)> = (0..=u8::MAX).zip(*labels).filter(|&(_, label)| label != LAST).collect();
-    vectorised(
-        #[inline(always)]
-        || {
-            for codes in rows.chunks_mut(GROUP) {
-                let group = &mut [LAST; GROUP][..codes.len()];
-                for &(code, label) in &common {
-                    for (slot, &other) in group.iter_mut().zip(&*codes) {
-                        *slot = if other == code { label } else { *slot };
-                    }
-                }
-                if group.iter().fold(0, |top, &label| top.max(label)) == LAST {
-                    rare.extend(codes.iter().zip(&*group).filter(|&(_, &label)| label == LAST).map(|(&code, _)| code));
-                }
-                codes.copy_from_slice(group);
-            }
-        },
-    );
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -355,6 +295,12 @@ mod tests {
                 Compact::load(draft.db(), &table.seal([written], draft.db(), job)?, job)
             })
             .unwrap();
+
+            let (mut decoded, start) = (Vec::new(), rng.usize(..rows));
+            for range in [0..rows, start..rng.usize(start..=rows)] {
+                compact.decode(range.start as u64..range.end as u64, &mut decoded);
+                assert_eq!(decoded, bwt[range]);
+            }
 
             let less = |code: usize| bwt.iter().filter(|&&other| usize::from(other) < code).count() as u64;
             let mut next: Vec<u64> = (0..codes).map(less).collect();

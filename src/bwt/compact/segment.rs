@@ -8,6 +8,8 @@ pub(super) const LABELS: usize = 8;
 pub(super) const PADDING: usize = 8;
 /// A run is one byte, `label | length << 3`. With this limit, the lengths of eight runs add up within a byte.
 pub(super) const LONGEST_RUN: usize = 31;
+/// Decoding a segment may write so many bytes after its rows.
+pub(super) const EXCESS: usize = LONGEST_RUN + 1;
 /// The three planes of 64 rows.
 pub(super) const WORD_BYTES: usize = 24;
 
@@ -74,6 +76,30 @@ pub(super) fn find_in_planes(bytes: &[u8], label: u8, offset: usize) -> Found {
 fn rows_with(planes: [u64; 3], label: u8) -> u64 {
     let plane = |bit: usize| planes[bit] ^ u64::from(label >> bit & 1).wrapping_sub(1);
     plane(0) & plane(1) & plane(2)
+}
+
+/// Writes the codes of a segment's `len` rows to the start of `out`, which has [`EXCESS`] more bytes.
+#[inline(always)]
+pub(super) fn decode(bytes: &[u8], has_planes: bool, len: usize, codes: &[u8; LABELS], out: &mut [u8]) {
+    if has_planes {
+        for (at, rows) in (0..).step_by(WORD_BYTES).zip(out[..len].as_chunks_mut::<64>().0) {
+            let planes = [0, 8, 16].map(|plane| word(bytes, at + plane));
+            for (row, code) in rows.iter_mut().enumerate() {
+                *code =
+                    codes[(planes[0] >> row & 1 | (planes[1] >> row & 1) << 1 | (planes[2] >> row & 1) << 2) as usize];
+            }
+        }
+        return;
+    }
+    let mut at = 0;
+    for &run in bytes {
+        if at >= len {
+            break;
+        }
+        // Always the longest run: the next one overwrites the excess.
+        out[at..at + EXCESS].fill(codes[usize::from(run & 7)]);
+        at += usize::from(run >> 3);
+    }
 }
 
 /// Appends a segment with these labels, whose number is a multiple of 64, and adds their occurrences to `counts`.

@@ -1,10 +1,14 @@
 //! Reads a side's rows as the union will have them: with its codes, and its numbers for the strings.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use prost::Message as _;
 
+use crate::bwt::compact::{Compact, Figures};
 use crate::error::{Error, Result};
+use crate::runtime::Job;
+use crate::sort::budget;
 use crate::sort::shard::Context;
 use crate::store::proto::{Rows, Shard, Table};
 use crate::store::{Db, Snapshot, TableReader};
@@ -13,6 +17,8 @@ use crate::store::{Db, Snapshot, TableReader};
 pub(super) struct Side<'a> {
     pub db: &'a Db,
     pub table: Table,
+    /// The table's BWT and the memory that it takes, if that is at hand.
+    bwt: Option<(Arc<Compact>, usize)>,
     /// The union's code for each of the table's, if they differ.
     recode: Option<[u8; 256]>,
     /// Ascending pairs: from this string of the side on, its numbers change by so much.
@@ -27,13 +33,13 @@ impl<'a> Side<'a> {
             *code = context.alphabet.code[usize::from(symbol)];
         }
         let recode = (table.alphabet != context.alphabet.symbols).then_some(recode);
-        Ok(Side { db: store.map_or(context.db, |store| &store.db), table, recode, shifts: vec![(0, 0)] })
+        Ok(Side { db: store.map_or(context.db, |store| &store.db), table, bwt: None, recode, shifts: vec![(0, 0)] })
     }
 
     /// The same side with no arrays but the BWT and the LCP.
     pub fn bare(&self) -> Side<'a> {
         let table = Table { da: false, sa: false, sampled: false, ..self.table.clone() };
-        Side { db: self.db, table, recode: self.recode, shifts: vec![(0, 0)] }
+        Side { db: self.db, table, bwt: self.bwt.clone(), recode: self.recode, shifts: vec![(0, 0)] }
     }
 
     /// [`Side::bare`] with the codes that its own table has.
@@ -50,8 +56,14 @@ impl<'a> Side<'a> {
         }
     }
 
+    /// Reads the BWT from `bwt` from now on, if that leaves `needed` bytes for other work.
+    pub fn keep_if_room(&mut self, bwt: Compact, needed: usize, job: &Job) {
+        let bytes = Figures::of(&self.table).bytes();
+        self.bwt = (budget::for_threads(bytes, job) >= needed).then(|| (Arc::new(bwt), bytes));
+    }
+
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.shifts[..])
+        size_of_val(&self.shifts[..]) + self.bwt.as_ref().map_or(0, |&(_, bytes)| bytes)
     }
 
     #[inline]
@@ -136,7 +148,11 @@ impl<'a> Cursor<'a> {
             return Err(Error::Damaged(format!("an index has no row {}", self.row)));
         }
         let block = self.row / u64::from(table.block_len);
-        self.reader.all(block, &mut self.block)?;
+        match &self.side.bwt {
+            Some((bwt, _)) => bwt.decode(table.rows_of(block), &mut self.block.bwt),
+            None => self.reader.bwt(block, &mut self.block.bwt)?,
+        }
+        self.reader.all_but_bwt(block, &mut self.block)?;
         self.start = table.rows_of(block).start;
         let Rows { da, samples, .. } = &mut self.block;
         if self.side.shifts != [(0, 0)] {

@@ -33,7 +33,7 @@ const GAP_SHIFT: u32 = KIND_BITS + LANES.ilog2();
 pub(super) fn place<'a>(
     context: &Context<'a>,
     [held, walked]: [&Shard; 2],
-    side: &Side,
+    side: &mut Side,
     steps: &mut Steps,
 ) -> Result<Gaps<'a>> {
     let (job, folder, lcp) = (context.job, context.db.folder(), held.longest.min(walked.longest));
@@ -57,17 +57,19 @@ pub(super) fn place<'a>(
         sender.finish()?;
         log.write_piece().map(|()| log)
     })?;
-    drop(bwt);
+    side.keep_if_room(bwt, Gaps::bytes_to_write(held.rows, buffer, job), job);
 
     steps.begin("range minima", held.rows);
     let asked: Vec<u64> = logs.iter().map(|log| log.queries).collect();
     let answers = minima::answer(&side.own_codes(), queries, Answers::new(folder, &asked, lcp, buffer, job)?, job)?;
 
     steps.begin("carry the LCPs", walked.rows);
-    let taken = workers * answers.bucket_bytes();
+    let taken = side.bytes() + workers * answers.bucket_bytes();
     let room = budget::for_arrays(job).saturating_sub(taken);
     let gaps = Gaps::new(context.db, [held.rows, walked.rows], lcp, buffer, room, job)?;
-    let replayers = budget::workers(0, answers.bucket_bytes() + buffer.0 + 2 * PIECE_BYTES, job).min(workers);
+    let replayers =
+        budget::workers(side.bytes() + gaps.bytes(), answers.bucket_bytes() + buffer.0 + 2 * PIECE_BYTES, job)
+            .min(workers);
     job.each_on(replayers, logs.into_iter().enumerate(), |(worker, log)| log.replay(worker, &answers, &gaps, job))?;
     Ok(gaps)
 }

@@ -100,8 +100,18 @@ impl<'a> Gaps<'a> {
         Ok(Gaps { held, packing, exchange: Exchange::new(db.folder(), buckets, record_bits, buffer)?, counters })
     }
 
+    /// The memory with which all threads can turn the gaps among `held` rows into rows.
+    pub fn bytes_to_write(held: u64, buffer: Buffer, job: &Job) -> usize {
+        job.threads * (WRITER_BYTES + buffer.0 + (size_of::<Gap>() << buffer.shift(held, job)))
+    }
+
     pub fn recorder(&self) -> Result<Recorder<'_>> {
         Ok(Recorder { gaps: self, packing: self.packing, sender: self.exchange.sender()? })
+    }
+
+    /// The memory of the counters.
+    pub fn bytes(&self) -> usize {
+        (self.counters.len() * size_of::<Counter>()) << self.packing.shift
     }
 
     /// All the suffixes that were recorded.
@@ -121,8 +131,7 @@ impl<'a> Gaps<'a> {
         work: impl Fn(Task) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
         let shift = self.packing.shift;
-        let taken = taken + ((self.counters.len() * size_of::<Counter>()) << shift);
-        let workers = budget::workers(taken, WRITER_BYTES + (size_of::<Gap>() << shift), job);
+        let workers = budget::workers(taken + self.bytes(), WRITER_BYTES + (size_of::<Gap>() << shift), job);
         let first_held = |bucket: usize| ((bucket as u64) << shift).min(self.held);
         let share = (self.held + self.total()).div_ceil(RANGES_A_THREAD * workers as u64);
         let share = share.max(16 * job.block_len as u64);

@@ -6,8 +6,8 @@ use crate::error::Result;
 use crate::runtime::Job;
 use crate::runtime::cpu::vectorised;
 use crate::sort::shard::Context;
-use crate::store::RowWriter;
-use crate::store::proto::{RowRange, Rows, Sample, Table};
+use crate::store::proto::{Rows, Sample, Table};
+use crate::store::{BlockCounts, RowWriter};
 
 const HELD: usize = 0;
 const WALKED: usize = 1;
@@ -16,16 +16,17 @@ const KEEP: u32 = u32::MAX;
 /// Rows that are copied at once, whatever a slice's length: the next slice overwrites the excess.
 const STRIDE: usize = 16;
 
-/// Writes all rows of `table`.
-pub(super) fn interleave(context: &Context, sides: &[Side; 2], gaps: &Gaps, table: &Table) -> Result<Vec<RowRange>> {
-    let job = context.job;
-    gaps.each_task(sides.iter().map(Side::bytes).sum(), job, |task| {
+/// Writes and seals `table`.
+pub(super) fn interleave(context: &Context, sides: &[Side; 2], gaps: &Gaps, table: Table) -> Result<Table> {
+    let (job, counts) = (context.job, BlockCounts::new(&table, context.job));
+    let taken = counts.bytes() + sides.iter().map(Side::bytes).sum::<usize>();
+    let ranges = gaps.each_task(taken, job, |task| {
         let (mut next, mut lcp, first) = (task.held.start, KEEP, task.held.start + task.walked);
         // The first flush ends at a block boundary, so that the writer can take all later ones as they are.
         let room = job.block_len - (first % job.block_len as u64) as usize;
         let mut interleaver = Interleaver {
             cursors: [Cursor::new(&sides[HELD], next), Cursor::new(&sides[WALKED], task.walked)],
-            writer: RowWriter::new(context.db, table, first),
+            writer: RowWriter::new(context.db, &table, first).counting(&counts),
             slices: Vec::new(),
             len: room,
             room,
@@ -41,7 +42,8 @@ pub(super) fn interleave(context: &Context, sides: &[Side; 2], gaps: &Gaps, tabl
         interleaver.add(HELD, task.held.end - next, lcp)?;
         interleaver.flush()?;
         interleaver.writer.finish()
-    })
+    })?;
+    table.seal_counted(ranges, &counts, context.db, job)
 }
 
 /// Consecutive rows of one side.

@@ -139,7 +139,7 @@ pub(super) fn answer<'a>(side: &Side, queries: Queries, answers: Answers<'a>, jo
     let open = Exchange::new(queries.folder, 1, edge_bits + 2 + queries.ticket_bits, queries.buffer)?;
 
     let each = (ROW_BYTES << queries.shift) + queries.buffer.0 + 3 * PIECE_BYTES;
-    let workers = budget::workers(size_of_val(&edges[..]), each, job);
+    let workers = budget::workers(side.bytes() + size_of_val(&edges[..]), each, job);
     let share = buckets.div_ceil(workers);
     job.each_on(workers, edges.chunks_mut(share * bucket_edges).enumerate(), |(task, edges)| {
         let (mut sender, mut open_sender) = (answers.exchange.sender()?, open.sender()?);

@@ -40,7 +40,7 @@ pub(super) fn fold(context: &Context, shards: [&Shard; 2], table: Table, label: 
     }
     let steps = &mut Steps::new(context.job, label, method.costs);
     let gaps = match method.hold {
-        Hold::Bwt => deferred::place(context, shards, &sides[0], steps),
+        Hold::Bwt => deferred::place(context, shards, &mut sides[0], steps),
         Hold::Both { lcp_bytes: 1 } => held::place::<u8>(context, shards, &sides, steps),
         Hold::Both { lcp_bytes: 2 } => held::place::<u16>(context, shards, &sides, steps),
         Hold::Both { .. } => held::place::<u32>(context, shards, &sides, steps),
@@ -50,9 +50,7 @@ pub(super) fn fold(context: &Context, shards: [&Shard; 2], table: Table, label: 
     }
 
     steps.begin("interleave", table.rows);
-    let ranges = interleave::interleave(context, &sides, &gaps, &table)?;
-    drop(gaps);
-    table.seal(ranges, context.db, context.job)
+    interleave::interleave(context, &sides, &gaps, table)
 }
 
 /// Writes and seals `table` with the rows of one sorted shard.

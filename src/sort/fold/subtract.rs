@@ -17,7 +17,7 @@ use crate::sort::budget;
 use crate::sort::costs::{self, Steps};
 use crate::sort::shard::Context;
 use crate::store::proto::{RowRange, Rows, Shard, Table};
-use crate::store::{Alphabet, RowWriter, Snapshot};
+use crate::store::{Alphabet, BlockCounts, RowWriter, Snapshot};
 
 /// What it costs to make the table of the context from that of `store`, if its BWT fits the memory.
 pub(crate) fn cost(context: &Context, store: &Snapshot) -> Option<u64> {
@@ -35,12 +35,18 @@ pub(crate) fn subtract(context: &Context, store: &Snapshot, removed: &[Range<u64
     let (job, all) = (context.job, context.collection);
     let table = context.shape(0, &Shard { rows: all.strings + all.length, longest: all.longest, ..Shard::default() });
     let mut steps = Steps::new(job, "remove", step_costs(context, store));
-    let gaps = find_rows(context, store, removed, store.table.rows - table.rows, &mut steps)?;
+    steps.begin("load", store.table.rows);
+    let bwt = Compact::load(&store.db, &store.table, job)?;
+    steps.begin("walk", store.table.rows - table.rows);
+    let gaps = find_rows(context, store, &bwt, removed)?;
 
     steps.begin("rewrite", table.rows);
     let mut side = Side::new(context, &Shard::of_store(store, 0, 0), Some(store))?;
     side.number_without(removed);
-    let pieces = gaps.each_task(side.bytes(), job, |task| copy_kept(context, &side, &gaps, &task, &table))?;
+    side.keep_if_room(bwt, Gaps::bytes_to_write(store.table.rows, walk::workers(job).1, job), job);
+    let counts = BlockCounts::new(&table, job);
+    let copy = |task| copy_kept(context, &side, &gaps, &task, &table, &counts);
+    let pieces = gaps.each_task(side.bytes() + counts.bytes(), job, copy)?;
 
     // Only now is it known which rows were removed just before each piece.
     let (mut ranges, mut least) = (Vec::new(), u32::MAX);
@@ -53,29 +59,19 @@ pub(crate) fn subtract(context: &Context, store: &Snapshot, removed: &[Range<u64
         }
         least = least.min(least_after);
     }
-    table.seal(ranges, context.db, job)
+    table.seal_counted(ranges, &counts, context.db, job)
 }
 
-/// Returns the rows of the removed strings, which should be `rows` in all, as gaps.
-fn find_rows<'a>(
-    context: &Context<'a>,
-    store: &Snapshot,
-    removed: &[Range<u64>],
-    rows: u64,
-    steps: &mut Steps,
-) -> Result<Gaps<'a>> {
+/// Returns the rows of the removed strings as gaps.
+fn find_rows<'a>(context: &Context<'a>, store: &Snapshot, bwt: &Compact, removed: &[Range<u64>]) -> Result<Gaps<'a>> {
     let job = context.job;
-    steps.begin("load", store.table.rows);
-    let bwt = Compact::load(&store.db, &store.table, job)?;
-
-    steps.begin("walk", rows);
     let ((workers, buffer), code) = (walk::workers(job), Alphabet::new(&store.table.alphabet).code);
-    let gaps = Gaps::new(context.db, [store.table.rows, rows], 0, buffer, 0, job)?;
+    let gaps = Gaps::new(context.db, [store.table.rows, 0], 0, buffer, 0, job)?;
     let count = store.collection.strings - context.collection.strings;
     let queue =
         Queue::new(store.strings(), removed.iter().cloned().flatten(), count, |string, _| Some(string), workers);
     job.each_on(workers, 0..workers, |_| {
-        let mut finder = Finder { bwt: &bwt, code: &code, rows: [0; LANES], recorder: gaps.recorder()? };
+        let mut finder = Finder { bwt, code: &code, rows: [0; LANES], recorder: gaps.recorder()? };
         queue.walk(store.strings(), &mut finder, job)?;
         finder.recorder.finish()
     })?;
@@ -130,9 +126,17 @@ struct Piece {
     least_after: u32,
 }
 
-fn copy_kept(context: &Context, side: &Side, gaps: &Gaps, task: &Task, table: &Table) -> Result<Piece> {
+fn copy_kept(
+    context: &Context,
+    side: &Side,
+    gaps: &Gaps,
+    task: &Task,
+    table: &Table,
+    counts: &BlockCounts,
+) -> Result<Piece> {
     let (job, start) = (context.job, task.held.start.checked_sub(task.walked).ok_or_else(disagreement)?);
-    let (mut cursor, mut writer) = (Cursor::new(side, task.held.start), RowWriter::new(context.db, table, start + 1));
+    let (mut cursor, mut writer) =
+        (Cursor::new(side, task.held.start), RowWriter::new(context.db, table, start + 1).counting(counts));
     let (mut first, mut out, mut least, mut shift) = (Rows::default(), Rows::default(), u32::MAX, task.walked);
     // Copies the rows up to `end`, and then skips one if `skip` is set.
     let mut copy_to = |end: u64, skip: bool| {
