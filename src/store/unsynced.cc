@@ -4,10 +4,14 @@
 // build's tables live for seconds, so that would tie the build to the speed of the disk. Durability comes from
 // draft.rs instead, which syncs whole checkpoints and finished generations and never trusts anything else.
 
+#include <cstdio>
+#include <cstdlib>
 #include <memory>
+#include <string>
 
 #include "rocksdb/env.h"
 #include "rocksdb/file_system.h"
+#include "rocksdb/version.h"
 
 namespace {
 
@@ -71,5 +75,14 @@ struct rocksdb_env_t {
 };
 
 extern "C" rocksdb_env_t* bwtdb_unsynced_env() {
+  // The classes above are laid out as these headers say, so any other version would call the wrong methods. build.rs
+  // refuses one that it can see. This stops the rest, before anything is written.
+  std::string wanted = std::to_string(ROCKSDB_MAJOR) + "." + std::to_string(ROCKSDB_MINOR);
+  std::string linked = rocksdb::GetRocksVersionAsString(false);
+  if (linked != wanted) {
+    std::fprintf(stderr, "error: bwtdb was compiled for RocksDB %s, but is linked with %s: build it again\n",
+                 wanted.c_str(), linked.c_str());
+    std::_Exit(1);
+  }
   return new rocksdb_env_t{rocksdb::NewCompositeEnv(std::make_shared<Unsynced>()).release(), false};
 }
