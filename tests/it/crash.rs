@@ -5,7 +5,7 @@
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::os::unix::process::ExitStatusExt;
-use std::process::Child;
+use std::process::{Child, Command};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
@@ -46,19 +46,24 @@ fn start(sandbox: &Sandbox, line: &str) -> Child {
     sandbox.command(line.split_whitespace()).spawn().unwrap()
 }
 
-/// Signals a command at a random moment of the time that it `takes`. Returns whether that ended it.
-fn kill(sandbox: &Sandbox, line: &str, takes: Duration, rng: &mut fastrand::Rng) -> bool {
+/// Signals a command at a random moment of the time that it `takes`, and returns whether that ended it.
+fn signal(sandbox: &Sandbox, line: &str, takes: Duration, rng: &mut fastrand::Rng) -> bool {
     let child = start(sandbox, line);
     std::thread::sleep(takes.mul_f64(rng.f64()));
-    kill_process(Pid::from_child(&child), [Signal::KILL, Signal::KILL, Signal::INT, Signal::TERM][rng.usize(..4)])
-        .unwrap();
+    let signal = [Signal::KILL, Signal::KILL, Signal::INT, Signal::TERM][rng.usize(..4)];
+    kill_process(Pid::from_child(&child), signal).unwrap();
     let output = child.wait_with_output().unwrap();
-    let stderr = String::from_utf8_lossy(&output.stderr);
-    assert!(
-        matches!(output.status.code(), None | Some(0)) || stderr.contains("error: interrupted: "),
-        "{line}: {stderr}"
-    );
-    !output.status.success()
+    let was_ended = output.status.signal() == Some(signal.as_raw());
+    assert!(was_ended || output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+    was_ended
+}
+
+/// Signals a command until a signal finds it still running, each time after `prepare` and sooner than the last.
+fn kill(sandbox: &Sandbox, line: &str, takes: Duration, rng: &mut fastrand::Rng, prepare: impl Fn()) -> bool {
+    (0..10).any(|misses| {
+        prepare();
+        signal(sandbox, line, takes / (1 << misses), rng)
+    })
 }
 
 fn timed(sandbox: &Sandbox, line: &str) -> Duration {
@@ -77,9 +82,9 @@ fn a_killed_build_resumes_to_the_same_index() {
         let takes = timed(&sandbox, &build);
         let expected = content(&sandbox, "idx").unwrap();
         for _ in 0..2 * scale() {
-            fs::remove_dir_all(sandbox.path("idx")).unwrap();
-            for threads in [2, 1] {
-                kills += usize::from(kill(&sandbox, &format!("{build} --threads {threads}"), takes, &mut rng));
+            let afresh = || drop(fs::remove_dir_all(sandbox.path("idx")));
+            for (threads, prepare) in [(2, &afresh as &dyn Fn()), (1, &|| ())] {
+                kills += usize::from(kill(&sandbox, &format!("{build} --threads {threads}"), takes, &mut rng, prepare));
                 assert!(content(&sandbox, "idx").is_none_or(|found| found == expected));
             }
             let ran = sandbox.run(&format!("{build} --memory 64M"));
@@ -89,6 +94,7 @@ fn a_killed_build_resumes_to_the_same_index() {
             assert_eq!(sandbox.list("idx").len(), 3, "{:?}", sandbox.list("idx"));
         }
     }
+    assert_eq!(kills, 8 * scale());
     println!("{kills} builds killed, {resumed} last runs resumed");
 }
 
@@ -124,6 +130,7 @@ fn a_killed_writer_leaves_the_old_state_or_the_new() {
     for line in [
         "append idx more.txt",
         "merge --force -o idx more old",
+        "remove idx 3 100..400",
         "join --force -o idx part1 part2",
         "unpack --force more.pack -o idx",
         "build --force --da -o idx more.txt",
@@ -132,8 +139,7 @@ fn a_killed_writer_leaves_the_old_state_or_the_new() {
         let takes = timed(&sandbox, line);
         let new = content(&sandbox, "idx").unwrap();
         for _ in 0..scale() {
-            copy_store(&sandbox, "old", "idx");
-            kills += usize::from(kill(&sandbox, line, takes, &mut rng));
+            kills += usize::from(kill(&sandbox, line, takes, &mut rng, || copy_store(&sandbox, "old", "idx")));
             if content(&sandbox, "idx").unwrap() == old {
                 sandbox.run(line).ok();
                 assert_eq!(sandbox.list("idx").len(), 3, "{line}: {:?}", sandbox.list("idx"));
@@ -146,8 +152,8 @@ fn a_killed_writer_leaves_the_old_state_or_the_new() {
         let takes = timed(&sandbox, line);
         let new = sandbox.read("out/file");
         for _ in 0..scale() {
-            fs::remove_file(sandbox.path("out/file")).unwrap();
-            kills += usize::from(kill(&sandbox, line, takes, &mut rng));
+            let prepare = || fs::remove_file(sandbox.path("out/file")).unwrap();
+            kills += usize::from(kill(&sandbox, line, takes, &mut rng, prepare));
             if !sandbox.path("out/file").exists() {
                 sandbox.run(line).ok();
             }
@@ -155,7 +161,90 @@ fn a_killed_writer_leaves_the_old_state_or_the_new() {
         }
         fs::remove_file(sandbox.path("out/file")).unwrap();
     }
+    assert_eq!(kills, 8 * scale());
     println!("{kills} other writers killed");
+}
+
+#[test]
+fn a_killed_append_or_merge_resumes() {
+    let sandbox = Sandbox::new();
+    let batches = [reads(8, 4000, 40), reads(9, 1000, 40)];
+    sandbox.build("old", &batches[0], "");
+    sandbox.build("more", &batches[1], "");
+    for line in ["append idx more.txt", "merge --force -o idx old more"] {
+        // The kill must come between the first checkpoint and the commit, and a busy machine may miss that.
+        let was_killed_in_time = (0..20).any(|_| {
+            copy_store(&sandbox, "old", "idx");
+            let (head, mut child) = (sandbox.read("idx/HEAD"), start(&sandbox, line));
+            let has_checkpoint = || sandbox.list("idx").iter().any(|name| name.starts_with("checkpoint"));
+            while !has_checkpoint() && child.try_wait().unwrap().is_none() {
+                std::thread::sleep(Duration::from_micros(200));
+            }
+            child.kill().unwrap();
+            child.wait().unwrap();
+            sandbox.read("idx/HEAD") == head
+        });
+        assert!(was_killed_in_time, "{line}");
+        sandbox.assert_holds("idx", &batches[0]);
+        let ran = sandbox.run(&format!("{line} --threads 1"));
+        assert!(ran.stderr.contains("resuming from the checkpoint"), "{}", ran.stderr);
+        sandbox.assert_holds("idx", &batches.concat());
+    }
+}
+
+/// A small file system, for as long as it lives.
+struct Tmpfs(std::path::PathBuf);
+
+impl Tmpfs {
+    fn mount(&self, options: &str) -> bool {
+        let mount = Command::new("mount").args(["-t", "tmpfs", "-o", options, "tmpfs"]).arg(&self.0).output();
+        mount.is_ok_and(|mount| mount.status.success())
+    }
+}
+
+impl Drop for Tmpfs {
+    fn drop(&mut self) {
+        let _ = Command::new("umount").arg(&self.0).output();
+    }
+}
+
+#[test]
+fn a_full_file_system_is_named_and_loses_nothing() {
+    let sandbox = Sandbox::new();
+    fs::create_dir(sandbox.path("disk")).unwrap();
+    let disk = Tmpfs(sandbox.path("disk"));
+    if !disk.mount("size=16m") {
+        return println!("skipped: this user may not mount a tmpfs");
+    }
+    let (old, more) = (reads(10, 1500, 40), reads(11, 300, 40));
+    sandbox.build("more", &more, "");
+    sandbox.write("old.txt", naive::lines(&old));
+    let mut before = None::<Vec<Vec<u8>>>;
+    for (line, after) in [
+        ("build -o disk/idx old.txt", old.clone()),
+        ("append disk/idx more.txt", [&old[..], &more].concat()),
+        ("remove disk/idx 0..10", [&old[10..], &more].concat()),
+        ("merge --force -o disk/idx disk/idx more", [&old[10..], &more, &more].concat()),
+    ] {
+        // Each attempt has more room than the last, so that the disk fills at many stages of the work.
+        let failed = |room: &u64| {
+            let _ = fs::remove_file(sandbox.path("disk/filler"));
+            let free = rustix::fs::statvfs(&disk.0).map(|disk| disk.f_bavail * disk.f_frsize).unwrap();
+            sandbox.write("disk/filler", vec![1; free.saturating_sub(*room) as usize]);
+            let ran = sandbox.run(line);
+            if ran.code == Some(0) {
+                return false;
+            }
+            ran.fails(1, "the disk is full");
+            let strings = answer(&sandbox, "extract", "disk/idx");
+            assert!(strings == before.as_deref().map(naive::lines), "{line} with {room} bytes free");
+            true
+        };
+        let failures = (0..30).map(|attempt| attempt * attempt * (16 << 10)).take_while(failed).count();
+        assert!((2..30).contains(&failures), "{line} failed {failures} times");
+        sandbox.assert_holds("disk/idx", &after);
+        before = Some(after);
+    }
 }
 
 #[test]

@@ -6,12 +6,15 @@ mod crash;
 mod export;
 mod extract;
 mod input;
+mod interface;
+mod library;
 #[cfg(target_os = "linux")]
 mod machines;
 mod query;
 mod questions;
 mod released;
 mod released_v2;
+mod remove;
 #[cfg(feature = "serve")]
 mod serve;
 mod slips;

@@ -19,7 +19,7 @@ fn version_1_opens_whole_and_can_be_appended_to() {
     let sandbox = version_1();
     for (name, arrays) in STORES {
         let fasta = [1, 2].map(|batch| sandbox.read(&format!("{name}-{batch}.fa"))).concat();
-        let strings: Vec<Vec<u8>> = fasta.split(|&byte| byte == b'\n').skip(1).step_by(2).map(Vec::from).collect();
+        let strings = sequences(&fasta);
         let unpack = |archive: String| {
             sandbox.run(&format!("verify {archive}.bwtdb")).ok();
             sandbox.run(&format!("unpack {archive}.bwtdb -o {archive}")).ok();
@@ -38,6 +38,63 @@ fn version_1_opens_whole_and_can_be_appended_to() {
             sandbox.assert_holds(&store, &[&strings[..], &more].concat());
         }
     }
+}
+
+fn sequences(fasta: &[u8]) -> Vec<Vec<u8>> {
+    fasta.split(|&byte| byte == b'\n').skip(1).step_by(2).map(Vec::from).collect()
+}
+
+/// The read as `--dna` stores it, and its reverse complement.
+fn both_strands(read: &[u8]) -> [Vec<u8>; 2] {
+    let map = |base: &u8, to: &[u8; 6]| to[b"ACGTU".iter().position(|&b| b == base.to_ascii_uppercase()).unwrap_or(5)];
+    [
+        read.iter().map(|base| map(base, b"ACGTTN")).collect(),
+        read.iter().rev().map(|base| map(base, b"TGCAAN")).collect(),
+    ]
+}
+
+/// `long` was built with no flag, `strands` with `--both-strands --dna --order ACGTN`, and `lines` from plain lines.
+#[test]
+fn version_1_with_samples_both_strands_or_lines_opens_whole_and_can_be_changed() {
+    let sandbox = version_1();
+    let lines = String::from_utf8(sandbox.read("lines.txt")).unwrap();
+    let strands = sequences(&sandbox.read("strands.fa")).iter().flat_map(|read| both_strands(read)).collect();
+    for (name, strings, appended, pattern) in [
+        ("long", sequences(&sandbox.read("long.fa")), vec![b"GATTACA".to_vec()], "ACGT"),
+        ("strands", strands, both_strands(b"GATTACA").to_vec(), "NNN"),
+        ("lines", lines.lines().map(Vec::from).collect(), vec![b"GATTACA".to_vec()], "ana"),
+    ] {
+        sandbox.run(&format!("unpack {name}-bwt.bwtdb -o unpacked --force")).ok();
+        for store in [name, "unpacked"] {
+            sandbox.assert_holds(store, &strings);
+            sandbox.run(&format!("verify --deep {store}")).ok();
+            let mut expected = Vec::new();
+            for (number, string) in strings.iter().enumerate() {
+                let offsets = (0..string.len()).filter(|&at| string[at..].starts_with(pattern.as_bytes()));
+                expected.extend(offsets.map(|offset| format!("{number}\t{offset}")));
+            }
+            let located = sandbox.run(&format!("locate {store} {pattern}")).text();
+            let mut found: Vec<_> =
+                located.lines().map(|line| line.split('\t').collect::<Vec<_>>()[1..3].join("\t")).collect();
+            found.sort();
+            expected.sort();
+            assert!(!found.is_empty() && found == expected, "{name}");
+
+            sandbox.pipe(&format!("append {store} -"), b"GATTACA\n").ok();
+            sandbox.run(&format!("remove {store} 0..2")).ok();
+            sandbox.assert_holds(store, &[&strings[2..], &appended].concat());
+            sandbox.run(&format!("verify --deep {store}")).ok();
+        }
+    }
+}
+
+/// They were built with `--da --part 1/2` and `2/2`.
+#[test]
+fn parts_of_version_1_can_be_joined() {
+    let sandbox = version_1();
+    sandbox.run("join -o whole part-2 part-1").ok();
+    sandbox.assert_holds("whole", &sequences(&sandbox.read("parts.fa")));
+    sandbox.run("verify --deep whole").ok();
 }
 
 #[test]

@@ -35,10 +35,12 @@ pub(super) fn run(Args { store, strings, inputs, resources }: Args) -> anyhow::R
     resources.write_store(then, |resources| crate::remove(&store, &options, resources))
 }
 
-fn parse_strings(text: &str) -> Result<Range<u64>, &'static str> {
-    let (start, end) = range::parse(text)?;
+fn parse_strings(text: &str) -> Result<Range<u64>, String> {
+    let (start, end) = range::parse(text).map_err(|expected| format!("{expected}; name a file with --input"))?;
     let end = match end {
-        Included(last) => last.saturating_add(1),
+        // The greatest number would stand for the end of the index.
+        Included(end) | Excluded(end) if end >= u64::MAX - 1 => return Err("the number is too large".into()),
+        Included(last) => last + 1,
         Excluded(end) => end,
         Unbounded => u64::MAX,
     };
