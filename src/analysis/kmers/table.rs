@@ -96,7 +96,13 @@ pub(super) fn count(
     // A piece, its values, both packed strands and the picked windows take at most 8 bytes a symbol.
     let thread_bytes = READER_BYTES + 8 * (PIECE + windows.k) + 8 * GATHERED_WORDS + shards * slot_bytes;
     // While a thread grows or sorts a shard, that one takes up to three times its size.
-    let slots = job.spare.saturating_sub(job.threads * thread_bytes) / (shards + 2 * job.threads) / slot_bytes;
+    let bytes_a_slot = (shards + 2 * job.threads) * slot_bytes;
+    let slots = job.spare.saturating_sub(job.threads * thread_bytes) / bytes_a_slot;
+    // The least table of short keys fits any budget's slack.
+    if slots < LEAST_SLOTS && LEAST_SLOTS * bytes_a_slot > 1 << 20 {
+        let needed = job.memory_for((job.threads * thread_bytes + LEAST_SLOTS * bytes_a_slot) as u64);
+        return Err(Error::Memory { reason: format!("counting {}-mers", windows.k), needed });
+    }
     let mut above = None;
     for number in 1.. {
         let pass = Pass {

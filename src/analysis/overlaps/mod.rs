@@ -14,11 +14,14 @@ use super::Strand;
 use super::reads::Reads;
 use crate::error::{Error, Result};
 use crate::query::{Index, example};
+use crate::runtime::cpu::prefetch;
 use crate::runtime::{Job, Resources, lock};
-use prefixes::{ENTRY_BYTES, Prefixes};
+use prefixes::{ENTRY_BYTES, Prefixes, Seed};
 
 /// Whatever the budget, a block may take so many bytes, and its overlaps as many.
 const LEAST_BYTES: usize = 1 << 10;
+/// The name of a second read is prefetched so many overlaps before it is reported.
+const LOOK_AHEAD: usize = 8;
 
 /// How [`Index::overlaps`] goes about it. Start from `OverlapOptions::default()`.
 #[derive(Clone, Debug, Default)]
@@ -194,13 +197,13 @@ impl Search<'_> {
         let (found, full, seen) = (Mutex::new(Found::default()), AtomicBool::new(false), AtomicU64::new(0));
         self.job.each(self.reads.shares(), |share| {
             let (mut reader, mut hits) = (self.reads.index.store.strings(), Vec::new());
-            let (mut read, mut complemented, mut done) = (Vec::new(), Vec::new(), 0);
+            let (mut read, mut buffers, mut done) = (Vec::new(), Default::default(), 0);
             for second in share.take_while(|_| !full.load(Relaxed)) {
                 self.job.check()?;
                 done += 1;
                 read.clear();
                 reader.sequence(second * self.reads.stride, &mut read)?;
-                self.of_read(block, second, &mut read, &mut complemented, &mut hits);
+                self.of_read(block, second, &mut read, &mut buffers, &mut hits);
                 if !hits.is_empty() {
                     let found = &mut *lock(&found);
                     let (about_second, name_start) = (found.seconds.len() as u32, found.names.len());
@@ -217,9 +220,16 @@ impl Search<'_> {
     }
 
     /// Adds the overlaps of the block's reads with one second read, which it reverses.
-    fn of_read(&self, block: &Block, second: u64, read: &mut [u8], complemented: &mut Vec<u8>, hits: &mut Vec<Hit>) {
+    fn of_read(
+        &self,
+        block: &Block,
+        second: u64,
+        read: &mut [u8],
+        (complemented, seeds): &mut (Vec<u8>, Vec<Seed>),
+        hits: &mut Vec<Hit>,
+    ) {
         let mut search = |firsts: &Prefixes, read: &[u8], ends| {
-            firsts.each_longest(read, |first, length| {
+            firsts.each_longest(read, seeds, |first, length| {
                 // An overlap between opposite strands is the same seen from either read.
                 let number = block.reads.start + u64::from(first);
                 if number < second || (number > second && ends == Ends::EndStart) {
@@ -248,6 +258,7 @@ fn report(
 ) -> Result<()> {
     rayon::slice::ParallelSliceMut::par_sort_unstable(&mut found.hits[..]);
     let (mut reader, mut name) = (reads.index.store.strings(), Vec::new());
+    let mut ahead = found.hits.iter().zip(found.hits.iter().skip(LOOK_AHEAD)).skip(LOOK_AHEAD);
     for hits in found.hits.chunk_by(|a, b| a.first == b.first) {
         job.check()?;
         let first = (block.start + u64::from(hits[0].first)) * reads.stride;
@@ -255,6 +266,10 @@ fn report(
         name.clear();
         reader.name(first, &mut name)?;
         for &Hit { second, ends, length, about_second, .. } in hits {
+            if let Some((near, far)) = ahead.next() {
+                prefetch(&found.seconds, far.about_second as usize);
+                prefetch(&found.names, found.seconds[near.about_second as usize].1.start);
+            }
             let (second_length, second_name) = found.seconds[about_second as usize].clone();
             let lengths = [(span.end - span.start) as u32, second_length];
             let (starts, strand) = match ends {

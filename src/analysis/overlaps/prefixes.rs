@@ -5,6 +5,7 @@ use std::ops::Range;
 use rayon::slice::ParallelSliceMut;
 
 use crate::analysis::mix;
+use crate::runtime::cpu::{CACHE_LINE, prefetch};
 
 /// Strings are grouped by a hash of their first symbols, at most so many.
 const LONGEST_SEED: usize = 32;
@@ -13,6 +14,11 @@ const FILTER_BITS: usize = 16;
 /// What a string takes beside its symbols: its span while it is read, its entry, its bucket and its bits of the filter.
 pub(super) const ENTRY_BYTES: usize =
     size_of::<(u32, Range<usize>)>() + size_of::<Entry>() + size_of::<u32>() + FILTER_BITS / 8;
+/// The suffixes of a read that are looked up together.
+const SEEDS_AT_ONCE: usize = 256;
+
+/// Where a suffix begins in its read, and the hash of its first symbols.
+pub(super) type Seed = (usize, u64);
 
 struct Entry {
     hash: u64,
@@ -58,37 +64,63 @@ impl Prefixes {
     }
 
     /// Calls `each` with the number of every string that begins with a suffix of `read` of at least the least length,
-    /// and with the length of the longest such suffix.
-    pub fn each_longest(&self, read: &[u8], mut each: impl FnMut(u32, usize)) {
+    /// and with the length of the longest such suffix. `seeds` is a buffer.
+    pub fn each_longest(&self, read: &[u8], seeds: &mut Vec<Seed>, mut each: impl FnMut(u32, usize)) {
         // The entries that a longer suffix has found: disjoint ranges, in order.
         let mut done: Vec<Range<usize>> = Vec::new();
-        let seed = self.min_length.min(LONGEST_SEED);
-        for start in read.len().saturating_sub(self.longest)..(read.len() + 1).saturating_sub(self.min_length) {
-            let hash = hash(&read[start..start + seed]);
-            if self.filter[scale(hash, self.filter.len())] & filter_bits(hash) != filter_bits(hash) {
-                continue;
+        let starts = read.len().saturating_sub(self.longest)..(read.len() + 1).saturating_sub(self.min_length);
+        for first in starts.clone().step_by(SEEDS_AT_ONCE) {
+            self.likely_seeds(read, first..starts.end.min(first + SEEDS_AT_ONCE), seeds);
+            for &(start, hash) in &*seeds {
+                self.add_suffix(&read[start..], hash, &mut done, &mut each);
             }
-            let (suffix, bucket) = (&read[start..], scale(hash, self.entries.len()));
-            let bucket = self.buckets[bucket] as usize..self.buckets[bucket + 1] as usize;
-            // In a run of one symbol, every suffix leads to the same strings.
-            let next_done = done.get(done.partition_point(|done| done.end <= bucket.start));
-            if next_done.is_some_and(|done| done.start <= bucket.start && bucket.end <= done.end) {
-                continue;
-            }
-            let found = self.beginning_with(suffix, hash, bucket);
-            if found.is_empty() {
-                continue;
-            }
-            let touched = done.partition_point(|done| done.end < found.start)
-                ..done.partition_point(|done| done.start <= found.end);
-            let (mut next, mut joined) = (found.start, found.clone());
-            for old in done[touched.clone()].iter().chain([&(found.end..found.end)]) {
-                self.entries[next..old.start.max(next)].iter().for_each(|entry| each(entry.number, suffix.len()));
-                next = next.max(old.end);
-                joined = joined.start.min(old.start)..joined.end.max(old.end);
-            }
-            done.splice(touched, [joined]);
         }
+    }
+
+    /// Replaces `seeds` with those at `starts` that pass the filter. A lookup misses the processor's cache four times in
+    /// a row, so each of the four is prefetched for all the seeds together.
+    fn likely_seeds(&self, read: &[u8], starts: Range<usize>, seeds: &mut Vec<Seed>) {
+        let len = self.min_length.min(LONGEST_SEED);
+        seeds.clear();
+        seeds.extend(starts.map(|start| (start, hash(&read[start..start + len]))));
+        seeds.iter().for_each(|&(_, hash)| prefetch(&self.filter, scale(hash, self.filter.len())));
+        seeds.retain(|&(_, hash)| self.filter[scale(hash, self.filter.len())] & filter_bits(hash) == filter_bits(hash));
+        seeds.iter().for_each(|&(_, hash)| prefetch(&self.buckets, scale(hash, self.entries.len())));
+        seeds.iter().for_each(|&(_, hash)| prefetch(&self.entries, self.bucket(hash).start));
+        for &(start, hash) in &*seeds {
+            if let Some(entry) = self.entries[self.bucket(hash)].iter().take(4).find(|entry| entry.hash == hash) {
+                let last = (read.len() - start).min(2 * CACHE_LINE) - 1;
+                [0, last / 2, last].into_iter().for_each(|at| prefetch(&self.text, entry.start + at));
+            }
+        }
+    }
+
+    fn bucket(&self, hash: u64) -> Range<usize> {
+        let bucket = scale(hash, self.entries.len());
+        self.buckets[bucket] as usize..self.buckets[bucket + 1] as usize
+    }
+
+    /// Reports the strings that begin with `suffix` and are not `done`, and adds them to those.
+    fn add_suffix(&self, suffix: &[u8], hash: u64, done: &mut Vec<Range<usize>>, each: &mut impl FnMut(u32, usize)) {
+        let bucket = self.bucket(hash);
+        // In a run of one symbol, every suffix leads to the same strings.
+        let next_done = done.get(done.partition_point(|done| done.end <= bucket.start));
+        if next_done.is_some_and(|done| done.start <= bucket.start && bucket.end <= done.end) {
+            return;
+        }
+        let found = self.beginning_with(suffix, hash, bucket);
+        if found.is_empty() {
+            return;
+        }
+        let touched =
+            done.partition_point(|done| done.end < found.start)..done.partition_point(|done| done.start <= found.end);
+        let (mut next, mut joined) = (found.start, found.clone());
+        for old in done[touched.clone()].iter().chain([&(found.end..found.end)]) {
+            self.entries[next..old.start.max(next)].iter().for_each(|entry| each(entry.number, suffix.len()));
+            next = next.max(old.end);
+            joined = joined.start.min(old.start)..joined.end.max(old.end);
+        }
+        done.splice(touched, [joined]);
     }
 
     /// The entries of a bucket that begin with `prefix`, whose seed has this hash.
