@@ -51,6 +51,8 @@ families! {
     LcpP = "Lcp_p",
     /// The last symbol of each word of a pass, from which the next pass's words roll.
     Carry = "carry",
+    /// Which suffixes of each level differ from the one before them.
+    Distinct = "distinct",
     /// Which suffixes of each level took part in a pass.
     Open = "open",
     /// Which of those the pass left unsettled.

@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use super::bitmaps::FlagReader;
 use super::kernels::bits::width_for;
 use super::kernels::entries::Coding;
 use super::kernels::pack::{Bitmap, Codes, Levels, Numbers, Small};
@@ -83,9 +84,9 @@ impl<'a> Arrays<'a> {
         (pass - 1) * self.words.step
     }
 
-    /// The positions of a level that each lane takes.
+    /// The positions of a level that each lane takes. They fill whole words of flags.
     pub fn lane_len(&self, level: usize) -> u64 {
-        self.level_lens[level].div_ceil(self.lanes as u64).max(self.level_block_len as u64)
+        self.level_lens[level].div_ceil(self.lanes as u64).max(self.level_block_len as u64).next_multiple_of(64)
     }
 
     pub fn lane_range(&self, level: usize, lane: usize) -> Range<u64> {
@@ -98,6 +99,11 @@ impl<'a> Arrays<'a> {
         if self.table.sa { LENGTH_BITS } else { 0 }
     }
 
+    /// The same in the chunks of Partition-suffixes, where an entry has one more bit that tells a duplicate.
+    pub fn chunk_shift(&self) -> u32 {
+        self.number_shift() + 1
+    }
+
     /// S_l for one tile of strings, as a single block.
     pub fn s(&self, tile: usize, level: usize) -> Array<Codes> {
         self.numbered(Family::S, [0, tile, level], 0, self.codes)
@@ -105,6 +111,16 @@ impl<'a> Arrays<'a> {
 
     pub fn b(&self, level: usize) -> Array<Codes> {
         self.positioned(Family::B, level, CODES_AN_ENTRY, self.codes)
+    }
+
+    /// For each suffix of X_l, whether it differs from the one before. The others take part in no pass.
+    pub fn distinct(&self, level: usize) -> Array<Bitmap> {
+        let keys = Keys::Positioned { level, lane_len: self.lane_len(level) / 64 };
+        Array { family: Family::Distinct, keys, block_len: self.level_block_len.div_ceil(8), packing: Bitmap }
+    }
+
+    pub fn distinct_from(&self, level: usize, position: u64) -> FlagReader<'a> {
+        FlagReader::new(self.distinct(level), self.levels_db, position)
     }
 
     /// N_l as a whole, which is written only if something reads it after Partition-suffixes.

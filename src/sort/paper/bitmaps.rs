@@ -3,11 +3,11 @@
 use super::arrays::Arrays;
 use super::interleave::LEVELS;
 use super::kernels::pack::Bitmap;
-use super::stream::{Reader, Writer};
+use super::stream::{Array, Reader, Writer};
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 use crate::store::encoding::bit_plane;
-use crate::store::{Family, Run};
+use crate::store::{Db, Family, Run};
 
 /// Reads flags any number at a time.
 pub(super) struct FlagReader<'a> {
@@ -15,19 +15,21 @@ pub(super) struct FlagReader<'a> {
     /// Flags that have been read and not taken, and their number.
     pending: u128,
     len: u32,
+    /// The flags of the first word that come too early.
+    skip: u32,
 }
 
 impl<'a> FlagReader<'a> {
-    pub fn new(words: Reader<'a, Bitmap>) -> FlagReader<'a> {
-        FlagReader { words, pending: 0, len: 0 }
+    pub fn new(array: Array<Bitmap>, db: &'a Db, position: u64) -> FlagReader<'a> {
+        FlagReader { words: array.reader(db, position / 64), pending: 0, len: 0, skip: (position % 64) as u32 }
     }
 
     /// The next `count` flags, at most 64, with the first in the lowest bit.
     #[inline(always)]
     pub fn take(&mut self, count: u32) -> Result<u64> {
-        if self.len < count {
-            self.pending |= u128::from(self.words.next(1)?[0]) << self.len;
-            self.len += u64::BITS;
+        while self.len < count {
+            self.pending |= u128::from(self.words.next(1)?[0] >> self.skip) << self.len;
+            self.len += u64::BITS - std::mem::take(&mut self.skip);
         }
         let flags = (self.pending & ((1 << count) - 1)) as u64;
         (self.pending, self.len) = (self.pending >> count, self.len - count);
@@ -59,7 +61,9 @@ impl FlagWriter {
     }
 
     pub fn finish(mut self, run: &mut Run) -> Result<()> {
-        self.words.push(self.pending as u64, run)?;
+        if self.len > 0 {
+            self.words.push(self.pending as u64, run)?;
+        }
         self.words.flush(run)
     }
 }

@@ -1,6 +1,7 @@
 //! The final interleave: by I_X, the B_l give the BWT, and the N_l give DA and SA.
 
 use super::arrays::Arrays;
+use super::duplicates::Restorer;
 use super::interleave::Interleave;
 use super::splice::Splice;
 use super::stream::at_least;
@@ -19,10 +20,10 @@ pub(super) fn final_interleave(piece: &Piece, arrays: &Arrays, job: &Job) -> Res
     let mut writer = RowWriter::new(db, table, piece.starts.iter().sum());
 
     let (mut rows, mut entries) = (Rows::default(), Vec::new());
-    let mut left = piece.entered.first().copied().unwrap_or(0);
-    while left > 0 {
-        let len = left.min(arrays.batch() as u64) as usize;
-        let levels = splice.read(len, &mut rows.lcp)?;
+    let mut write = |levels: &[u16], lcp: &[u32]| {
+        let len = levels.len();
+        rows.lcp.clear();
+        rows.lcp.extend_from_slice(lcp);
         rows.bwt.resize(len, 0);
         b.read(levels, &mut rows.bwt)?;
         if table.da || table.sa {
@@ -39,8 +40,18 @@ pub(super) fn final_interleave(piece: &Piece, arrays: &Arrays, job: &Job) -> Res
             }
         }
         writer.push(&rows)?;
-        job.advance(len as u64)?;
+        job.advance(len as u64)
+    };
+
+    let (mut duplicates, mut lcp) = (Restorer::new(piece, arrays), Vec::new());
+    let mut left = piece.entered.first().copied().unwrap_or(0);
+    while left > 0 {
+        let len = left.min(arrays.batch() as u64) as usize;
+        let levels = splice.read(len, &mut lcp)?;
+        duplicates.push(levels, &lcp, &mut write)?;
         left -= len as u64;
     }
+    let (levels, lcp) = duplicates.last();
+    write(levels, lcp)?;
     writer.finish()
 }

@@ -15,6 +15,7 @@
 mod arrays;
 mod bitmaps;
 mod columns;
+mod duplicates;
 mod edge;
 mod finish;
 mod interleave;

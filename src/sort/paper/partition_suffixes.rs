@@ -3,8 +3,11 @@
 //! B_l[i] = S_l[N_l[i]], and N_(l+1) is the concatenation of the lists N_l(c) of the entries with B_l[i] = c.
 
 use super::arrays::Arrays;
+use super::bitmaps::FlagWriter;
 use super::columns::Columns;
+use super::duplicates::Finder;
 use super::kernels::entries::Coding;
+use super::kernels::scatter::PORTION;
 use super::level::Level;
 use super::lists::{ChunkStore, ListChunks, Pool};
 use super::plan;
@@ -12,6 +15,7 @@ use super::stream::at_least;
 use super::windows::{Windows, look_up};
 use crate::error::Result;
 use crate::runtime::Job;
+use crate::runtime::cpu::vectorised;
 use crate::store::proto::PaperState;
 use crate::store::{Family, Key, Run};
 
@@ -21,7 +25,7 @@ pub(super) fn partition_suffixes(columns: &Columns, arrays: &Arrays, layout: &Pa
     let windows = Windows::new(columns, room, arrays);
     // No chunk is held: the lists are N_l as the store has it.
     let pool = Pool::new(chunk_len, 0);
-    let (together, coding) = (ChunkStore::together(arrays.level_lens[0]), Coding::numbers(arrays.n(0).packing.0));
+    let (together, coding) = (ChunkStore::together(arrays.level_lens[0]), Coding::numbers(arrays.n(0).packing.0 + 1));
     let store = |level| ChunkStore {
         db,
         pool: &pool,
@@ -34,14 +38,15 @@ pub(super) fn partition_suffixes(columns: &Columns, arrays: &Arrays, layout: &Pa
     };
 
     let mut n = first_level(columns, arrays, store(0))?;
-    let mut runs: Vec<_> = (0..arrays.lanes).map(|_| [db.run(Family::B), db.run(Family::N)]).collect();
+    let mut runs: Vec<_> =
+        (0..arrays.lanes).map(|_| [Family::B, Family::N, Family::Distinct].map(|family| db.run(family))).collect();
     let mut buffer = Vec::new();
     for level in 0..arrays.levels() {
         let (lanes, next) = (runs.iter_mut().enumerate(), store(level + 1));
         let done = if let Some(tiles) = windows.only() {
             let column = columns.load(level, tiles, &mut buffer, arrays, job)?;
             let symbols = |entries: &[u64], b: &mut [u8]| {
-                look_up(column, entries, arrays.number_shift(), b);
+                look_up(column, entries, arrays.chunk_shift(), b);
                 Ok(())
             };
             job.each(lanes, |(lane, runs)| project(&n, lane, symbols, next, runs, arrays, job))?
@@ -65,7 +70,9 @@ fn first_level<'a>(columns: &Columns, arrays: &Arrays, store: ChunkStore<'a>) ->
     let (mut lists, mut entries, mut number) = (store.lists(0, 2), Vec::new(), 0);
     let ones = vec![1; store.portion()];
     columns.lengths(arrays.db, |len| {
-        entries.push(number << arrays.number_shift() | if arrays.table.sa { len as u64 } else { 0 });
+        // The empty suffixes are all alike. Arrays that are kept to be read have every suffix, as the paper's do.
+        let duplicate = u64::from(number > 0 && !arrays.keep);
+        entries.push(number << arrays.chunk_shift() | if arrays.table.sa { (len as u64) << 1 } else { 0 } | duplicate);
         number += 1;
         if entries.len() == ones.len() {
             lists.extend(&ones, &entries)?;
@@ -85,7 +92,7 @@ fn project<'a>(
     lane: usize,
     mut symbols: impl FnMut(&[u64], &mut [u8]) -> Result<()>,
     next: ChunkStore<'a>,
-    [b_run, n_run]: &mut [Run; 2],
+    [b_run, n_run, distinct_run]: &mut [Run; 3],
     arrays: &Arrays,
     job: &Job,
 ) -> Result<(ListChunks, Run<'a>)> {
@@ -93,18 +100,29 @@ fn project<'a>(
     n.store.discard_earlier(lane)?;
     let (mut b_writer, mut n_writer) = (arrays.b(level).writer(range.start), arrays.n(level).writer(range.start));
     let (mut lists, mut buffer) = (next.lists(lane, arrays.table.codes()), Vec::new());
+    let mut distinct = FlagWriter::new(arrays.distinct(level).writer(range.start / 64));
+    let (mut finder, mut longer) = (Finder::default(), [0; PORTION]);
     n.visit(range, |entries| {
         let b = at_least(&mut buffer, entries.len());
         symbols(entries, b)?;
         b_writer.write(b, b_run)?;
         if arrays.table.da || arrays.table.sa || arrays.keep {
-            n_writer.write(entries, n_run)?;
+            entries.iter().try_for_each(|entry| n_writer.push(entry >> 1, n_run))?;
         }
-        let mut portions = b.chunks(next.portion()).zip(entries.chunks(next.portion()));
-        portions.try_for_each(|(b, entries)| lists.extend(b, entries))?;
+        for (b, entries) in b.chunks(next.portion()).zip(entries.chunks(next.portion())) {
+            for ((b, entries), longer) in b.chunks(64).zip(entries.chunks(64)).zip(longer.chunks_mut(64)) {
+                let flags = vectorised(
+                    #[inline(always)]
+                    || finder.extend(entries, b, longer),
+                );
+                distinct.push(flags, b.len() as u32, distinct_run)?;
+            }
+            lists.extend(b, &longer)?;
+        }
         job.advance(entries.len() as u64)
     })?;
     b_writer.flush(b_run)?;
     n_writer.flush(n_run)?;
+    distinct.finish(distinct_run)?;
     Ok((lists.take()?, lists.close()?))
 }

@@ -20,7 +20,8 @@ const WIDE_WORD_BYTES: usize = WORD_BYTES + size_of::<Wide>();
 const RESULT_RUNS: usize = 4;
 /// Those of a thread in Merge-suffixes: I, E, Lcp and `tied`.
 const PASS_RUNS: usize = 4;
-/// The runs that stay open while the levels are walked: a piece's Q and `open`, and a lane's `carry`.
+/// The runs that stay open while the levels are walked: a piece's Q and `open`, and a lane's `carry`. Those of
+/// Partition-suffixes are no more.
 const PIECE_RUNS: usize = 2;
 const LANE_RUNS: usize = 1;
 
@@ -91,7 +92,7 @@ fn bytes_an_entry(levels: usize, step: usize) -> usize {
     /// The blocks of I, E and Lcp of one pass, and the splice's nine bytes for each suffix of a batch.
     const PASS_BYTES: usize = LEVELS_AN_ENTRY * (size_of::<u16>() + 1) + FLAGS_AN_ENTRY + 4 * 9;
     let merge = levels * WIDE_WORD_BYTES + 2 * PASS_BYTES + 2 * Tied::WORDS_AN_ENTRY * WORD_BYTES;
-    let interleave = levels * (CODES_AN_ENTRY + WORD_BYTES) + (levels / step + 1) * PASS_BYTES;
+    let interleave = levels * (CODES_AN_ENTRY + WORD_BYTES + 1) + (levels / step + 1) * PASS_BYTES;
     merge.max(interleave) + BATCH_BYTES
 }
 

@@ -36,6 +36,8 @@ struct Selector<'a> {
     /// Its index in the round.
     piece: usize,
     runs: SelectionRuns<'a>,
+    /// The words that it has taken from each level.
+    counts: Vec<u64>,
 }
 
 /// The work on one level. The last level of a pass is not rolled.
@@ -75,7 +77,11 @@ pub(super) fn q_arrays(
         let selector = |range: usize| {
             let piece =
                 range.checked_sub(1).map(|half| half * count + number).filter(|piece| pieces.contains(piece))?;
-            Some(Selector { piece, runs: SelectionRuns { q: db.run(Family::Q), open: db.run(Family::Open) } })
+            Some(Selector {
+                piece,
+                counts: vec![0; arrays.levels()],
+                runs: SelectionRuns { q: db.run(Family::Q), open: db.run(Family::Open) },
+            })
         };
         let carry_run = (pieces.start == 0).then(|| db.run(Family::Carry));
         Lane { number, selectors: (0..own + 2).map(selector).collect(), carry_run, selected: Entries::default() }
@@ -106,6 +112,9 @@ pub(super) fn q_arrays(
     store(levels.end - 1).discard_rest()?;
     if pass == 1 {
         state.pieces.iter_mut().zip(edges).for_each(|(piece, edge)| piece.first_lcp = edge.lcp(&arrays.words));
+        for selector in lanes.iter_mut().flat_map(|lane| &mut lane.selectors).flatten() {
+            state.pieces[selector.piece].open = std::mem::take(&mut selector.counts);
+        }
     }
 
     let runs = lanes.into_iter().flat_map(|lane| {
@@ -162,8 +171,8 @@ impl<'a> Lane<'a> {
         let portion = from.portion().min(arrays.block_len.div_ceil(4));
         for ((start, chunks), selector) in ranges.into_iter().zip(&mut self.selectors) {
             let selector = selector.as_mut().filter(|selector| pieces[selector.piece].open[level] > 0);
-            let mut selection = selector.map(|Selector { piece, runs }| {
-                Selection::new([pass, pieces[*piece].number as usize, level], runs, &mut self.selected, arrays)
+            let mut selection = selector.map(|Selector { piece, runs, counts }| {
+                (Selection::new(pass, &pieces[*piece], level, runs, &mut self.selected, arrays), &mut counts[level])
             });
             let mut b = arrays.b(level).reader(arrays.levels_db, start);
             for chunk in chunks {
@@ -175,14 +184,16 @@ impl<'a> Lane<'a> {
                         None => count_flagged(words, from.flag),
                     };
                     let own_wide = wide.split_off(..flagged).unwrap_or_default();
-                    selection.as_mut().map_or(Ok(()), |selection| selection.offer(words, own_wide))?;
+                    selection.as_mut().map_or(Ok(()), |(selection, _)| selection.offer(words, own_wide))?;
                 }
                 job.advance(items.len() as u64)?;
                 if let Some(roller) = &mut roller {
                     roller.lists.reuse(chunk);
                 }
             }
-            selection.map_or(Ok(()), Selection::finish)?;
+            if let Some((selection, count)) = selection {
+                *count = selection.finish()?;
+            }
             lists.push(roller.as_mut().map_or(Ok(Vec::new()), |roller| roller.lists.take())?);
         }
         Ok((lists, roller.map(Roller::close).transpose()?))

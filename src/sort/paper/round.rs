@@ -35,7 +35,12 @@ pub(super) fn round(
         save(state, state.pieces.iter().filter_map(|piece| piece.entered.get(pass - 1)).sum())?;
     }
 
-    let rows = state.pieces.iter().filter_map(|piece| piece.entered.first()).sum();
+    let rows = state
+        .pieces
+        .iter()
+        .flat_map(|piece| piece.starts.iter().zip(&piece.ends))
+        .map(|(start, end)| end - start)
+        .sum();
     job.phase(&format!("{label}interleave"), rows, 0.97);
     for span in job.each_on(workers, &state.pieces, |piece| finish::final_interleave(piece, arrays, job))? {
         let done = state.done.take().unwrap_or_else(|| RowRange::at(span.start));

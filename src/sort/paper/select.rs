@@ -10,6 +10,7 @@ use super::q_stream::QWriter;
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 use crate::store::Run;
+use crate::store::proto::Piece;
 
 /// The runs to which one piece's selections go, level after level.
 pub(super) struct SelectionRuns<'a> {
@@ -22,45 +23,39 @@ pub(super) struct Selection<'a, 'r> {
     q: QWriter<'r>,
     runs: &'r mut SelectionRuns<'a>,
     rare_flag: u64,
-    /// Every suffix takes part in the first pass, so that has none of these, and the second has no `was_open`.
-    flags: Option<Flags<'a>>,
-}
-
-struct Flags<'a> {
-    was_open: Option<FlagReader<'a>>,
-    was_tied: FlagReader<'a>,
-    is_open: FlagWriter,
+    /// The suffixes that took part in the pass before, or are to in the first.
+    was_open: FlagReader<'a>,
+    /// From the second pass on: which of those it left tied, and the suffixes that take part in this one.
+    later: Option<(FlagReader<'a>, FlagWriter)>,
+    selected: u64,
 }
 
 impl<'a, 'r> Selection<'a, 'r> {
     pub fn new(
-        [pass, piece, level]: [usize; 3],
+        pass: usize,
+        piece: &Piece,
+        level: usize,
         runs: &'r mut SelectionRuns<'a>,
         buffer: &'r mut Entries,
         arrays: &Arrays<'a>,
     ) -> Self {
-        let flags = (pass > 1).then(|| Flags {
-            was_open: (pass > 2).then(|| FlagReader::new(arrays.open(pass - 1, piece, level).reader(arrays.db, 0))),
-            was_tied: FlagReader::new(arrays.tied(pass - 1, piece, level).reader(arrays.db, 0)),
-            is_open: FlagWriter::new(arrays.open(pass, piece, level).writer(0)),
+        let (db, number) = (arrays.db, piece.number as usize);
+        let was_open = match pass {
+            ..=2 => arrays.distinct_from(level, piece.starts[level]),
+            _ => FlagReader::new(arrays.open(pass - 1, number, level), db, 0),
+        };
+        let later = (pass > 1).then(|| {
+            let was_tied = FlagReader::new(arrays.tied(pass - 1, number, level), db, 0);
+            (was_tied, FlagWriter::new(arrays.open(pass, number, level).writer(0)))
         });
-        Selection {
-            q: QWriter::new(pass, piece, level, buffer, arrays),
-            runs,
-            rare_flag: arrays.words.rare_flag,
-            flags,
-        }
+        let q = QWriter::new(pass, number, level, buffer, arrays);
+        Selection { q, runs, rare_flag: arrays.words.rare_flag, was_open, later, selected: 0 }
     }
 
     /// Takes at most [`PORTION`] of the piece's next words, with the wide forms of the flagged ones.
     pub fn offer(&mut self, words: &[u64], wide: &[Wide]) -> Result<()> {
         self.q.make_room(words.len(), &mut self.runs.q)?;
         let kept = &mut *self.q.pending;
-        let Some(Flags { was_open, was_tied, is_open }) = &mut self.flags else {
-            kept.items.extend_from_slice(words);
-            kept.wide.extend_from_slice(wide);
-            return Ok(());
-        };
         let (run, flag) = (&mut self.runs.open, if wide.is_empty() { 0 } else { self.rare_flag });
         vectorised(
             #[inline(always)]
@@ -68,14 +63,12 @@ impl<'a, 'r> Selection<'a, 'r> {
                 let mut masks = [0; PORTION / 64];
                 for (mask, group) in masks.iter_mut().zip(words.chunks(64)) {
                     let count = group.len() as u32;
-                    *mask = match was_open {
-                        Some(was_open) => {
-                            let open = was_open.take(count)?;
-                            deposit(was_tied.take(open.count_ones())?, open)
-                        }
-                        None => was_tied.take(count)?,
-                    };
-                    is_open.push(*mask, count, run)?;
+                    *mask = self.was_open.take(count)?;
+                    if let Some((was_tied, is_open)) = &mut self.later {
+                        *mask = deposit(was_tied.take(mask.count_ones())?, *mask);
+                        is_open.push(*mask, count, run)?;
+                    }
+                    self.selected += u64::from(mask.count_ones());
                 }
                 for (&(mut mask), group) in masks.iter().zip(words.chunks(64)) {
                     kept.items.extend((0..mask.count_ones()).map(|_| {
@@ -93,8 +86,9 @@ impl<'a, 'r> Selection<'a, 'r> {
         )
     }
 
-    pub fn finish(mut self) -> Result<()> {
+    /// Returns how many words it has selected.
+    pub fn finish(mut self) -> Result<u64> {
         self.q.flush(&mut self.runs.q)?;
-        self.flags.map_or(Ok(()), |flags| flags.is_open.finish(&mut self.runs.open))
+        self.later.map_or(Ok(()), |(_, is_open)| is_open.finish(&mut self.runs.open)).map(|()| self.selected)
     }
 }

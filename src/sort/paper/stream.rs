@@ -79,7 +79,7 @@ impl<P: Packing> Array<P> {
 
 /// The paper's arrays are compressed where that pays. Those that only help to compute them are small or short-lived.
 pub(super) fn effort(family: Family) -> Effort {
-    let helps = matches!(family, Family::Carry | Family::Open | Family::Tied | Family::Spill);
+    let helps = matches!(family, Family::Carry | Family::Distinct | Family::Open | Family::Tied | Family::Spill);
     if helps { Effort::Skim } else { Effort::Adaptive }
 }
 

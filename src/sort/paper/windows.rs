@@ -102,7 +102,7 @@ impl<'a> Windows<'a> {
             })
         };
         n.visit(arrays.lane_range(n.store.level, lane), |entries| {
-            for string in entries.iter().map(|entry| entry >> arrays.number_shift()) {
+            for string in entries.iter().map(|entry| entry >> arrays.chunk_shift()) {
                 hands[(string / self.len) as usize].push(string % self.len);
                 held += 1;
                 if held % (DEALT_AN_ENTRY * arrays.block_len) == 0 {
@@ -121,7 +121,7 @@ impl<'a> Windows<'a> {
             (0..self.tiles.len()).map(|window| self.answers(lane, window).reader(self.arrays.db, 0)).collect();
         move |entries, symbols| {
             for (symbol, entry) in symbols.iter_mut().zip(entries) {
-                *symbol = answers[((entry >> self.arrays.number_shift()) / self.len) as usize].next(1)?[0];
+                *symbol = answers[((entry >> self.arrays.chunk_shift()) / self.len) as usize].next(1)?[0];
             }
             Ok(())
         }

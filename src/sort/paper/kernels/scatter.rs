@@ -54,6 +54,8 @@ mod x86 {
     use super::{PORTION, Usual};
 
     const GROUP: usize = 32;
+    /// So many entries beyond its end, each list is fetched into the cache.
+    const AHEAD: usize = 40;
     type Ends = [*mut u64; 4];
 
     /// For each set of four entries, the 32-bit lanes that move them to the front of a vector.
@@ -124,6 +126,7 @@ mod x86 {
         let mut at = *ends;
         for (number, (codes, entries)) in codes.iter().zip(entries).enumerate() {
             let masks = masks(number, codes, usual, others);
+            at.iter().for_each(|end| _mm_prefetch::<_MM_HINT_T0>(end.wrapping_add(AHEAD).cast()));
             for (nth, &four) in entries.as_chunks::<4>().0.iter().enumerate() {
                 for (end, mask) in at.iter_mut().zip(masks) {
                     let set = (mask >> (4 * nth) & 15) as usize;
@@ -148,6 +151,7 @@ mod x86 {
         let mut at = *ends;
         for (number, (codes, entries)) in codes.iter().zip(entries).enumerate() {
             let masks = masks(number, codes, usual, others);
+            at.iter().for_each(|end| _mm_prefetch::<_MM_HINT_T0>(end.wrapping_add(AHEAD).cast()));
             for (nth, eight) in entries.as_chunks::<8>().0.iter().enumerate() {
                 // SAFETY: the array is as long as the vector.
                 let eight = unsafe { _mm512_loadu_si512(eight.as_ptr().cast()) };
