@@ -42,14 +42,18 @@ FASTA = {"amplicons", "proteins", "saureus"}
 
 with Path(__file__).with_suffix(".tsv").open() as _table:
     RECORDED = {row["name"]: row for row in csv.DictReader(_table, delimiter="\t")}
-NAMES = [*RECORDED, *UNIFORM]
+# `mix30` three times over, the second and third with their bases exchanged so that they are new.
+THRICE, EXCHANGES = "mix30x3", [b"CGTA", b"GACT"]
+NAMES = [*RECORDED, *UNIFORM, THRICE]
 
 
 @dataclass(frozen=True)
 class DataSet:
     path: Path
     strings: int
-    digests: Digests
+    digests: Digests | None
+    # Files that follow `path`.
+    more: tuple[Path, ...] = ()
 
     def records(self) -> Iterator[bytes]:
         with self.path.open("rb") as file:
@@ -65,6 +69,22 @@ class DataSet:
             first.writelines(islice(records, self.strings * 100 // (100 + percent)))
             second.writelines(records)
 
+    def gzip_files(self, count: int) -> list[Path]:
+        """The set cut into so many gzip files, which are kept beside it."""
+        paths = [self.path.with_suffix(f".{number}-of-{count}.gz") for number in range(1, count + 1)]
+        if not paths[-1].exists():
+            say(f"making {paths[0]} and the others")
+            records = self.records()
+            for path in paths:
+                with (
+                    path.with_suffix(".part").open("wb") as out,
+                    subprocess.Popen(["gzip", "-1"], stdin=subprocess.PIPE, stdout=out) as packer,
+                ):
+                    assert packer.stdin
+                    packer.stdin.writelines(islice(records, -(-self.strings // count)))
+                path.with_suffix(".part").rename(path)
+        return paths
+
     def warm(self) -> None:
         """Brings the file into the page cache, so that the first tool to run pays no more than the others."""
         with self.path.open("rb") as file:
@@ -73,15 +93,20 @@ class DataSet:
 
 
 def symbols(name: str) -> int:
+    if name == THRICE:
+        return 3 * symbols("mix30")
     return COPIES * (len(UNIFORM[name]) + 1) if name in UNIFORM else int(RECORDED[name]["symbols"])
 
 
 def is_short_reads(name: str) -> bool:
-    return name in UNIFORM or int(RECORDED[name]["longest"]) < 255
+    return name not in RECORDED or int(RECORDED[name]["longest"]) < 255
 
 
 def get(name: str, folder: Path) -> DataSet:
     """Finds a data set in the folder, making it first if it is not there."""
+    if name == THRICE:
+        once = get("mix30", folder)
+        return DataSet(once.path, 3 * once.strings, None, tuple(_exchanged(once.path, bases) for bases in EXCHANGES))
     path = folder / f"{name}.{'fa' if name in FASTA else 'fq'}"
     if not path.exists():
         say(f"making {path}")
@@ -94,6 +119,18 @@ def get(name: str, folder: Path) -> DataSet:
         return DataSet(path, COPIES, _uniform_digests(UNIFORM[name]))
     row = RECORDED[name]
     return DataSet(path, int(row["strings"]), (row["bwt_sha256"], row["lcp_sha256"]))
+
+
+def _exchanged(reads: Path, bases: bytes) -> Path:
+    """A copy of a FASTQ file with `bases` for ACGT. Names and qualities change too, which does no harm."""
+    path, table = reads.with_suffix(f".{bases.decode()}.fq"), bytes.maketrans(b"ACGT", bases)
+    if not path.exists():
+        say(f"making {path}")
+        with reads.open("rb") as old, path.with_suffix(".part").open("wb") as new:
+            while chunk := old.read(1 << 20):
+                new.write(chunk.translate(table))
+        path.with_suffix(".part").rename(path)
+    return path
 
 
 def _uniform_digests(read: bytes) -> Digests:

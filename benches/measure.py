@@ -1,5 +1,6 @@
 """Runs a command on Linux and measures what it costs."""
 
+import mmap
 import os
 import select
 import shlex
@@ -8,8 +9,8 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,6 +55,18 @@ def need(program: str, package: str) -> str:
     if path := shutil.which(program):
         return path
     raise BenchError(f"{program} is missing: install what Debian calls {package}")
+
+
+@contextmanager
+def page_cache(size: int, budget: int) -> Iterator[None]:
+    """Unless `size` is 0, occupies all free memory but that and a program's budget. The machine must have no swap."""
+    if not size:
+        yield
+        return
+    figures = dict(line.split(":") for line in Path("/proc/meminfo").read_text().splitlines())
+    available = int(figures["MemAvailable"].split()[0]) << 10
+    with mmap.mmap(-1, available - size - budget, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE):
+        yield
 
 
 def disk_use(folder: Path) -> int:

@@ -1,5 +1,6 @@
 """Tables and targets, as Markdown."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -8,7 +9,7 @@ import datasets
 from results import MIB, Results
 from tools import Case
 
-Metric = Literal["wall", "wall a symbol", "MiB", "disk a symbol"]
+Metric = Literal["wall", "wall a symbol", "CPU", "MiB", "disk a symbol", "written a symbol", "verify", "speed-up"]
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,12 @@ class Target:
 
     def _figure(self, results: Results, case: Case) -> float:
         usage, symbols = results.usage(case), datasets.symbols(case.set)
+        profile = results.profile(case)
         return {
+            "CPU": usage.cpu,
+            "written a symbol": usage.written / symbols,
+            "verify": results.runs[case][0].verified / usage.wall,
+            "speed-up": profile.work / profile.predicted if profile else 0,
             "wall": usage.wall,
             "wall a symbol": usage.wall / symbols,
             "MiB": usage.memory / MIB,
@@ -47,6 +53,8 @@ class Section:
     rows: list[tuple[Case, Case | None]] = field(default_factory=list)
     targets: list[Target] = field(default_factory=list)
     profiled: list[Case] = field(default_factory=list)
+    families: list[Case] = field(default_factory=list)
+    predicted: list[Case] = field(default_factory=list)
 
     def cases(self) -> list[Case]:
         return [case for case, _ in self.rows]
@@ -56,16 +64,18 @@ class Section:
             _table(USAGE, [_usage_row(results, case, against) for case, against in self.rows], text=2),
             _table(PARTS, list(_parts_rows(results, self.rows)), text=1),
             _table(PHASES, list(_phase_rows(results, self.profiled)), text=2),
+            _table(FAMILIES, list(_family_rows(results, self.families)), text=2),
+            _table(PREDICTION, list(_prediction_rows(results, self.predicted)), text=2),
             _table(TARGETS, [target.row(results) for target in self.targets], text=4),
         ]
         return "\n\n".join([f"## {self.title}", *filter(None, tables)])
 
 
-USAGE = (
-    "Set|Tool|Wall, s|CPU, s|ns a symbol|Memory, MiB|Disk, MiB|Disk, B a symbol|Written, MiB|Time ratio|Memory ratio"
-)
-PARTS = "Set|Parts|Slowest part, s|Join, s|Both, of a whole build|A part's disk, MiB|Of a whole build's"
+USAGE = "Set|Tool|Wall, s|CPU, s|ns a symbol|Memory, MiB|Disk, MiB|Disk, B a symbol|Written, B a symbol|Time ratio|Memory ratio"
+PARTS = "Set|Parts|Preparation, s|Slowest part, s|Join, s|Both, of a whole build|A part's disk, MiB|Of a whole build's"
 PHASES = "Set|Phase of bwtdb|Wall, s|Share"
+FAMILIES = "Set|Family|Raw, B a symbol|Stored, B a symbol|Of that, zstd level 1 would leave"
+PREDICTION = "Set|Run|Work, s|Longest chain, s|Predicted wall, s|Predicted speed-up|Measured speed-up"
 TARGETS = "Set|Run|Target|Limit|Measured|Verdict"
 
 
@@ -83,7 +93,7 @@ def _usage_row(results: Results, case: Case, against: Case | None) -> list[str]:
     usage, symbols = results.usage(case), datasets.symbols(case.set)
     row = [case.set, case.label, f"{usage.wall:.2f}", f"{usage.cpu:.2f}", f"{1e9 * usage.wall / symbols:.0f}"]
     row += [f"{usage.memory / MIB:,.0f}", f"{usage.disk / MIB:,.0f}", f"{usage.disk / symbols:.2f}"]
-    row += [f"{usage.written / MIB:,.0f}"]
+    row += [f"{usage.written / symbols:.1f}"]
     if against and against in results:
         other = results.usage(against)
         time = (usage.wall / symbols) / (other.wall / datasets.symbols(against.set))
@@ -94,9 +104,14 @@ def _usage_row(results: Results, case: Case, against: Case | None) -> list[str]:
 def _parts_rows(results: Results, rows: Sequence[tuple[Case, Case | None]]) -> Iterator[list[str]]:
     for case, against in rows:
         if case.parts and case in results and against and against in results:
-            (*parts, join), whole = results.steps(case), results.usage(against)
+            (prepare, *parts, join), whole = results.steps(case), results.usage(against)
             slowest, disk = max(part.wall for part in parts), max(part.disk for part in parts)
-            times = [f"{slowest:.2f}", f"{join.wall:.2f}", f"{results.usage(case).wall / whole.wall:.0%}"]
+            times = [
+                f"{prepare.wall:.2f}",
+                f"{slowest:.2f}",
+                f"{join.wall:.2f}",
+                f"{results.usage(case).wall / whole.wall:.0%}",
+            ]
             yield [case.set, str(case.parts), *times, f"{disk / MIB:,.0f}", f"{disk / whole.disk:.0%}"]
 
 
@@ -105,3 +120,21 @@ def _phase_rows(results: Results, cases: Sequence[Case]) -> Iterator[list[str]]:
         phases = results.phases(case) if case in results else {}
         for name, seconds in phases.items():
             yield [case.set, name, f"{seconds:.2f}", f"{seconds / sum(phases.values()):.0%}"]
+
+
+def _family_rows(results: Results, cases: Sequence[Case]) -> Iterator[list[str]]:
+    for case in cases:
+        if case in results and (profile := results.profile(case)):
+            symbols = datasets.symbols(case.set)
+            for name, (raw, stored, left) in profile.families.items():
+                yield [case.set, name, f"{raw / symbols:.2f}", f"{stored / symbols:.2f}", f"{left:.0%}"]
+
+
+def _prediction_rows(results: Results, cases: Sequence[Case]) -> Iterator[list[str]]:
+    """A speed-up is the work over the wall time. It can be measured only where each thread had a core."""
+    for case in cases:
+        if case in results and (profile := results.profile(case)):
+            figures = [profile.work, profile.chain, profile.predicted, profile.work / profile.predicted]
+            if profile.threads <= len(os.sched_getaffinity(0)):
+                figures.append(profile.work / results.usage(case).wall)
+            yield [case.set, case.label, *(f"{figure:.2f}" for figure in figures)]

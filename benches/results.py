@@ -9,6 +9,7 @@ from pathlib import Path
 from statistics import median
 
 from measure import Usage, in_turn
+from prediction import Profile
 from tools import Case, Run
 
 MIB = 1 << 20
@@ -43,9 +44,14 @@ class Results:
         ]
 
     def usage(self, case: Case) -> Usage:
-        """With parts, the wall time is a cluster's: the slowest part, and then the join."""
-        *parts, last = steps = self.steps(case)
-        return replace(in_turn(steps), wall=max((part.wall for part in parts), default=0) + last.wall)
+        """With parts, the wall time is the slowest part's and the join's, without the preparation."""
+        steps = self.steps(case)
+        return replace(in_turn(steps), wall=max((part.wall for part in steps[1:-1]), default=0) + steps[-1].wall)
+
+    def profile(self, case: Case) -> Profile | None:
+        """That of the run with the median work."""
+        profiles = sorted((run.profile for run in self.runs[case] if run.profile), key=lambda profile: profile.work)
+        return profiles[len(profiles) // 2] if profiles else None
 
     def phases(self, case: Case) -> dict[str, float]:
         runs = self.runs[case]
@@ -66,6 +72,12 @@ class Results:
         for entry in json.loads(path.read_text())["cases"]:
             if not entry["failure"]:
                 self.runs.setdefault(Case(**entry["case"]), []).extend(
-                    Run([Usage(**step) for step in run["steps"]], tuple(run["digests"]), run["phases"])
+                    Run(
+                        [Usage(**step) for step in run["steps"]],
+                        run["digests"] and tuple(run["digests"]),
+                        run["phases"],
+                        run["profile"] and Profile(**run["profile"]),
+                        run["verified"],
+                    )
                     for run in entry["runs"]
                 )

@@ -11,13 +11,18 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import prediction
 from datasets import DataSet, Digests
-from measure import BenchError, Command, Usage, in_turn, measure
+from measure import BenchError, Command, Usage, in_turn, measure, page_cache
 
 ROOT = Path(__file__).resolve().parent.parent
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")).resolve()
-# Every command of bwtdb runs under this `ulimit -n`.
+# bwtdb runs under this `ulimit -n`.
 OPEN_FILES = 256
+# With more threads than this the limit is 8192, or it would keep bwtdb from using them.
+FEW_THREADS = 8
+# The budget of `verify --deep`.
+VERIFY_MEMORY = "12G"
 
 
 @dataclass(frozen=True)
@@ -32,25 +37,40 @@ class Case:
     parts: int = 0
     # Build most of the set, and measure appending the rest, which is so many percent of it.
     append: int = 0
+    # Read the set from so many gzip files.
+    gzip_files: int = 0
+    # Leave only so many mebibytes of the machine for the page cache.
+    cache: int = 0
+    # Use no vector instructions beyond these.
+    simd: str = ""
+    # Record the tasks and the families' bytes, which takes a little time.
+    profile: bool = False
 
     @property
     def label(self) -> str:
         if self.tool != "bwtdb":
             return self.tool
         words = [f"bwtdb {self.mebibytes}M" if self.mebibytes % 1024 else f"bwtdb {self.mebibytes // 1024}G"]
-        words += ["1 thread"] if self.threads == 1 else []
+        words += [f"{self.threads} thread{'s' * (self.threads > 1)}"] if self.threads != 2 else []
         words += [f"{self.parts} part{'s' * (self.parts > 1)}"] if self.parts else []
         words += [f"append {self.append}%"] if self.append else []
+        words += [f"{self.gzip_files} gzip files"] if self.gzip_files else []
+        words += [f"{self.cache}M of page cache"] if self.cache else []
+        words += [self.simd.upper()] if self.simd else []
+        words += ["profiled"] if self.profile else []
         return ", ".join(words)
 
 
 @dataclass(frozen=True)
 class Run:
-    """One measurement. With parts, the steps are each part and then the join."""
+    """One measurement. With parts, the steps are the preparation, each part and the join."""
 
     steps: list[Usage]
-    digests: Digests
+    digests: Digests | None
     phases: dict[str, float] = field(default_factory=dict)
+    profile: prediction.Profile | None = None
+    # The seconds of `verify --deep`, which vouches for a set whose digests are not known.
+    verified: float = 0
 
 
 @dataclass(frozen=True)
@@ -116,13 +136,18 @@ def run(case: Case, data: DataSet, built: dict[str, Path], folder: Path) -> Run:
 def _run_bwtdb(program: Path, case: Case, data: DataSet, folder: Path) -> Run:
     def bwtdb(place: str, *words: str | Path) -> tuple[Usage, str]:
         resources: Command = ["--memory", f"{case.mebibytes}M", "--threads", case.threads]
-        return measure([program, *words, *resources], folder / place, OPEN_FILES)
+        settings = [f"BWTDB_SIMD={case.simd}", *([f"BWTDB_PROFILE={folder / 'profile'}"] if case.profile else [])]
+        open_files = OPEN_FILES if case.threads <= FEW_THREADS else 8192
+        with page_cache(case.cache << 20, case.mebibytes << 20):
+            return measure(["env", *settings, program, *words, *resources], folder / place, open_files)
 
     steps = []
     if case.parts:
         parts = [f"part-{number}" for number in range(1, case.parts + 1)]
+        steps.append(bwtdb("prepared", "build", "-o", "store", "--prepare", data.path)[0])
         for number, part in enumerate(parts, 1):
-            steps.append(bwtdb(part, "build", "-o", "store", "--part", f"{number}/{case.parts}", data.path)[0])
+            which = f"{number}/{case.parts}"
+            steps.append(bwtdb(part, "build", "-o", "store", "--part", which, folder / "prepared/store")[0])
         usage, log = bwtdb("whole", "join", "-o", "store", *(folder / part / "store" for part in parts))
     elif case.append:
         old, new = folder / "old", folder / "new"
@@ -132,10 +157,15 @@ def _run_bwtdb(program: Path, case: Case, data: DataSet, folder: Path) -> Run:
         old.unlink()
         usage, log = bwtdb("whole", "append", "store", new)
     else:
-        usage, log = bwtdb("whole", "build", "-o", "store", data.path)
+        inputs = data.gzip_files(case.gzip_files) if case.gzip_files else [data.path, *data.more]
+        usage, log = bwtdb("whole", "build", "-o", "store", *inputs)
+    profile = prediction.read(folder / "profile") if case.profile else None
+    if data.digests is None:
+        verify: Command = [program, "verify", "--deep", "store", "--memory", VERIFY_MEMORY, "--threads", case.threads]
+        return Run([usage], None, _phases(log, usage.wall), profile, measure(verify, folder / "whole")[0].wall)
     with ThreadPoolExecutor() as pool:
         bwt, lcp = pool.map(lambda array: _export_digest(program, folder / "whole/store", array), ["--bwt", "--lcp"])
-    return Run([*steps, usage], (bwt, lcp), _phases(log, usage.wall))
+    return Run([*steps, usage], (bwt, lcp), _phases(log, usage.wall), profile)
 
 
 def _export_digest(program: Path, store: Path, array: str) -> str:
@@ -155,6 +185,7 @@ def _phases(log: str, wall: float) -> dict[str, float]:
     for index, (start, text) in enumerate(starts):
         end = starts[index + 1][0] if index + 1 < len(starts) else wall
         name = re.sub(r"round \d+ of \d+, | [\d-]+ of \d+|(?<=^reading) .*", "", text)
+        name = re.sub(r"^pass (?!1:)\d+", "later passes", name)
         phases[name] = phases.get(name, 0) + end - start
     return phases
 

@@ -4,6 +4,7 @@
 use super::arrays::Arrays;
 use super::bitmaps::FlagReader;
 use super::interleave::LEVELS;
+use super::level::Level;
 use crate::error::Result;
 use crate::store::proto::Piece;
 
@@ -15,6 +16,21 @@ pub(super) struct Finder {
 }
 
 impl Finder {
+    /// For a lane that begins at `start`. The suffixes that equal its first may begin in the lane before, which is
+    /// searched for some way. `symbol` gives the code of an entry.
+    pub fn at(start: u64, n: &Level, symbol: impl Fn(u64) -> u8) -> Result<Finder> {
+        const LOOK_BACK: u64 = 1024;
+        let mut entries = Vec::new();
+        n.visit(start.saturating_sub(LOOK_BACK)..start, |some| {
+            entries.extend_from_slice(some);
+            Ok(())
+        })?;
+        let original = entries.iter().rposition(|entry| entry & 1 == 0).unwrap_or(0);
+        Ok(Finder {
+            seen: entries[original..].iter().fold(0, |seen, &entry| seen | 1u64.unbounded_shl(symbol(entry).into())),
+        })
+    }
+
     /// Gives each entry the flag of the suffix that is longer by its code, and returns which of the at most 64
     /// suffixes themselves are distinct. A duplicate that goes unnoticed only costs time.
     #[inline(always)]

@@ -49,10 +49,16 @@ pub(super) fn partition_suffixes(columns: &Columns, arrays: &Arrays, layout: &Pa
                 look_up(column, entries, arrays.chunk_shift(), b);
                 Ok(())
             };
-            job.each(lanes, |(lane, runs)| project(&n, lane, symbols, next, runs, arrays, job))?
+            job.each(lanes, |(lane, runs)| {
+                let symbol = |entry: u64| column.get((entry >> arrays.chunk_shift()) as usize).copied().unwrap_or(0);
+                let finder = Finder::at(arrays.lane_range(level, lane).start, &n, symbol)?;
+                project(&n, lane, (symbols, finder), next, runs, arrays, job)
+            })?
         } else {
             windows.answer(&n, columns, &mut buffer, job)?;
-            job.each(lanes, |(lane, runs)| project(&n, lane, windows.symbols(lane), next, runs, arrays, job))?
+            job.each(lanes, |(lane, runs)| {
+                project(&n, lane, (windows.symbols(lane), Finder::default()), next, runs, arrays, job)
+            })?
         };
         let (lists, chunk_runs): (Vec<_>, Vec<_>) = done.into_iter().unzip();
         Run::finish_all(chunk_runs)?;
@@ -90,7 +96,7 @@ fn first_level<'a>(columns: &Columns, arrays: &Arrays, store: ChunkStore<'a>) ->
 fn project<'a>(
     n: &Level,
     lane: usize,
-    mut symbols: impl FnMut(&[u64], &mut [u8]) -> Result<()>,
+    (mut symbols, mut finder): (impl FnMut(&[u64], &mut [u8]) -> Result<()>, Finder),
     next: ChunkStore<'a>,
     [b_run, n_run, distinct_run]: &mut [Run; 3],
     arrays: &Arrays,
@@ -101,7 +107,7 @@ fn project<'a>(
     let (mut b_writer, mut n_writer) = (arrays.b(level).writer(range.start), arrays.n(level).writer(range.start));
     let (mut lists, mut buffer) = (next.lists(lane, arrays.table.codes()), Vec::new());
     let mut distinct = FlagWriter::new(arrays.distinct(level).writer(range.start / 64));
-    let (mut finder, mut longer) = (Finder::default(), [0; PORTION]);
+    let mut longer = [0; PORTION];
     n.visit(range, |entries| {
         let b = at_least(&mut buffer, entries.len());
         symbols(entries, b)?;

@@ -77,9 +77,9 @@ impl<P: Packing> Array<P> {
     }
 }
 
-/// The paper's arrays are compressed where that pays. Those that only help to compute them are small or short-lived.
+/// Arrays are compressed where that pays, except those that are written at every level of the Q recurrence only to help it.
 pub(super) fn effort(family: Family) -> Effort {
-    let helps = matches!(family, Family::Carry | Family::Distinct | Family::Open | Family::Tied | Family::Spill);
+    let helps = matches!(family, Family::Carry | Family::Open | Family::Spill);
     if helps { Effort::Skim } else { Effort::Adaptive }
 }
 

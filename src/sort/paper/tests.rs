@@ -93,6 +93,22 @@ fn whole_builds_are_right_with_every_instruction_set() {
 }
 
 #[test]
+fn duplicates_take_part_in_no_pass() {
+    let mut rng = fastrand::Rng::with_seed(12);
+    let reads: Vec<Vec<u8>> = (0..5).map(|_| (0..100).map(|_| b"ACGT"[rng.usize(..4)]).collect()).collect();
+    let strings: Vec<_> = (0..300).map(|_| reads[rng.usize(..5)].clone()).collect();
+    let folder = testing::folder();
+    let (store, options) = (folder.path().join("idx"), BuildOptions { da: true, ..BuildOptions::default() });
+    let mut resources = crate::Resources::default().threads(2);
+    resources.tweaks.block_len = Some(16);
+    assert_eq!(
+        testing::build(&store, &strings, &options, &resources).unwrap().route,
+        Route::Paper { step: 28, passes: 1 }
+    );
+    testing::assert_holds(&store, &strings);
+}
+
+#[test]
 fn a_finished_store_has_no_intermediate_arrays_and_l_plus_one_passes_were_run() {
     let folder = testing::folder();
     let store = folder.path().join("idx");

@@ -5,7 +5,7 @@
 //! it. Its *wide* form, with four bits a symbol, travels beside it: the wide words of any sequence of words are those
 //! of its flagged ones, in their order.
 
-use super::words::Words;
+use super::words::{Usual, Words};
 
 /// What four bits can tell apart.
 pub(crate) const MOST_SYMBOLS: usize = 16;
@@ -47,11 +47,20 @@ impl Words {
     /// A form of a key that is not flagged which compares exactly with wide keys.
     pub fn widen(&self, key: u64) -> Wide {
         let level = Wide::from(self.level(key));
-        if self.usual.is_none() {
-            return Wide::from(key & self.mask()) << u64::BITS | level;
+        let Some(Usual(codes)) = self.usual else { return Wide::from(key & self.mask()) << u64::BITS | level };
+        // The digits move apart in steps, until each has four bits. The least code's four bits are 0, as is its digit.
+        const fn step(half: u32) -> (u32, Wide) {
+            (half, Wide::MAX / ((1 << half) + 1))
         }
-        (0..self.step)
-            .fold(level, |wide, i| wide | Wide::from(self.code(key, i) - 1) << (Wide::BITS as usize - 4 - 4 * i))
+        const STEPS: [(u32, Wide); 5] = [step(32), step(16), step(8), step(4), step(2)];
+        let mut digits = Wide::from(key & self.mask());
+        for (half, mask) in STEPS {
+            digits = (digits | digits << half) & mask;
+        }
+        let ones = Wide::MAX / 15;
+        let (low, high) = (digits & ones, digits >> 1 & ones);
+        let others = [low & !high, high & !low, low & high].into_iter().zip(&codes[1..]);
+        others.fold(level, |wide, (places, &code)| wide | (places * Wide::from(code - 1)))
     }
 
     /// The symbols that two wide keys share, for `first <= second` and words that begin `offset` into their suffixes.
