@@ -14,4 +14,6 @@ pub(crate) use huge_pages::HugePages;
 pub(crate) use job::{Job, lock};
 pub(crate) use limits::open_file_limit;
 pub(crate) use profile::Profile;
+#[cfg(test)]
+pub(crate) use resources::Tweaks;
 pub use resources::{Event, Resources};

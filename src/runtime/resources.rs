@@ -35,6 +35,18 @@ pub(crate) struct Tweaks {
     pub block_len: Option<usize>,
     /// Counts down the writes to the store; the one that finds it at zero fails.
     pub writes_left: Option<Arc<std::sync::atomic::AtomicI64>>,
+    pub usage: Arc<std::sync::Mutex<Usage>>,
+}
+
+/// What a job has asked of the store that it writes.
+#[cfg(test)]
+#[derive(Default)]
+pub(crate) struct Usage {
+    /// The raw bytes that were looked up in each column family.
+    pub read: std::collections::BTreeMap<&'static str, usize>,
+    /// Each open iterator has a clone of this.
+    pub iterators: Arc<()>,
+    pub most_iterators: usize,
 }
 
 /// News from a long-running call.

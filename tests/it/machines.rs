@@ -1,4 +1,4 @@
-//! Machines with limits: little address space, and file systems without hard links.
+//! Machines with limits: little address space, few open files, and file systems without hard links.
 
 use std::io;
 use std::os::unix::process::CommandExt;
@@ -51,4 +51,17 @@ fn a_store_is_written_without_hard_links_and_says_that_it_has_no_checkpoints() {
         assert!(ran.status.success() && log.contains("no hard links, so there are no checkpoints"), "{log}");
     }
     sandbox.assert_holds("idx", &["GATTACA", "TACA", "CAT"].map(Vec::from));
+}
+
+#[test]
+fn a_store_with_more_files_than_may_be_open_is_read() {
+    let sandbox = Sandbox::new();
+    let strings = [b"ACGT".repeat(10), b"ACGT".repeat(9)];
+    sandbox.build("idx", &strings, "--step 1 --keep-intermediates");
+    assert!(sandbox.list("idx/db-1").len() > 128);
+    let mut shell = std::process::Command::new("bash");
+    let script = r#"ulimit -n 64 && "$0" trace idx"#;
+    let ran = shell.args(["-c", script, env!("CARGO_BIN_EXE_bwtdb")]).current_dir(sandbox.path("")).output().unwrap();
+    assert!(ran.status.success(), "{}", String::from_utf8_lossy(&ran.stderr));
+    assert_eq!(ran.stdout, sandbox.run("trace idx").ok());
 }

@@ -131,6 +131,12 @@ impl<'a> Columns<'a> {
         Ok(())
     }
 
+    /// The memory of the list of tiles, and of the tasks that load them.
+    pub fn bytes(&self) -> usize {
+        const TASK_BYTES: usize = 64;
+        self.tiles.capacity() * size_of::<Tile>() + self.tiles.len() * TASK_BYTES
+    }
+
     /// Cuts the tiles into windows of at most `bytes` strings, or one tile. Also returns a full window's strings.
     pub fn windows(&self, bytes: usize) -> (Vec<Range<usize>>, u64) {
         let (count, each) = (self.tiles.len(), (bytes / self.tiles[0].len).clamp(1, self.tiles.len()));

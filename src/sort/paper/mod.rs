@@ -30,6 +30,8 @@ mod q_arrays;
 mod q_stream;
 mod roller;
 mod round;
+#[cfg(test)]
+mod scale_tests;
 mod select;
 mod splice;
 mod stream;

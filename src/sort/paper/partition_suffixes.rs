@@ -22,7 +22,7 @@ use crate::store::{Family, Key, Run};
 pub(super) fn partition_suffixes(columns: &Columns, arrays: &Arrays, layout: &PaperState, job: &Job) -> Result<()> {
     let db = arrays.db;
     let (chunk_len, room) = plan::chunks(layout, arrays.table.codes(), job);
-    let windows = Windows::new(columns, room, arrays);
+    let windows = Windows::new(columns, room.saturating_sub(columns.bytes()), arrays);
     // No chunk is held: the lists are N_l as the store has it.
     let pool = Pool::new(chunk_len, 0);
     let (together, coding) = (ChunkStore::together(arrays.level_lens[0]), Coding::numbers(arrays.n(0).packing.0 + 1));

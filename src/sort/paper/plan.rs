@@ -26,7 +26,7 @@ const PIECE_RUNS: usize = 2;
 const LANE_RUNS: usize = 1;
 
 /// A lane should have at least so many entries of a level, or starting it costs more than it gains.
-const LANE_LEN: u64 = 1 << 15;
+const LANE_LEN: u64 = 1 << 16;
 /// A chunk is one block in the store, and a block is at most 8 MiB.
 const LONGEST_CHUNK: usize = (8 << 20) / 2 / WIDE_WORD_BYTES;
 
@@ -70,7 +70,7 @@ pub(super) fn much_faster_with(layout: &PaperState, codes: usize, job: &Job) -> 
 
 /// Twice the threads, so that one that is held up does not hold up the others, but no more than the levels repay.
 fn lanes(level_lens: &[u64], job: &Job) -> u32 {
-    let (threads, lane_len) = (job.threads as u64, LANE_LEN.min(4 * job.block_len as u64));
+    let (threads, lane_len) = (job.threads as u64, LANE_LEN.min(8 * job.block_len as u64));
     let repaid = (level_lens[0] / lane_len).max(2);
     (if threads > 1 && repaid >= 2 * threads { 2 * threads } else { repaid.min(threads) }) as u32
 }

@@ -42,7 +42,14 @@ pub(super) fn round(
         .map(|(start, end)| end - start)
         .sum();
     job.phase(&format!("{label}interleave"), rows, 0.97);
-    for span in job.each_on(workers, &state.pieces, |piece| finish::final_interleave(piece, arrays, job))? {
+    let interleave = |piece: &Piece| {
+        let span = finish::final_interleave(piece, arrays, job)?;
+        // The first passes' I are the largest arrays that are left.
+        (1..=piece.entered.len().min(4))
+            .try_for_each(|pass| arrays.discard(&[Family::I], [pass, piece.number as usize]))?;
+        Ok(span)
+    };
+    for span in job.each_on(workers, &state.pieces, interleave)? {
         let done = state.done.take().unwrap_or_else(|| RowRange::at(span.start));
         state.done = Some(done.join(span, arrays.db, &arrays.table)?);
     }
@@ -61,8 +68,8 @@ fn run_pass(label: &str, pass: usize, state: &mut PaperState, arrays: &Arrays, j
             job.phase(&format!("{label}: Q"), arrays.level_lens[levels.clone()].iter().sum(), 0.45);
             q_arrays::q_arrays(pass, levels.clone(), pieces.clone(), state, arrays, job)?;
             if last {
-                arrays.discard(&[Family::Carry], [pass])?;
-                arrays.discard(&[Family::Open, Family::Tied], [pass - 1])?;
+                let dead = [(Family::Carry, pass), (Family::Open, pass - 1), (Family::Tied, pass - 1)];
+                job.each(dead, |(family, pass)| arrays.discard(&[family], [pass]))?;
             }
             let (workers, pieces) = (plan::workers(state, job).max(1), &mut state.pieces[pieces]);
             job.phase(&format!("{label}: Merge-suffixes"), pieces.iter().map(unsettled).sum(), 1.0);

@@ -30,7 +30,7 @@ pub(crate) struct Db {
     level: Option<i32>,
     profile: Option<Arc<Profile>>,
     #[cfg(test)]
-    writes_left: Option<Arc<std::sync::atomic::AtomicI64>>,
+    tweaks: crate::runtime::Tweaks,
 }
 
 impl Db {
@@ -47,7 +47,7 @@ impl Db {
             level: job.resources.zstd_level,
             profile: job.profile.clone(),
             #[cfg(test)]
-            writes_left: job.resources.tweaks.writes_left.clone(),
+            tweaks: job.resources.tweaks.clone(),
             ..Db::new(inner, options, path)
         })
     }
@@ -72,13 +72,18 @@ impl Db {
             level: None,
             profile: None,
             #[cfg(test)]
-            writes_left: None,
+            tweaks: Default::default(),
         }
     }
 
     /// Replaces `raw` with the decompressed block. A missing block is an error.
     pub fn read(&self, family: Family, key: Key, raw: &mut Vec<u8>) -> Result<()> {
-        decompress(family, key, &self.frame(family, key)?, raw)
+        decompress(family, key, &self.frame(family, key)?, raw)?;
+        #[cfg(test)]
+        {
+            *crate::runtime::lock(&self.tweaks.usage).read.entry(family.name()).or_default() += raw.len();
+        }
+        Ok(())
     }
 
     fn frame(&self, family: Family, key: Key) -> Result<DBPinnableSlice<'_>> {
@@ -142,7 +147,12 @@ impl Db {
     /// Where tests make a write fail.
     fn before_write(&self) -> Result<()> {
         #[cfg(test)]
-        if self.writes_left.as_ref().is_some_and(|left| left.fetch_sub(1, std::sync::atomic::Ordering::Relaxed) == 0) {
+        if self
+            .tweaks
+            .writes_left
+            .as_ref()
+            .is_some_and(|left| left.fetch_sub(1, std::sync::atomic::Ordering::Relaxed) == 0)
+        {
             return Err(Error::DiskFull("a test says so".into()));
         }
         Ok(())

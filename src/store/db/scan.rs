@@ -13,11 +13,20 @@ pub(crate) struct Scan<'a> {
     family: Family,
     begun: bool,
     cursor: Option<DBRawIterator<'a>>,
+    #[cfg(test)]
+    counted: Option<std::sync::Arc<()>>,
 }
 
 impl Db {
     pub fn scan(&self, family: Family) -> Scan<'_> {
-        Scan { db: self, family, begun: false, cursor: None }
+        Scan {
+            db: self,
+            family,
+            begun: false,
+            cursor: None,
+            #[cfg(test)]
+            counted: None,
+        }
     }
 
     pub(super) fn cursor(&self, family: Family) -> Result<DBRawIterator<'_>> {
@@ -39,6 +48,12 @@ impl Scan<'_> {
             Some(cursor) => cursor,
             None => self.cursor.insert(db.cursor(family)?),
         };
+        #[cfg(test)]
+        {
+            let mut usage = crate::runtime::lock(&db.tweaks.usage);
+            self.counted = Some(usage.iterators.clone());
+            usage.most_iterators = usage.most_iterators.max(std::sync::Arc::strong_count(&usage.iterators) - 1);
+        }
         if cursor.valid() {
             cursor.next();
         }
