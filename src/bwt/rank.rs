@@ -96,10 +96,17 @@ impl Shape {
         &block[self.first_line() + number * self.line_words..][..self.line_words]
     }
 
+    /// The words of a block that hold the line with row `at`.
+    #[inline(always)]
+    pub fn words_of_line(self, at: usize) -> std::ops::Range<usize> {
+        let start = self.first_line() + at / LINE * self.line_words;
+        start..start + self.line_words
+    }
+
     /// Starts to fetch the line that has row `at` of this block.
     #[inline(always)]
     pub fn prefetch(self, block: &[u64], at: usize) {
-        prefetch(block, self.first_line() + at / LINE * self.line_words);
+        prefetch(block, self.words_of_line(at).start);
     }
 
     /// The code at row `at` of this block, and its occurrences in the block before that row. It reads just one line.

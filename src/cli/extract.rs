@@ -1,18 +1,18 @@
 use std::ffi::OsString;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 
 use super::ask::search::printed;
 use super::range::{self, Bounds};
 use super::resources::ResourceArgs;
-use super::text;
-use crate::error::IoContext;
+use super::{Usage, text};
+use crate::input::{self, Room, Rules};
 use crate::ops::extract::{Printer, Selection, extract};
 use crate::runtime::Job;
 use crate::store::RecordFormat;
-use crate::{Error, Index, Result};
+use crate::{Error, Index, InputFormat, Result};
 
 /// Print reads from a store or an archive: all, one input's, or some by number or name
 #[derive(clap::Args)]
@@ -37,7 +37,7 @@ pub(super) struct Args {
     /// Only the reads whose header begins with this word; may be repeated
     #[arg(long, value_name = "WORD")]
     name: Vec<OsString>,
-    /// As --name, for each line of this file
+    /// As --name, for each line of this file; - is standard input
     #[arg(long, value_name = "FILE")]
     name_file: Option<PathBuf>,
     #[command(flatten)]
@@ -66,24 +66,43 @@ impl From<Format> for RecordFormat {
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let Args { store, numbers, format, input, name, name_file, resources } = args;
-    let mut names: Vec<Vec<u8>> = name.into_iter().map(OsString::into_encoded_bytes).collect();
-    if let Some(path) = name_file {
-        let text = std::fs::read(&path).cannot("read", &path)?;
-        names.extend(
-            text.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).filter(|line| !line.is_empty()).map(Vec::from),
-        );
-        if names.is_empty() {
-            return Err(Error::Invalid(format!("{} holds no names", path.display())).into());
-        }
+    let names = name.into_iter().map(OsString::into_encoded_bytes).collect();
+    let mut selection = Selection { numbers, input: input.map(|name| name.to_string_lossy().into_owned()), names };
+    if name_file.as_deref().is_some_and(input::is_stdin) && input::is_stdin(&store) {
+        return Err(Usage("standard input can be read only once".into()).into());
     }
-    let selection = Selection { numbers, input: input.map(|name| name.to_string_lossy().into_owned()), names };
     resources.run("the output is incomplete", |resources| {
         Job::run(resources, |job| {
+            name_file.map_or(Ok(()), |path| read_names(&path, &mut selection.names, job))?;
             let mut out = text::stdout();
             extract(&store, &selection, format.into(), job, &mut |text| printed(out.write_all(text)))?;
             printed(out.flush())
         })
     })
+}
+
+/// Adds the lines of a file to `names`. They may take a quarter of the budget.
+fn read_names(path: &Path, names: &mut Vec<Vec<u8>>, job: &Job) -> Result<()> {
+    /// What a name takes beside its bytes: its place in a list and in a hash table, both of which may be half empty.
+    const ENTRY_BYTES: usize = 128;
+    let (share, memory_for) = (job.spare / 4, |bytes| job.memory_for(4 * bytes));
+    let room = Room { longest: input::MAX_NAME, memory_for: &memory_for, decoder_bytes: share as u64 };
+    let (rules, mut bytes) = (Rules { format: Some(InputFormat::Lines), ..Rules::default() }, 0);
+    input::check(path)?;
+    input::read(path, rules, &room, &mut |_, line| {
+        if !line.trim_ascii().is_empty() {
+            bytes += line.len() + ENTRY_BYTES;
+            names.extend((bytes <= share).then(|| line.trim_ascii().to_vec()));
+        }
+        job.check()
+    })?;
+    match bytes {
+        0 => Err(Error::Invalid(format!("{} holds no names", path.display()))),
+        _ if bytes > share => {
+            Err(Error::Memory { reason: "that list of names".into(), needed: memory_for(bytes as u64) })
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Prints the index's records with these numbers on standard output.

@@ -10,7 +10,7 @@ fn stores_and_archives_give_the_same_reads_with_or_without_both_strands() {
     let sandbox = Sandbox::new();
     sandbox.write("R1.fq", R1);
     sandbox.write("R2.fq", R2);
-    sandbox.write("names", "a/2\r\n\nb\n");
+    sandbox.write("names", "\u{feff}a/2\r\n\nb\n");
     for flags in ["", "--both-strands"] {
         sandbox.run(&format!("build -o idx R1.fq R2.fq --qualities --force {flags}")).ok();
         sandbox.run("pack idx -o small").ok();

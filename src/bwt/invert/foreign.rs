@@ -11,6 +11,9 @@ use crate::runtime::Job;
 use crate::store::SAMPLE_EVERY;
 use crate::store::proto::Table;
 
+/// The steps that the walks of a survey take before new ones join them. It divides the distance between samples.
+const ROUND_STEPS: usize = SAMPLE_EVERY / 16;
+
 pub(crate) struct Foreign<'a> {
     walker: Walker<'a>,
     most_samples: u64,
@@ -46,22 +49,30 @@ impl<'a> Foreign<'a> {
         self.walker.pages.sort_by(order);
         let (walker, mut samples) = (&self.walker, Tape::new(self.walker.scratch, self.most_samples)?);
         let (strings, mut passed) = (walker.pages.counts[0], 0);
-        // Half a batch, as the starts of one round are held while those of the next are gathered.
-        let batch = walker.batch::<u8>(strings).div_ceil(2);
-        for first in (0..strings).step_by(batch) {
-            let numbers = first..strings.min(first + batch as u64);
-            let mut starts: Vec<Start> = numbers.map(|string| [string, AT_THE_END, string]).collect();
-            while !starts.is_empty() {
-                let rows = starts.iter().map(|&[.., row]| row).collect();
-                let mut earlier = std::mem::take(&mut starts).into_iter();
-                walker.walk::<u8>(rows, job, &mut |symbols, stopped| {
-                    let [string, end, _] = earlier.next().unwrap_or_default();
-                    starts.extend(stopped.map(|row| [string, end - symbols.len() as u64, row]));
-                    passed += symbols.len() as u64;
-                    Ok(())
-                })?;
-                samples.push(&starts)?;
-            }
+        let (batch, mut waiting, mut starts) = (walker.batch::<u8>(strings), 0..strings, Vec::<Start>::new());
+        while !(starts.is_empty() && waiting.is_empty()) {
+            // A step on disk costs as much for few walks as for many, so those that have ended are replaced.
+            let room = batch - starts.len();
+            starts.extend(waiting.by_ref().take(room).map(|string| [string, AT_THE_END, string]));
+            let (mut visited, mut kept) = (0, 0);
+            walker.walk::<u8>(
+                starts.iter().map(|&[.., row]| row).collect(),
+                ROUND_STEPS,
+                job,
+                &mut |symbols, stopped| {
+                    let [string, end, _] = starts[visited];
+                    (visited, passed) = (visited + 1, passed + symbols.len() as u64);
+                    let Some(row) = stopped else { return Ok(()) };
+                    let start = [string, end - ROUND_STEPS as u64, row];
+                    (starts[kept], kept) = (start, kept + 1);
+                    if (AT_THE_END - start[1]).is_multiple_of(SAMPLE_EVERY as u64) {
+                        samples.push(&[start])
+                    } else {
+                        Ok(())
+                    }
+                },
+            )?;
+            starts.truncate(kept);
         }
         Ok((strings + passed == walker.pages.rows()).then(|| Survey { order: order.to_vec(), samples }))
     }

@@ -116,11 +116,11 @@ impl<'a> Walker<'a> {
         fitting.max(self.least_batch).min(most) as usize
     }
 
-    /// Walks from a batch of rows, and visits the walks in that order.
-    fn walk<S: Step>(&self, rows: Vec<u64>, job: &Job, visit: Visit<S>) -> Result<()> {
+    /// Takes at most `steps` steps from each of a batch of rows, and visits the walks in that order.
+    fn walk<S: Step>(&self, rows: Vec<u64>, steps: usize, job: &Job, visit: Visit<S>) -> Result<()> {
         match self.scratch {
-            None => direct::walk(&self.pages, &rows, self.steps, job, visit),
-            Some(scratch) => sorted::walk(&self.pages, rows, self.steps, scratch, job, visit),
+            None => direct::walk(&self.pages, &rows, steps, job, visit),
+            Some(scratch) => sorted::walk(&self.pages, rows, steps, scratch, job, visit),
         }
     }
 
@@ -142,7 +142,7 @@ impl<'a> Walker<'a> {
             let samples = samples_after(samples, after, batch)?;
             let first = after.map_or(0, |[string, end, _]| string + u64::from(end == AT_THE_END));
             let mut starts = starts(&samples, first..strings).take(batch);
-            self.walk(starts.clone().map(|[.., row]| row).collect(), job, &mut |symbols, stopped| {
+            self.walk(starts.clone().map(|[.., row]| row).collect(), self.steps, job, &mut |symbols, stopped| {
                 after = starts.next();
                 let [string, end, row] = after.unwrap_or_default();
                 if stopped != row_there {

@@ -6,6 +6,9 @@ use crate::bwt::rank::{LONGEST_BLOCK, Shape};
 use crate::error::Result;
 use crate::runtime::cpu::{prefetch, vectorised};
 
+/// For up to so many walkers in a page, reading just their lines and its counts is faster than reading all of it.
+const FEW_WALKERS: usize = 4;
+
 #[derive(Clone, Copy)]
 pub(super) struct Layout {
     /// A page has 2 to this power rows.
@@ -112,10 +115,19 @@ impl<'a> Pages<'a> {
     /// bits, and they come in ascending order.
     pub fn step_sorted<S: Step>(&self, walkers: &mut [u64], taken: &mut [S], shift: u32) -> Result<()> {
         let (words, page_of) = (self.layout.page_words as u64, |walker: u64| walker >> shift >> self.layout.row_bits);
-        let (mut at, mut buffer) = (0, Vec::new());
+        let (mut at, mut page) = (0, vec![0; self.layout.page_words]);
         while let Some(&first) = walkers.get(at) {
             let number = page_of(first);
-            let page = self.tape.get(number * words..(number + 1) * words, &mut buffer)?;
+            let few = walkers[at..].iter().take(FEW_WALKERS + 1).take_while(|&&walker| page_of(walker) == number);
+            if few.clone().count() > FEW_WALKERS {
+                self.tape.read(number * words, &mut page)?;
+            } else {
+                let lines = few.map(|walker| self.layout.shape.words_of_line(self.layout.place(walker >> shift)));
+                for part in lines.chain(std::iter::once(0..self.counts.len())) {
+                    self.tape.read(number * words + part.start as u64, &mut page[part])?;
+                }
+            }
+            let page = &page[..];
             vectorised(
                 #[inline(always)]
                 || {

@@ -57,13 +57,23 @@ impl<'a, T: Pod> Tape<'a, T> {
 
     /// The items, which are put into `buffer` unless they are in memory.
     pub fn get<'b>(&'b self, range: Range<u64>, buffer: &'b mut Vec<T>) -> Result<&'b [T]> {
-        let Tape::File { file, folder, .. } = self else {
-            return Ok(&self.in_memory()[range.start as usize..range.end as usize]);
-        };
+        if let Tape::Memory { items, .. } = self {
+            return Ok(&items[range.start as usize..range.end as usize]);
+        }
         buffer.resize((range.end - range.start) as usize, T::zeroed());
-        let offset = range.start * size_of::<T>() as u64;
-        file.read_exact_at(bytemuck::cast_slice_mut(buffer), offset).cannot("read a scratch file in", folder)?;
-        Ok(buffer)
+        self.read(range.start, buffer).map(|()| &buffer[..])
+    }
+
+    /// Fills `out` with the items from `start` on.
+    pub fn read(&self, start: u64, out: &mut [T]) -> Result<()> {
+        match self {
+            Tape::Memory { items, .. } => out.copy_from_slice(&items[start as usize..][..out.len()]),
+            Tape::File { file, folder, .. } => {
+                let offset = start * size_of::<T>() as u64;
+                file.read_exact_at(bytemuck::cast_slice_mut(out), offset).cannot("read a scratch file in", folder)?;
+            }
+        }
+        Ok(())
     }
 
     /// Calls `each` with all the items in order, at most `count` at a time.
