@@ -58,8 +58,8 @@ fn fill<'a, T: Copy, U: Element + Send>(
     if buffer.readonly() || !buffer.is_c_contiguous() {
         return Err(PyValueError::new_err("the array cannot be filled"));
     }
-    // SAFETY: these are writable, aligned and contiguous values of `U` that live as long as `buffer`. The package passes
-    // only arrays that it has just made, which no other thread can reach.
+    // SAFETY: these are writable, aligned and contiguous values of `U` that live as long as `buffer`. The package
+    // passes only arrays that it has just made, which no other thread can reach.
     let mut rest = unsafe { std::slice::from_raw_parts_mut(buffer.buf_ptr().cast::<U>(), buffer.item_count()) };
     let filled = out.py().detach(move || {
         let mut scan = scan(rest.len() as u64)?;

@@ -267,7 +267,8 @@ impl Shard {
         self.slots.chunks_exact(self.stride).filter(|entry| entry[self.stride - 1] != 0)
     }
 
-    /// The slot at which the search for an entry begins. It comes from the high bits of the hash, the shard from the low.
+    /// The slot at which the search for an entry begins. It comes from the high bits of the hash, the shard from the
+    /// low.
     #[inline(always)]
     fn home(&self, entry: &[u64]) -> usize {
         let (key, tag) = entry.split_at(entry.len() - 1);

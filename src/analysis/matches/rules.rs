@@ -75,8 +75,8 @@ impl Rules {
 
     /// Refuses a pattern whose search would explode.
     ///
-    /// At each depth, backtracking visits no more strings than there are variants of the pattern's end, and no more than
-    /// there are windows that match it. The second figure is that of random text of the same size.
+    /// At each depth, backtracking visits no more strings than there are variants of the pattern's end, and no more
+    /// than there are windows that match it. The second figure is that of random text of the same size.
     pub fn check_cost(&self, pattern: &[u8], mismatches: u32, symbols: u64) -> Result<()> {
         // The share of all strings of this length that differ from the pattern's end in 0, 1, 2 and more symbols.
         let mut shares = vec![0.0; (mismatches as usize).min(pattern.len()).min(MOST_MISMATCHES_RECKONED) + 1];
@@ -93,8 +93,8 @@ impl Rules {
             steps += strings * if mismatches as usize > MOST_MISMATCHES_RECKONED { 1.0 } else { shares.iter().sum() };
             if steps > MOST_STEPS {
                 return Err(Error::Invalid(format!(
-                    "the search for {} with {mismatches} mismatches would take more than the limit of {MOST_STEPS} steps: \
-                     allow fewer mismatches or ambiguous symbols",
+                    "the search for {} with {mismatches} mismatches would take more than the limit of \
+                     {MOST_STEPS} steps: allow fewer mismatches or ambiguous symbols",
                     abbreviated(pattern)
                 )));
             }

@@ -51,8 +51,9 @@ pub struct Overlap<'a> {
 }
 
 impl Index {
-    /// Calls `each`, for every ordered pair of different reads, with the longest suffix of the first that is a prefix of
-    /// the second, if that has at least `min_length` symbols. They come sorted by the first read and then the second.
+    /// Calls `each`, for every ordered pair of different reads, with the longest suffix of the first that is a prefix
+    /// of the second, if that has at least `min_length` symbols. They come sorted by the first read and then the
+    /// second.
     #[doc = example!(
         "let mut found = Vec::new();",
         "index.overlaps(3, &Default::default(), &Default::default(), |it| Ok(found.push((it.strings, it.length))))?;",

@@ -77,8 +77,8 @@ impl Prefixes {
         }
     }
 
-    /// Replaces `seeds` with those at `starts` that pass the filter. A lookup misses the processor's cache four times in
-    /// a row, so each of the four is prefetched for all the seeds together.
+    /// Replaces `seeds` with those at `starts` that pass the filter. A lookup misses the processor's cache four times
+    /// in a row, so each of the four is prefetched for all the seeds together.
     fn likely_seeds(&self, read: &[u8], starts: Range<usize>, seeds: &mut Vec<Seed>) {
         let len = self.min_length.min(LONGEST_SEED);
         seeds.clear();

@@ -9,6 +9,8 @@ use crate::analysis::mems::{USUAL_MIN_LENGTH, mems};
 use crate::cli::resources::ResourceArgs;
 use crate::cli::text;
 
+const DEFAULT_LENGTH: NonZeroUsize = NonZeroUsize::new(USUAL_MIN_LENGTH).unwrap();
+
 /// Print the super-maximal exact matches of queries: the query's name, the start, the end and the number of hits
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -22,7 +24,7 @@ pub(crate) struct Args {
     #[arg(required = true)]
     queries: Vec<PathBuf>,
     /// Leave out shorter matches
-    #[arg(short = 'l', long, value_name = "L", default_value_t = const { NonZeroUsize::new(USUAL_MIN_LENGTH).unwrap() })]
+    #[arg(short = 'l', long, value_name = "L", default_value_t = DEFAULT_LENGTH)]
     min_length: NonZeroUsize,
     /// The format of the queries: fasta, fastq or lines [default: what the content says]
     #[arg(long, value_name = "FORMAT")]

@@ -24,7 +24,8 @@ pub(crate) struct Args {
     /// Leave out shorter overlaps
     #[arg(short = 'l', long, value_name = "L")]
     min_length: NonZeroUsize,
-    /// Add the overlaps between opposite strands, each once: the longest between two reads' ends, and between their starts
+    /// Add the overlaps between opposite strands, each once: the longest between two reads' ends, and between their
+    /// starts
     #[arg(short, long)]
     reverse_complement: bool,
     #[command(flatten)]
