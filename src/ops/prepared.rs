@@ -48,7 +48,10 @@ pub(super) fn build(store: &Path, from: &Snapshot, asked: &BuildOptions, resourc
         forecast::forecast_disk(store, &state, job);
         let (manifest, route) = match sort::sort_from(Some(Prepared { db: &from.db, levels }), &draft, state, job) {
             // Damage would stop every later attempt at the same place.
-            Err(error @ Error::Damaged(_)) => return draft.forget().and(Err(error)),
+            Err(Error::Damaged(cause)) => {
+                let advice = "if that happens again, the prepared store is damaged: prepare it again";
+                return draft.forget().and(Err(Error::Damaged(format!("{cause}; {advice}"))));
+            }
             sorted => sorted?,
         };
         // The join takes the strings from the first part.
@@ -63,7 +66,17 @@ pub(super) fn build(store: &Path, from: &Snapshot, asked: &BuildOptions, resourc
 /// The options were fixed when the store was prepared. They may be given again, or left out.
 fn check(from: &Snapshot, asked: &BuildOptions) -> Result<()> {
     let (given, step) = (asked.stored(), from.part.as_ref().map(|part| part.step));
-    let difference = from.options.difference(&given).filter(|_| given != Options::default());
+    let Options { keep_case, dna, both_strands, da, sa, qualities, ref order } = from.options;
+    let with_given = Options {
+        keep_case: keep_case || given.keep_case,
+        dna: dna || given.dna,
+        both_strands: both_strands || given.both_strands,
+        da: da || given.da,
+        sa: sa || given.sa,
+        qualities: qualities || given.qualities,
+        order: if given.order.is_empty() { order.clone() } else { given.order },
+    };
+    let difference = from.options.difference(&with_given);
     let difference = difference.or((asked.step.is_some() && asked.step != step).then(|| "--step".into()));
     Err(Error::Invalid(match difference {
         Some(option) => format!("the input was prepared with other options: {option}"),
@@ -123,7 +136,7 @@ mod tests {
         testing::build(&prepared, &[b"GATTACA".to_vec()], &options, &resources).unwrap();
         let with = |options| crate::build(&store, [&prepared], &options, &resources).err();
         for (error, expected) in [
-            (with(BuildOptions { sa: true, ..Default::default() }), "other options: --da, --sa"),
+            (with(BuildOptions { sa: true, ..Default::default() }), "other options: --sa"),
             (with(BuildOptions { step: Some(2), ..Default::default() }), "other options: --step"),
             (with(options.clone()), "prepared store already"),
             (crate::join(&store, [&prepared], &Default::default(), &resources).err(), "is only prepared"),

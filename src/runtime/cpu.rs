@@ -63,7 +63,7 @@ pub(crate) fn with_each_instruction_set(mut check: impl FnMut()) {
     check();
 }
 
-/// Gives the thread that calls the result the instruction set of the one that called this.
+/// Returns a hook for starting threads, which gives them this thread's instruction set.
 #[cfg(test)]
 pub(super) fn hand_on() -> impl Fn(usize) + Send + Sync {
     #[cfg(target_arch = "x86_64")]

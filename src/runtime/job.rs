@@ -17,8 +17,10 @@ const FIXED_BYTES: u64 = 28 * MIB;
 const THREAD_BYTES: u64 = MIB;
 /// The least that a thread needs for its own buffers.
 const WORK_BYTES: u64 = 15 * MIB;
-/// The files that a thread may be writing.
-const THREAD_FILES: u64 = 8;
+/// The files that a thread may be writing: five for each of two lanes of the Q recurrence, and one of chunks.
+const THREAD_FILES: u64 = 11;
+/// The standard streams, an input, locks, and RocksDB's manifests and logs.
+const OWN_FILES: u64 = 16;
 /// Rows in a block of a finished array.
 const BLOCK_LEN: usize = 8192;
 
@@ -67,8 +69,8 @@ impl Job {
                 needed: FIXED_BYTES + THREAD_BYTES + WORK_BYTES,
             });
         }
-        // Half the open files are RocksDB's to read.
-        let with_files = ((open_file_limit() / 2).saturating_sub(THREAD_FILES * 2) / THREAD_FILES).max(1);
+        // Half the open files are for reading, and a few are the program's own.
+        let with_files = ((open_file_limit() / 2).saturating_sub(OWN_FILES) / THREAD_FILES).max(1);
         let threads = fed.min(with_files).min(resources.threads as u64);
         let spare = resources.memory - FIXED_BYTES - threads * THREAD_BYTES;
         let spare = usize::try_from(spare).unwrap_or(usize::MAX);

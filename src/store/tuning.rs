@@ -13,11 +13,11 @@ use crate::runtime::{Job, open_file_limit};
 const CACHE_BYTES: usize = 2 << 20;
 const MEMTABLE_BYTES: usize = 1 << 20;
 
-/// For a database of so many files. If they would take over half the limit, they are opened as they are needed.
+/// For a database of so many files. If they would take over a quarter of the limit, they are opened as they are needed.
 pub(super) fn for_reading(files: usize) -> Options {
     let limit = open_file_limit();
     let mut options = common();
-    options.set_max_open_files(if files as u64 > limit / 2 { (limit / 4).min(4096) as i32 } else { -1 });
+    options.set_max_open_files(if files as u64 > limit / 4 { (limit / 4).min(4096) as i32 } else { -1 });
     options
 }
 
@@ -26,8 +26,8 @@ pub(super) fn for_writing(job: &Job) -> Options {
     options.set_env(&UNSYNCED);
     options.create_if_missing(true);
     options.create_missing_column_families(true);
-    // The other half is for open runs, inputs and the stores being read. An open table takes about 16 KiB.
-    options.set_max_open_files((open_file_limit() / 2).min(job.spare as u64 >> 19).clamp(64, 4096) as i32);
+    // Half the limit is for open runs and inputs, and a quarter for a store that is read. An open table takes about 16 KiB.
+    options.set_max_open_files((open_file_limit() / 4).min(job.spare as u64 >> 19).clamp(32, 4096) as i32);
     options.set_max_background_jobs(2);
     options.set_allow_concurrent_memtable_write(false);
     options.set_manifest_preallocation_size(0);

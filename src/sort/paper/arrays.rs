@@ -17,7 +17,7 @@ use crate::store::{Db, Family, Key};
 /// With SA, an entry of N_l has the string's length in so many bits below its number.
 const LENGTH_BITS: u32 = 10;
 
-/// The blocks of small items are longer than those of words: so many items for each word.
+/// A block of codes, levels or flags holds so many times [`Arrays::block_len`] items.
 pub(super) const CODES_AN_ENTRY: usize = 8;
 pub(super) const LEVELS_AN_ENTRY: usize = 8;
 pub(super) const FLAGS_AN_ENTRY: usize = 16;
@@ -113,7 +113,7 @@ impl<'a> Arrays<'a> {
         self.positioned(Family::B, level, CODES_AN_ENTRY, self.codes)
     }
 
-    /// For each suffix of X_l, whether it differs from the one before. The others take part in no pass.
+    /// For each suffix of X_l, 0 if it is known to equal the one before. Such a suffix takes part in no pass.
     pub fn distinct(&self, level: usize) -> Array<Bitmap> {
         let keys = Keys::Positioned { level, lane_len: self.lane_len(level) / 64 };
         Array { family: Family::Distinct, keys, block_len: self.level_block_len.div_ceil(8), packing: Bitmap }
@@ -128,7 +128,7 @@ impl<'a> Arrays<'a> {
         self.positioned(Family::N, level, 1, Numbers(width_for((self.level_lens[0] << self.number_shift()) - 1)))
     }
 
-    /// The symbol before each word that a lane rolls: the paper's Q_l^p for one symbol a pass, from pass 2 on.
+    /// For each word that a lane rolls, the symbol that rolls in: the one that the pass before dropped from its word.
     pub fn carry(&self, pass: usize, lane: usize, level: usize) -> Array<Codes> {
         self.numbered(Family::Carry, [pass, lane, level], CODES_AN_ENTRY, self.codes)
     }

@@ -11,7 +11,7 @@ use crate::store::proto::Piece;
 /// Follows the lists N_l(c) of one lane. The lowest bit of an entry is set if its suffix is a duplicate.
 #[derive(Default)]
 pub(super) struct Finder {
-    /// The codes that precede the last suffix and those that equal it.
+    /// A bit for each code of B_l that has been seen in the current run of equal suffixes.
     seen: u64,
 }
 
@@ -31,8 +31,8 @@ impl Finder {
         })
     }
 
-    /// Gives each entry the flag of the suffix that is longer by its code, and returns which of the at most 64
-    /// suffixes themselves are distinct. A duplicate that goes unnoticed only costs time.
+    /// Copies at most 64 entries to `longer`, each flagged if its suffix is still a duplicate with its code in front.
+    /// Returns a bit for each of the given suffixes that is distinct. A duplicate that goes unnoticed only costs time.
     #[inline(always)]
     pub fn extend(&mut self, entries: &[u64], codes: &[u8], longer: &mut [u64]) -> u64 {
         let mut distinct = 0;
@@ -48,7 +48,7 @@ impl Finder {
 
 /// Puts a piece's duplicates back among its distinct suffixes.
 pub(super) struct Restorer<'a> {
-    /// For each level, whether each of the next suffixes is distinct, below a last set bit.
+    /// Each level's next flags, the first lowest. The highest set bit marks their end.
     flags: Box<[u64; LEVELS]>,
     /// For each level, the flags after those, and how many the piece has.
     rest: Vec<(FlagReader<'a>, u64)>,
@@ -59,7 +59,7 @@ pub(super) struct Restorer<'a> {
 
 impl<'a> Restorer<'a> {
     pub fn new(piece: &Piece, arrays: &Arrays<'a>) -> Restorer<'a> {
-        // A level's first suffix in the piece is distinct, and no suffix comes before it to ask.
+        // A flag is read to learn whether the next suffix is a duplicate, so reading begins at `start + 1`.
         let rest = |(level, (&start, &end)): (usize, (&u64, &u64))| {
             (arrays.distinct_from(level, start + 1), end.saturating_sub(start + 1))
         };

@@ -42,7 +42,7 @@ impl LevelMerge {
         self.sources.is_empty()
     }
 
-    /// Appends the least keys that are left, level by level: from half a `batch` to three.
+    /// Appends the least keys that are left, grouped by level: between `batch / 2` and `3 * batch` of them, or all.
     pub fn next(&mut self, batch: usize, q: &mut QReader, keys: &mut Entries) -> Result<()> {
         let (stride, flag) = ((2 * batch).div_ceil(self.sources.len()), self.rare_flag);
         let mut ahead = Vec::with_capacity(self.sources.len());

@@ -101,7 +101,7 @@ impl<'a> ChunkStore<'a> {
         ((1 << 23) / level_len).clamp(1, 32) as usize
     }
 
-    /// It stands in the place of the pass in the keys. Pass 0 is left to whole arrays of the same family.
+    /// The first field of a chunk's key, which the levels that are deleted together share. 0 is kept for whole arrays.
     fn group(&self) -> usize {
         1 + self.level / self.together
     }

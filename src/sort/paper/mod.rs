@@ -102,7 +102,7 @@ pub(crate) fn sort_from(
     save: &mut dyn FnMut(&PaperState) -> Result<()>,
     job: &Job,
 ) -> Result<Sorted> {
-    // Whoever chooses the step studies the passes, and gets a checkpoint after each.
+    // With `--step`, every pass gets a checkpoint. Otherwise one waits until enough suffixes have been handled.
     let (due, mut unsaved) = (if request.step == usize::MAX { plan::checkpoint_work(job) } else { 0 }, 0);
     let save = &mut |state: &PaperState, work: u64| {
         unsaved += work;

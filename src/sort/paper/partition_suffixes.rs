@@ -22,8 +22,8 @@ use crate::store::{Family, Key, Run};
 pub(super) fn partition_suffixes(columns: &Columns, arrays: &Arrays, layout: &PaperState, job: &Job) -> Result<()> {
     let db = arrays.db;
     let (chunk_len, room) = plan::chunks(layout, arrays.table.codes(), job);
-    let windows = Windows::new(columns, room.saturating_sub(columns.bytes()), arrays);
-    // No chunk is held: the lists are N_l as the store has it.
+    let windows = Windows::new(columns, room, arrays, job)?;
+    // The pool has no allowance, so every chunk of N_l goes through the store.
     let pool = Pool::new(chunk_len, 0);
     let (together, coding) = (ChunkStore::together(arrays.level_lens[0]), Coding::numbers(arrays.n(0).packing.0 + 1));
     let store = |level| ChunkStore {
@@ -37,7 +37,7 @@ pub(super) fn partition_suffixes(columns: &Columns, arrays: &Arrays, layout: &Pa
         usual: arrays.usual(),
     };
 
-    let mut n = first_level(columns, arrays, store(0))?;
+    let mut n = first_level(columns, arrays, store(0), job)?;
     let mut runs: Vec<_> =
         (0..arrays.lanes).map(|_| [Family::B, Family::N, Family::Distinct].map(|family| db.run(family))).collect();
     let mut buffer = Vec::new();
@@ -56,7 +56,7 @@ pub(super) fn partition_suffixes(columns: &Columns, arrays: &Arrays, layout: &Pa
             })?
         } else {
             windows.answer(&n, columns, &mut buffer, job)?;
-            job.each(lanes, |(lane, runs)| {
+            job.each_on(windows.threads, lanes, |(lane, runs)| {
                 project(&n, lane, (windows.symbols(lane), Finder::default()), next, runs, arrays, job)
             })?
         };
@@ -72,7 +72,7 @@ pub(super) fn partition_suffixes(columns: &Columns, arrays: &Arrays, layout: &Pa
 }
 
 /// N_0: the strings in their order.
-fn first_level<'a>(columns: &Columns, arrays: &Arrays, store: ChunkStore<'a>) -> Result<Level<'a>> {
+fn first_level<'a>(columns: &Columns, arrays: &Arrays, store: ChunkStore<'a>, job: &Job) -> Result<Level<'a>> {
     let (mut lists, mut entries, mut number) = (store.lists(0, 2), Vec::new(), 0);
     let ones = vec![1; store.portion()];
     columns.lengths(arrays.db, |len| {
@@ -83,6 +83,7 @@ fn first_level<'a>(columns: &Columns, arrays: &Arrays, store: ChunkStore<'a>) ->
         if entries.len() == ones.len() {
             lists.extend(&ones, &entries)?;
             entries.clear();
+            job.check()?;
         }
         Ok(())
     })?;

@@ -8,7 +8,7 @@ use super::kernels::words::Words;
 use super::level::CHUNK_BYTES;
 use super::lists::WARM_BUFFERS;
 use super::windows::DEALT_AN_ENTRY;
-use crate::runtime::Job;
+use crate::runtime::{Job, open_file_limit};
 use crate::store::proto::PaperState;
 use crate::store::{Family, RUN_BYTES, Run};
 
@@ -20,8 +20,8 @@ const WIDE_WORD_BYTES: usize = WORD_BYTES + size_of::<Wide>();
 const RESULT_RUNS: usize = 4;
 /// Those of a thread in Merge-suffixes: I, E, Lcp and `tied`.
 const PASS_RUNS: usize = 4;
-/// The runs that stay open while the levels are walked: a piece's Q and `open`, and a lane's `carry`. Those of
-/// Partition-suffixes are no more.
+/// The runs that stay open while the levels are walked: a piece's Q and `open`, and a lane's `carry`.
+/// Partition-suffixes keeps no more than that open.
 const PIECE_RUNS: usize = 2;
 const LANE_RUNS: usize = 1;
 
@@ -32,12 +32,13 @@ const LONGEST_CHUNK: usize = (8 << 20) / 2 / WIDE_WORD_BYTES;
 
 /// The bytes a symbol that the first pass's words may take on disk, and likewise what all passes of a round leave.
 const ROUND_BYTES: f64 = 5.0;
+/// A part of a build gets its share of that, but at least one of so many shares: below that, what all parts hold is the
+/// larger cost.
+const MOST_SHARES: u32 = 4;
 /// A later pass takes the halves of a round one after the other if the store would else exceed so many bytes a symbol.
 const PEAK_BYTES: f64 = 5.5;
 /// What E and Lcp_p add to I, at most, for each suffix that takes part in a pass.
 const END_AND_LCP_BITS: u32 = 3;
-/// A part gets its share of that, but at least this fraction: below it, what all parts hold is the larger cost.
-const MOST_SHARES: u32 = 4;
 
 /// The choices that stay fixed for a build, because keys depend on them.
 pub(super) fn layout(level_lens: Vec<u64>, words: &Words, job: &Job) -> PaperState {
@@ -68,7 +69,7 @@ pub(super) fn much_faster_with(layout: &PaperState, codes: usize, job: &Job) -> 
     (level > 2 * room).then(|| job.memory_for(job.spare as u64 + level + level / 4))
 }
 
-/// Twice the threads, so that one that is held up does not hold up the others, but no more than the levels repay.
+/// Two lanes a thread balance the load. There are fewer if a lane would get under [`LANE_LEN`] entries of a level.
 fn lanes(level_lens: &[u64], job: &Job) -> u32 {
     let (threads, lane_len) = (job.threads as u64, LANE_LEN.min(8 * job.block_len as u64));
     let repaid = (level_lens[0] / lane_len).max(2);
@@ -89,8 +90,10 @@ fn worker_bytes(levels: usize) -> usize {
 fn bytes_an_entry(levels: usize, step: usize) -> usize {
     /// A batch has up to 12 words for each entry. The keys, the sort's copy and the levels' look-ahead hold them.
     const BATCH_BYTES: usize = 12 * (3 * WORD_BYTES + size_of::<Wide>());
-    /// The blocks of I, E and Lcp of one pass, and the splice's nine bytes for each suffix of a batch.
-    const PASS_BYTES: usize = LEVELS_AN_ENTRY * (size_of::<u16>() + 1) + FLAGS_AN_ENTRY + 4 * 9;
+    /// For each suffix the splice has four flags or shared counts, and three lengths or LCPs.
+    const SPLICE_BYTES: usize = 4 + 3 * size_of::<u16>();
+    /// The blocks of I, E and Lcp of one pass, and the splice's arrays for a batch of four blocks.
+    const PASS_BYTES: usize = LEVELS_AN_ENTRY * (size_of::<u16>() + 1) + FLAGS_AN_ENTRY + 4 * SPLICE_BYTES;
     let merge = levels * WIDE_WORD_BYTES + 2 * PASS_BYTES + 2 * Tied::WORDS_AN_ENTRY * WORD_BYTES;
     let interleave = levels * (CODES_AN_ENTRY + WORD_BYTES + 1) + (levels / step + 1) * PASS_BYTES;
     merge.max(interleave) + BATCH_BYTES
@@ -99,32 +102,42 @@ fn bytes_an_entry(levels: usize, step: usize) -> usize {
 /// How many threads can merge at once with a layout, perhaps one that another budget chose. 0 if it does not fit.
 pub(super) fn workers(layout: &PaperState, job: &Job) -> usize {
     let held = layout.block_len as usize * bytes_an_entry(layout.level_lens.len(), layout.step as usize);
-    if lane_bytes(layout) > job.spare / 2 {
+    if lane_bytes(layout) > job.spare / 2 || open_runs(layout) as u64 > open_file_limit() / 2 {
         0
     } else {
         job.threads.min(job.spare / (worker_bytes(layout.level_lens.len()) + held))
     }
 }
 
+fn lanes_of(layout: &PaperState) -> usize {
+    (layout.pieces_per_round / layout.pieces_per_lane) as usize
+}
+
+fn open_runs(layout: &PaperState) -> usize {
+    layout.pieces_per_round as usize * PIECE_RUNS + lanes_of(layout) * LANE_RUNS
+}
+
 /// What all lanes keep from level to level: their runs, and a block of selected words each.
 fn lane_bytes(layout: &PaperState) -> usize {
-    let (pieces, lanes) =
-        (layout.pieces_per_round as usize, (layout.pieces_per_round / layout.pieces_per_lane) as usize);
-    (pieces * PIECE_RUNS + lanes * LANE_RUNS) * Run::INTERMEDIATE_BYTES
-        + lanes * layout.block_len as usize * WIDE_WORD_BYTES
+    open_runs(layout) * Run::INTERMEDIATE_BYTES + lanes_of(layout) * layout.block_len as usize * WIDE_WORD_BYTES
 }
 
 /// The length of a level's chunks, and the bytes that are then left to hold them, or S_l.
 pub(super) fn chunks(layout: &PaperState, codes: usize, job: &Job) -> (usize, usize) {
-    let (block_len, pieces) = (layout.block_len as usize, layout.pieces_per_round as usize);
-    let lanes = pieces / layout.pieces_per_lane as usize;
+    let (block_len, pieces, lanes) = (layout.block_len as usize, layout.pieces_per_round as usize, lanes_of(layout));
     let threads = job.threads.min(lanes);
-    // A thread has a run of chunks, blocks of codes and flags, and the entries that it deals out to the windows of S_l.
-    let blocks = block_len * (4 * CODES_AN_ENTRY + 3 * WORD_BYTES + 2 * DEALT_AN_ENTRY * WORD_BYTES);
+    /// The blocks of B_l, of the symbols that are carried in and out, and the packed form of one of them.
+    const CODE_BYTES: usize = 4 * CODES_AN_ENTRY;
+    /// The blocks of the flags of the pass before and of this one.
+    const FLAG_BYTES: usize = 3 * WORD_BYTES;
+    /// The entries that are dealt out to the windows of S_l, in vectors that may be half empty.
+    const DEALT_BYTES: usize = 2 * DEALT_AN_ENTRY * WORD_BYTES;
+    let blocks = block_len * (CODE_BYTES + FLAG_BYTES + DEALT_BYTES);
     let room = job.spare.saturating_sub(lane_bytes(layout) + threads * (Run::INTERMEDIATE_BYTES + blocks));
     // Each thread fills a chunk for every code, keeps a few and unpacks one, and a chunk is copied where two ranges meet.
     let an_entry = (threads * (codes + WARM_BUFFERS + 3) + pieces + 2 * lanes) * WORD_BYTES;
-    // Longer chunks make a shorter list of them. For huge levels the two costs are least when they are equal.
+    // Longer chunks make a shorter list of them, which are at least seven eighths full. For huge levels the two costs
+    // are least when they are equal.
     let list_bytes = |chunk_len: usize| (layout.level_lens[0] as usize / chunk_len * 8 / 7) * CHUNK_BYTES;
     let balanced = (list_bytes(1) / an_entry).isqrt().min(LONGEST_CHUNK);
     let chunk_len = (2 * block_len).min(job.block_len).min(room / 4 / an_entry).max(balanced).max(block_len.min(64));

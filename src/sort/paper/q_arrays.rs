@@ -42,7 +42,7 @@ struct Selector<'a> {
 
 /// The work on one level. The last level of a pass is not rolled.
 #[derive(Clone, Copy)]
-struct Step<'a> {
+struct Sweep<'a> {
     pass: usize,
     from: ChunkStore<'a>,
     to: Option<ChunkStore<'a>>,
@@ -102,8 +102,8 @@ pub(super) fn q_arrays(
             let own: Vec<_> = ranges[lane.number..].iter_mut().step_by(count).map(std::mem::take).collect();
             (lane, own)
         });
-        let step = Step { pass, from, to: (level + 1 < levels.end).then(|| store(level + 1)), pieces: &state.pieces };
-        let done = job.each(tasks, |(lane, ranges)| lane.sweep(ranges, step, arrays, job))?;
+        let sweep = Sweep { pass, from, to: (level + 1 < levels.end).then(|| store(level + 1)), pieces: &state.pieces };
+        let done = job.each(tasks, |(lane, ranges)| lane.sweep(ranges, sweep, arrays, job))?;
         let (mut lists, runs): (Vec<_>, Vec<_>) = done.into_iter().unzip();
         Run::finish_all(runs.into_iter().flatten())?;
         let in_order = (0..ranges.len()).map(|range| std::mem::take(&mut lists[range % count][range / count]));
@@ -133,6 +133,7 @@ fn empty_words<'a>(store: ChunkStore<'a>, lanes: usize, arrays: &Arrays, job: &J
         let range = share(0..len, lane, lanes)..share(0..len, lane + 1, lanes);
         for start in range.clone().step_by(ones.len()) {
             lists.extend(&ones[..(range.end - start).min(ones.len() as u64) as usize], &zeros)?;
+            job.check()?;
         }
         Ok((lists.take()?, lists.close()?))
     })?;
@@ -160,11 +161,11 @@ impl<'a> Lane<'a> {
     fn sweep<'b>(
         &mut self,
         ranges: Vec<(u64, Vec<Chunk>)>,
-        step: Step<'b>,
+        sweep: Sweep<'b>,
         arrays: &Arrays<'a>,
         job: &Job,
     ) -> Result<(Vec<ListChunks>, Option<Run<'b>>)> {
-        let (Step { pass, from, to, pieces }, level) = (step, step.from.level);
+        let (Sweep { pass, from, to, pieces }, level) = (sweep, sweep.from.level);
         from.discard_earlier(self.number)?;
         let mut roller = to.map(|to| Roller::new(pass, self.number, to, self.carry_run.as_mut(), arrays));
         let (mut lists, mut buffer) = (Vec::new(), Entries::default());

@@ -95,10 +95,10 @@ pub(super) struct QReader<'a> {
     /// The levels' blocks, each followed by [`END`], and where each level's next word is.
     words: Vec<u64>,
     next: Box<[u32; LEVELS]>,
-    levels: Vec<Level>,
+    levels: Vec<Stream>,
 }
 
-struct Level {
+struct Stream {
     /// Its room in `words`, and where its block ends.
     room: std::ops::Range<usize>,
     end: usize,
@@ -109,13 +109,13 @@ struct Level {
 impl<'a> QReader<'a> {
     /// For a piece that has `counts[l]` words of level l.
     pub fn new(pass: usize, piece: usize, counts: &[u64], arrays: &'a Arrays<'a>) -> QReader<'a> {
-        // Every level begins at the first word, which is an end.
+        // Every cursor starts at `words[0]`, which is `END`, so a level's first read loads a block.
         let mut used = 1;
         let level = |&count: &u64| {
             // An odd number of cache lines, so that the levels do not compete for the same places in the cache.
             let len = ((count.min(arrays.block_len as u64) as usize + 1).div_ceil(LINE) | 1) * LINE;
             used += len;
-            Level { room: used - len..used, end: 0, wide: VecDeque::new(), blocks: 0 }
+            Stream { room: used - len..used, end: 0, wide: VecDeque::new(), blocks: 0 }
         };
         let levels = counts.iter().map(level).collect();
         let mut words = vec![0; used];

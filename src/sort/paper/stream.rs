@@ -77,7 +77,8 @@ impl<P: Packing> Array<P> {
     }
 }
 
-/// Arrays are compressed where that pays, except those that are written at every level of the Q recurrence only to help it.
+/// `carry`, `open` and `spill` live for a moment, so they get the quickest effort. The others are compressed where that
+/// pays.
 pub(super) fn effort(family: Family) -> Effort {
     let helps = matches!(family, Family::Carry | Family::Open | Family::Spill);
     if helps { Effort::Skim } else { Effort::Adaptive }

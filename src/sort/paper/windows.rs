@@ -12,7 +12,7 @@ use super::kernels::bits::width_for;
 use super::kernels::pack::{Codes, Numbers};
 use super::level::Level;
 use super::stream::{Array, Keys, Reader, at_least};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::runtime::Job;
 use crate::runtime::cpu::prefetch;
 use crate::store::{Family, Key, Run};
@@ -36,13 +36,26 @@ pub(super) struct Windows<'a> {
     tiles: Vec<Range<usize>>,
     /// The strings of each but the last.
     len: u64,
+    /// How many threads can take answers at once.
+    pub threads: usize,
 }
 
 impl<'a> Windows<'a> {
-    /// Windows of at most `bytes`.
-    pub fn new(columns: &Columns, bytes: usize, arrays: &'a Arrays<'a>) -> Windows<'a> {
-        let (tiles, len) = columns.windows(bytes);
-        Windows { arrays, tiles, len }
+    /// Windows that fit in `bytes`, together with a block of answers from each for at least one thread.
+    pub fn new(columns: &Columns, bytes: usize, arrays: &'a Arrays<'a>, job: &Job) -> Result<Windows<'a>> {
+        /// What the blocks of answers may always take, as the fixed part of the budget has so much to spare.
+        const SLACK: usize = 1 << 20;
+        let bytes = bytes.saturating_sub(columns.bytes());
+        let (tiles, len) = columns.windows(if arrays.level_lens[0] <= bytes as u64 { bytes } else { bytes / 2 });
+        let a_window = arrays.block_len + size_of::<Reader<Codes>>();
+        let threads = (bytes / 2 + SLACK) / (tiles.len() * a_window);
+        if threads == 0 {
+            // The two halves are least when they are equal.
+            let halves = 2 * (arrays.level_lens[0] * a_window as u64).isqrt();
+            let needed = job.memory_for(2 * (job.spare as u64 + halves) + columns.bytes() as u64);
+            return Err(Error::Memory { reason: format!("sorting {} strings", arrays.level_lens[0]), needed });
+        }
+        Ok(Windows { arrays, tiles, len, threads })
     }
 
     /// The tiles of all of S_l, if that is one window.

@@ -13,7 +13,7 @@ use crate::store::family::Family;
 /// Every thread leaves files of its own, and a reader opens them all. So a family with more than twice this many is
 /// copied into about this many.
 const FILES_A_FAMILY: usize = 12;
-/// A file that is made of others has at most the blocks of so many runs' files, and needs their memory.
+/// A gathered file has at most so many times [`FILE_BLOCKS`] blocks, so writing it takes so many times [`RUN_BYTES`].
 const RUNS_A_FILE: usize = 4;
 
 impl Db {

@@ -104,7 +104,7 @@ impl Db {
         self.level.map_or(chosen, Effort::Level)
     }
 
-    /// Deletes the keys with a prefix. Runs are deleted as whole files, so none may reach outside the prefix.
+    /// Deletes the table files that lie wholly within a prefix. A file that also has other keys stays.
     pub fn discard(&self, family: Family, prefix: Key) -> Result<()> {
         self.before_write()?;
         let (handle, from, to) = (self.handle(family)?, prefix.bytes(), &prefix.upper_bound()[..]);

@@ -33,7 +33,8 @@ pub(crate) struct Run<'a> {
     file: Option<SstWriter<'a>>,
     blocks: usize,
     paths: Vec<PathBuf>,
-    /// For [`Effort::Adaptive`]: the effort that won the last trial, the blocks after that, and those that are left.
+    /// For [`Effort::Adaptive`]: the effort that the last trial chose, the blocks between trials, and those until the
+    /// next.
     chosen: Effort,
     pause: u32,
     left: u32,
