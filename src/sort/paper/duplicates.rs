@@ -74,7 +74,7 @@ impl<'a> Restorer<'a> {
         &mut self,
         levels: &[u16],
         lcp: &[u32],
-        each: &mut dyn FnMut(&[u16], &[u32]) -> Result<()>,
+        each: &mut impl FnMut(&[u16], &[u32]) -> Result<()>,
     ) -> Result<()> {
         let (out_levels, mut len) = (&mut self.levels[..], self.len);
         let out_lcp = &mut self.lcp[..out_levels.len()];
