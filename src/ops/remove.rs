@@ -10,10 +10,10 @@ use super::grow::check_room_to_copy;
 use crate::error::{Error, Result};
 use crate::runtime::{Event, Job, Resources};
 use crate::sort::assemble::assemble;
-use crate::sort::fold::subtract;
+use crate::sort::fold::subtract::{self, Held};
 use crate::sort::shard::Context;
 use crate::sort::{Route, costs};
-use crate::store::proto::{Batch, Input, Manifest, Shard, Table};
+use crate::store::proto::{Batch, Input, Manifest, Options, Shard, Table};
 use crate::store::{Draft, Existing, Snapshot, StringWriter, strings_of_input};
 
 /// Which strings [`remove`] takes out. Start from `RemoveOptions::default()` and set what you need.
@@ -75,6 +75,8 @@ pub fn remove(store: impl AsRef<Path>, options: &RemoveOptions, resources: &Reso
 
 /// The share of the work after the strings are copied that comes before the commit.
 const SORTING_SHARE: f64 = 0.95;
+/// The share of that which goes into sorting the removed strings, if they must be sorted.
+const REMOVED_SHARE: f64 = 0.1;
 
 /// The strings to remove, as ascending ranges that do not touch.
 fn choose(store: &Snapshot, options: &RemoveOptions) -> Result<Vec<Range<u64>>> {
@@ -129,19 +131,38 @@ fn count_in(ranges: &[Range<u64>], within: Range<u64>) -> u64 {
 
 /// Takes the removed rows out of the old table or, if that is not possible or costs more, sorts what remains.
 fn remaining_table(context: &Context, old: &Snapshot, removed: &[Range<u64>]) -> Result<(Option<Table>, Route)> {
-    let (all, cost) = (context.collection, subtract::cost(context, old));
-    if cost.is_none_or(|cost| cost > costs::least_to_sort(all.strings + all.length)) {
+    let (all, job, choice) = (context.collection, context.job, subtract::choose(context, old));
+    let costs_over = |other: u64| choice.is_none_or(|(_, cost)| cost > other);
+    if costs_over(costs::least_to_sort(all.strings + all.length)) {
         match context.plan(&[Shard::of(0..all.strings)]) {
-            Ok(shards) if cost.is_none_or(|cost| cost > context.cost(&shards)) => {
-                return Ok((assemble(context, shards, None, &mut |_, _| Ok(()))?.table, Route::RestRebuilt));
+            Ok(shards) if costs_over(context.cost(&shards)) => {
+                return Ok((Some(sort(context, shards)?), Route::RestRebuilt));
             }
             Ok(_) => {}
             // A string may be too long to sort in this budget.
-            Err(Error::Memory { .. }) if cost.is_some() => {}
+            Err(Error::Memory { .. }) if choice.is_some() => {}
             Err(other) => return Err(other),
         }
     }
-    Ok((Some(subtract::subtract(context, old, removed)?), Route::Subtracted))
+    if choice.is_some_and(|(held, _)| held == Held::Whole) {
+        return Ok((Some(subtract::subtract(context, old, removed, None)?), Route::Subtracted));
+    }
+
+    // The removed strings get a store of their own inside the draft, which is never committed.
+    let scratch = Draft::begin(&context.db.folder().join("removed"), Existing::Replace, job)?;
+    let sorted = job.stage(REMOVED_SHARE, || {
+        job.phase("copying the removed strings", 0, 0.0);
+        let mut writer = StringWriter::like(scratch.db(), &old.collection);
+        writer.copy(old, removed.iter().cloned().flatten(), job)?;
+        let (collection, options) = (writer.finish()?, Options { da: false, sa: false, ..old.options.clone() });
+        let context = Context::new(scratch.db(), &collection, &options, job);
+        sort(&context, context.plan(&[Shard::of(0..collection.strings)])?)
+    })?;
+    Ok((Some(subtract::subtract(context, old, removed, Some((scratch.db(), &sorted)))?), Route::Subtracted))
+}
+
+fn sort(context: &Context, shards: Vec<Shard>) -> Result<Table> {
+    Ok(assemble(context, shards, None, &mut |_, _| Ok(()))?.table.unwrap_or_default())
 }
 
 /// The batches as if their inputs had held only the strings that remain. One that loses them all is left out.

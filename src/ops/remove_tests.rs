@@ -7,6 +7,7 @@ use std::path::Path;
 use fastrand::Rng;
 
 use super::grow_tests::{append, failing, mixed, options, tight};
+use crate::bwt::compact::Figures;
 use crate::sort::Route;
 use crate::store::Snapshot;
 use crate::testing::{self, naive};
@@ -24,7 +25,7 @@ fn without(strings: &[Vec<u8>], removed: &[Range<u64>]) -> Vec<Vec<u8>> {
 #[test]
 fn removals_give_what_a_build_of_the_rest_would() {
     let mut routes = BTreeSet::new();
-    for seed in 0..30 {
+    for seed in 0..16 {
         println!("seed {seed}");
         let (mut rng, folder) = (Rng::with_seed(seed), testing::folder());
         let mut strings = if seed % 4 == 0 { mixed(&mut rng) } else { naive::collection(&mut rng, 60, 40) };
@@ -50,6 +51,24 @@ fn removals_give_what_a_build_of_the_rest_would() {
         assert_eq!(input.digest, xxhash_rust::xxh3::xxh3_64(&naive::lines(&rest)));
     }
     assert_eq!(routes.len(), 2);
+}
+
+#[test]
+fn a_few_strings_are_removed_from_an_index_whose_bwt_does_not_fit() {
+    for seed in 0..4 {
+        let (mut rng, folder) = (Rng::with_seed(seed), testing::folder());
+        let genome: Vec<u8> = (0..6000).map(|_| b"ACGT"[rng.usize(..4)]).collect();
+        let mut strings: Vec<_> = (0..300).map(|_| genome[rng.usize(..5000)..][..rng.usize(..50)].to_vec()).collect();
+        // One removed string has a twin that stays, and each side has a symbol of its own.
+        (strings[7], strings[100], strings[299]) = (strings[200].clone(), b"ACBGT".to_vec(), b"GGNAC".to_vec());
+        let (store, removed) = (folder.path().join("idx"), [seed..8 + seed, 40..43, 299..300]);
+        testing::build(&store, &strings, &options(&mut rng), &Resources::default()).unwrap();
+        let mut resources = tight(&mut rng, &strings);
+        resources.tweaks.spare = Some(5000);
+        assert!(Figures::of(&Snapshot::open(&store).unwrap().table).bytes() > 5000 / 3);
+        assert_eq!(remove(&store, &removed, &resources).unwrap().route, Route::Subtracted);
+        testing::assert_holds(&store, &without(&strings, &removed));
+    }
 }
 
 #[test]

@@ -70,9 +70,9 @@ pub(super) fn deferred_fold(held: Figures, is_sorted: bool, walked: &Shard) -> V
     ]
 }
 
-/// The steps of taking `removed` rows out of a table.
-pub(super) fn subtract(table: Figures, removed: u64) -> Vec<u64> {
-    vec![table.rows * LOAD_BWT, removed * step_in_bwt(table), table.rows * REWRITE + removed * INSERT]
+/// The steps of taking `removed` rows out of a table of `rows`, which are found by walking `walked` rows through `held`.
+pub(super) fn subtract(held: Figures, walked: u64, rows: u64, removed: u64) -> Vec<u64> {
+    vec![held.rows * LOAD_BWT, walked * (step_in_bwt(held) + CARRY), rows * REWRITE + removed * INSERT]
 }
 
 fn step_in_bwt(bwt: Figures) -> u64 {

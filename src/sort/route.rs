@@ -20,7 +20,7 @@ pub(crate) enum Route {
     Rebuilt,
     /// The rows of some strings were taken out of a finished index.
     Subtracted,
-    /// The strings that remain were sorted afresh, as that cost less, or as the old BWT did not fit the memory.
+    /// The strings that remain were sorted afresh, as that cost less, or as no BWT fitted the memory.
     RestRebuilt,
     /// Not at all: they came sorted, from one store or from an archive that keeps every array.
     Copied,
@@ -46,7 +46,7 @@ impl std::fmt::Display for Route {
                 write!(f, "merged in {}, with {again} old suffixes sorted again", counted(*folds, "fold", "folds"))
             }
             Route::Rebuilt => f.write_str("all strings sorted afresh, which cost less than merging"),
-            Route::Subtracted => f.write_str("rows taken out, with no suffixes sorted again"),
+            Route::Subtracted => f.write_str("rows taken out, with no remaining suffixes sorted again"),
             Route::RestRebuilt => f.write_str("the remaining strings sorted afresh"),
             Route::Copied => f.write_str("copied, with nothing to sort"),
         }

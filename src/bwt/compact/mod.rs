@@ -175,18 +175,6 @@ impl Compact {
         (first + rank, (found.label == label) & found.continues & (row < self.rows))
     }
 
-    /// The code of a row, and [`Compact::lf`] of both.
-    #[inline(always)]
-    #[cfg_attr(not(test), allow(dead_code))]
-    pub fn get(&self, row: u64) -> (u8, u64) {
-        let label = self.find(0, row).label;
-        let code = match label == LAST && self.has_rare {
-            true => self.rare.get(self.before_segment(LAST, row) + self.find(LAST, row).rank as u64),
-            false => self.codes[usize::from(label)],
-        };
-        (code, self.lf(code, row))
-    }
-
     /// Replaces `out` with the codes of some rows. That is several times as fast as reading them from the store.
     pub fn decode(&self, rows: Range<u64>, out: &mut Vec<u8>) {
         let (first, len) = (rows.start >> self.shift << self.shift, 1 << self.shift);
@@ -311,7 +299,6 @@ mod tests {
                     assert!(!within_run || bwt[row - 1..=row] == [code; 2]);
                 }
                 if let Some(&code) = bwt.get(row) {
-                    assert_eq!(compact.get(row as u64), (code, next[usize::from(code)]));
                     next[usize::from(code)] += 1;
                 }
             }

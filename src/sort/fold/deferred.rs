@@ -9,7 +9,7 @@ use super::cursor::Side;
 use super::exchange::{PIECE_BYTES, Scratch, Sender, bits};
 use super::gaps::{Gaps, Place};
 use super::minima::{self, Answers, Queries};
-use super::walk::{self, LANES, Lane, Queue, Walker};
+use super::walk::{self, LANES, Lane, Queue, Symbol, Walker};
 use crate::bwt::compact::Compact;
 use crate::error::Result;
 use crate::runtime::Job;
@@ -43,7 +43,8 @@ pub(super) fn place<'a>(
     steps.begin("walk", walked.rows);
     let (workers, buffer) = walk::workers(job);
     let queries = Queries::new(folder, held.rows, walked.rows, workers, buffer, job)?;
-    let (queue, symbols) = (Queue::of_shard(context, [held, walked], workers), symbols(context, side));
+    let (queue, symbols) =
+        (Queue::of_shard(context, [held, walked], workers), walk::symbols(&context.alphabet.symbols, &side.table));
     let logs = job.each_on(workers, 0..workers, |worker| {
         let mut logger = Logger {
             bwt: &bwt,
@@ -72,30 +73,6 @@ pub(super) fn place<'a>(
             .min(workers);
     job.each_on(replayers, logs.into_iter().enumerate(), |(worker, log)| log.replay(worker, &answers, &gaps, job))?;
     Ok(gaps)
-}
-
-/// What a step with a symbol does.
-#[derive(Clone, Copy)]
-enum Symbol {
-    /// The held table has it, with this code.
-    Held(u8),
-    /// No held suffix begins with it, so all that do fall into this gap.
-    New(u64),
-}
-
-fn symbols(context: &Context, side: &Side) -> [Symbol; 256] {
-    let (table, mut symbols) = (&side.table, [Symbol::New(0); 256]);
-    let (mut held, mut gap) = ((1..=u8::MAX).zip(&table.alphabet).peekable(), table.counts[0]);
-    for symbol in &context.alphabet.symbols {
-        symbols[usize::from(*symbol)] = match held.next_if(|(_, other)| *other == symbol) {
-            Some((code, _)) => {
-                gap += table.counts[usize::from(code)];
-                Symbol::Held(code)
-            }
-            None => Symbol::New(gap),
-        };
-    }
-    symbols
 }
 
 struct Logger<'a, 'l> {

@@ -1,7 +1,8 @@
 //! The inverse of a fold: a table without the rows of some of its strings.
 //!
-//! The strings are walked through the table's own BWT, so the gap of each suffix is its row. One pass then copies the
-//! other rows. A row that follows removed ones gets the least of their LCPs and its own.
+//! The strings are walked through the table's own BWT, so the gap of each suffix is its row. If that BWT does not fit the
+//! memory, the other strings are walked through the BWT of the removed ones, whose gaps then give their rows. One pass
+//! copies the rows that stay. A row that follows removed ones gets the least of their LCPs and its own.
 
 use std::ops::Range;
 
@@ -9,41 +10,89 @@ use prost::Message as _;
 
 use super::cursor::{Cursor, Side};
 use super::gaps::{Gaps, Place, Recorder, Task};
-use super::walk::{self, LANES, Lane, Queue, Walker};
+use super::walk::{self, LANES, Lane, Queue, Symbol, Walker};
 use crate::bwt::compact::{Compact, Figures};
 use crate::error::{Error, Result};
+use crate::runtime::Job;
 use crate::runtime::cpu::vectorised;
 use crate::sort::budget;
 use crate::sort::costs::{self, Steps};
 use crate::sort::shard::Context;
 use crate::store::proto::{RowRange, Rows, Shard, Table};
-use crate::store::{Alphabet, BlockCounts, RowWriter, Snapshot};
+use crate::store::{BlockCounts, Db, RowWriter, Snapshot};
 
-/// What it costs to make the table of the context from that of `store`, if its BWT fits the memory.
-pub(crate) fn cost(context: &Context, store: &Snapshot) -> Option<u64> {
-    let fits = Figures::of(&store.table).bytes() <= budget::for_arrays(context.job);
-    fits.then(|| step_costs(context, store).iter().sum())
+/// Whose BWT is held in order to find the removed rows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Held {
+    Whole,
+    Removed,
 }
 
-fn step_costs(context: &Context, store: &Snapshot) -> Vec<u64> {
-    let kept = context.collection.strings + context.collection.length;
-    costs::subtract(Figures::of(&store.table), store.table.rows - kept)
+/// How to make the table of the context from that of `store`, and what that costs. `None` if neither BWT fits.
+pub(crate) fn choose(context: &Context, store: &Snapshot) -> Option<(Held, u64)> {
+    let (whole, removed) = (Figures::of(&store.table), removed_rows(context, store));
+    let worst = Figures { rows: removed, runs: removed, rare: whole.rare.min(removed) };
+    let fits = |bwt: Figures| bwt.bytes() <= budget::for_arrays(context.job);
+    let cost = |bwt: Figures, walked: u64| costs::subtract(bwt, walked, whole.rows, removed).iter().sum::<u64>();
+    if fits(whole) {
+        return Some((Held::Whole, cost(whole, removed)));
+    }
+    let can_sort = store.collection.longest <= budget::longest(context.job) as u64;
+    (fits(worst) && can_sort)
+        .then(|| (Held::Removed, costs::least_to_sort(removed) + cost(worst, whole.rows - removed)))
+}
+
+fn removed_rows(context: &Context, store: &Snapshot) -> u64 {
+    store.table.rows - context.collection.strings - context.collection.length
 }
 
 /// Writes and seals the table of the context's strings, which are those of `store` less the ascending ranges `removed`.
-pub(crate) fn subtract(context: &Context, store: &Snapshot, removed: &[Range<u64>]) -> Result<Table> {
-    let (job, all) = (context.job, context.collection);
+/// For [`Held::Removed`], `sorted` is the table of the removed strings.
+pub(crate) fn subtract(
+    context: &Context,
+    store: &Snapshot,
+    removed: &[Range<u64>],
+    sorted: Option<(&Db, &Table)>,
+) -> Result<Table> {
+    let (job, all, lost) = (context.job, context.collection, removed_rows(context, store));
     let table = context.shape(0, &Shard { rows: all.strings + all.length, longest: all.longest, ..Shard::default() });
-    let mut steps = Steps::new(job, "remove", step_costs(context, store));
-    steps.begin("load", store.table.rows);
-    let bwt = Compact::load(&store.db, &store.table, job)?;
-    steps.begin("walk", store.table.rows - table.rows);
-    let gaps = find_rows(context, store, &bwt, removed)?;
-
-    steps.begin("rewrite", table.rows);
     let mut side = Side::new(context, &Shard::of_store(store, 0, 0), Some(store))?;
     side.number_without(removed);
-    side.keep_if_room(bwt, Gaps::bytes_to_write(store.table.rows, walk::workers(job).1, job), job);
+    let ((db, held), walked) = sorted.map_or(((&store.db, &store.table), lost), |sorted| (sorted, table.rows));
+    let mut steps = Steps::new(job, "remove", costs::subtract(Figures::of(held), walked, store.table.rows, lost));
+    steps.begin("load", held.rows);
+    let bwt = Compact::load(db, held, job)?;
+
+    steps.begin("walk", walked);
+    let (workers, buffer) = walk::workers(job);
+    let (gaps, symbols) =
+        (Gaps::new(context.db, [store.table.rows, 0], 0, buffer, 0, job)?, walk::symbols(&store.table.alphabet, held));
+    let walk = |queue: Queue, gaps: &Gaps| {
+        job.each_on(workers, 0..workers, |_| {
+            let mut finder = Finder { bwt: &bwt, symbols: &symbols, rows: [0; LANES], recorder: gaps.recorder()? };
+            queue.walk(store.strings(), &mut finder, job)?;
+            finder.recorder.finish()
+        })
+    };
+    let (strings, count) = (removed.iter().cloned().flatten(), store.collection.strings - all.strings);
+    if sorted.is_none() {
+        walk(Queue::new(store.strings(), strings, count, |string, _| Some(string), workers), &gaps)?;
+        side.keep_if_room(bwt, Gaps::bytes_to_write(store.table.rows, buffer, job), job);
+    } else {
+        let (mut strings, mut before) = (strings.peekable(), 0);
+        let start = move |string: u64, _: &Range<u64>| {
+            let is_removed = strings.next_if_eq(&string).is_some();
+            before += u64::from(is_removed);
+            (!is_removed).then_some(before)
+        };
+        let room = budget::for_arrays(job).saturating_sub(Figures::of(held).bytes());
+        let between = Gaps::new(context.db, [lost, walked], 0, buffer, room, job)?;
+        walk(Queue::new(store.strings(), 0..store.collection.strings, all.strings, start, workers), &between)?;
+        drop(bwt);
+        record_held_rows(&between, &gaps, job)?;
+    }
+
+    steps.begin("rewrite", table.rows);
     let counts = BlockCounts::new(&table, job);
     let copy = |task| copy_kept(context, &side, &gaps, &task, &table, &counts);
     let pieces = gaps.each_task(side.bytes() + counts.bytes(), job, copy)?;
@@ -62,25 +111,25 @@ pub(crate) fn subtract(context: &Context, store: &Snapshot, removed: &[Range<u64
     table.seal_counted(ranges, &counts, context.db, job)
 }
 
-/// Returns the rows of the removed strings as gaps.
-fn find_rows<'a>(context: &Context<'a>, store: &Snapshot, bwt: &Compact, removed: &[Range<u64>]) -> Result<Gaps<'a>> {
-    let job = context.job;
-    let ((workers, buffer), code) = (walk::workers(job), Alphabet::new(&store.table.alphabet).code);
-    let gaps = Gaps::new(context.db, [store.table.rows, 0], 0, buffer, 0, job)?;
-    let count = store.collection.strings - context.collection.strings;
-    let queue =
-        Queue::new(store.strings(), removed.iter().cloned().flatten(), count, |string, _| Some(string), workers);
-    job.each_on(workers, 0..workers, |_| {
-        let mut finder = Finder { bwt, code: &code, rows: [0; LANES], recorder: gaps.recorder()? };
-        queue.walk(store.strings(), &mut finder, job)?;
-        finder.recorder.finish()
-    })?;
-    Ok(gaps)
+/// Tells `rows` where each held row of `between` lies once the walked suffixes are in its gaps.
+fn record_held_rows(between: &Gaps, rows: &Gaps, job: &Job) -> Result<()> {
+    let record_task = |task: Task| {
+        let (mut recorder, mut next, mut walked) = (rows.recorder()?, task.held.start, task.walked);
+        let mut record_to = |end: u64, count: u64| {
+            (next..end).try_for_each(|row| recorder.record(Place { gap: row + walked, ..Place::default() }))?;
+            (next, walked) = (end, walked + count);
+            Ok(())
+        };
+        between.drain(&task, job, |at, gap| record_to(at, gap.count))?;
+        record_to(task.held.end, 0)?;
+        recorder.finish()
+    };
+    between.each_task(0, job, record_task).map(drop)
 }
 
 struct Finder<'a> {
     bwt: &'a Compact,
-    code: &'a [u8; 256],
+    symbols: &'a [Symbol; 256],
     rows: [u64; LANES],
     recorder: Recorder<'a>,
 }
@@ -96,7 +145,7 @@ impl Walker for Finder<'_> {
     }
 
     fn advance(&mut self, lanes: &mut [Lane], steps: usize) -> Result<()> {
-        let Finder { bwt, code, rows, recorder } = self;
+        let Finder { bwt, symbols, rows, recorder } = self;
         vectorised(
             #[inline(always)]
             || {
@@ -107,7 +156,10 @@ impl Walker for Finder<'_> {
                     steps,
                     #[inline(always)]
                     |_, row, symbol| {
-                        let gap = bwt.lf(code[usize::from(symbol)], row);
+                        let gap = match symbols[usize::from(symbol)] {
+                            Symbol::Held(code) => bwt.lf(code, row),
+                            Symbol::New(gap) => gap,
+                        };
                         recorder.record(Place { gap, ..Place::default() }).map(|()| gap)
                     },
                 )

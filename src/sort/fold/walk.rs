@@ -10,7 +10,7 @@ use crate::runtime::{Job, lock};
 use crate::sort::budget;
 use crate::sort::shard::Context;
 use crate::store::StringReader;
-use crate::store::proto::Shard;
+use crate::store::proto::{Shard, Table};
 
 /// Strings that a thread walks at once.
 pub(super) const LANES: usize = 32;
@@ -159,6 +159,31 @@ impl<'a> Queue<'a> {
         }
         job.advance(done as u64)
     }
+}
+
+/// What a step with a symbol does.
+#[derive(Clone, Copy)]
+pub(super) enum Symbol {
+    /// The held table has it, with this code.
+    Held(u8),
+    /// No held suffix begins with it, so all that do fall into this gap.
+    New(u64),
+}
+
+/// The step with each symbol of `alphabet`, which includes that of the held table, in the same order.
+pub(super) fn symbols(alphabet: &[u8], table: &Table) -> [Symbol; 256] {
+    let mut symbols = [Symbol::New(0); 256];
+    let (mut held, mut gap) = ((1..=u8::MAX).zip(&table.alphabet).peekable(), table.counts[0]);
+    for symbol in alphabet {
+        symbols[usize::from(*symbol)] = match held.next_if(|(_, other)| *other == symbol) {
+            Some((code, _)) => {
+                gap += table.counts[usize::from(code)];
+                Symbol::Held(code)
+            }
+            None => Symbol::New(gap),
+        };
+    }
+    symbols
 }
 
 /// Takes `steps` symbols from each lane. `step` gets the lane, its row and the symbol, and returns its next row.
