@@ -30,7 +30,7 @@ impl<'a> MatchSections<'a> {
     }
 
     /// Codes a store's strings, and also returns the memory that the reference took. `None` if that does not fit, or if
-    /// the sections would have more than `most_bytes`.
+    /// the sections look set to have more than `most_bytes`.
     pub fn encode(mut self, store: &Snapshot, most_bytes: u64, job: &Job) -> Result<Option<(Self, usize)>> {
         let all = &store.collection;
         let mut encoder = MatchEncoder::new(job.spare.saturating_sub(MatchEncoder::BYTES + CODER_BYTES));
@@ -46,10 +46,15 @@ impl<'a> MatchSections<'a> {
             }
             symbols += string.len() + 1;
             if symbols >= SECTION_SYMBOLS || number + 1 == all.strings {
-                self.push((number + 1 - first) as u32, &encoder.end_section())?;
-                job.advance(number + 1 - first)?;
+                let (count, payload) = (number + 1 - first, encoder.end_section());
+                self.push(count as u32, &payload)?;
+                job.advance(count)?;
                 (first, symbols) = (number + 1, 0);
-                if self.0.len() > most_bytes {
+                // Sections shrink while the reference grows, so only a later one foretells the rest.
+                let foretells = first > count && first >= all.strings / 4;
+                let rest =
+                    if foretells { (all.strings - first).saturating_mul(payload.len() as u64) / count } else { 0 };
+                if self.0.len() + rest > most_bytes {
                     return Ok(None);
                 }
             }
