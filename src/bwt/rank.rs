@@ -106,7 +106,12 @@ impl Shape {
     /// Starts to fetch the line that has row `at` of this block.
     #[inline(always)]
     pub fn prefetch(self, block: &[u64], at: usize) {
-        prefetch(block, self.words_of_line(at).start);
+        let words = self.words_of_line(at);
+        prefetch(block, words.start);
+        // Only the lines of five to eight codes lie within one cache line.
+        if self.planes != 3 {
+            (words.start + 1..words.end).rev().step_by(CACHE_LINE / 8).for_each(|word| prefetch(block, word));
+        }
     }
 
     /// The code at row `at` of this block, and its occurrences in the block before that row. It reads just one line.
