@@ -147,7 +147,7 @@ impl Draft {
         fs::rename(&work, head.folder(&folder.path)).cannot("rename", &work)?;
         folder.point_to(head)?;
         // The index stands, whatever happens to the clean-up; the next writer would complete that.
-        let _ = workspace.forget();
+        let _ = folder.remove_checkpoints(job).or_else(|_| workspace.forget());
         Ok(size)
     }
 }

@@ -14,6 +14,7 @@ use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, IoContext, Result};
+use crate::runtime::Job;
 
 const MARKER: &str = "BWTDB";
 const HEAD: &str = "HEAD";
@@ -119,13 +120,26 @@ impl Folder {
     /// Removes the numbered entries with a prefix, but for `keep`.
     pub fn remove_numbered(&self, prefix: &str, keep: Option<u64>) -> Result<()> {
         for number in self.numbered(prefix)?.into_iter().filter(|&number| Some(number) != keep) {
-            // Renamed first, so that a half-deleted folder never has a name that is trusted.
-            let (entry, trash) = (self.entry(prefix, number), self.path.join(TRASH));
-            remove_folder(&trash)?;
-            fs::rename(&entry, &trash).cannot("remove", &entry)?;
+            remove_folder(&self.move_to_trash(prefix, number)?)?;
+        }
+        Ok(())
+    }
+
+    /// Removes the checkpoints on all threads, as the last one of a large build holds gigabytes.
+    pub fn remove_checkpoints(&self, job: &Job) -> Result<()> {
+        for number in self.numbered(CHECKPOINT)? {
+            let trash = self.move_to_trash(CHECKPOINT, number)?;
+            job.each(files_in(&trash)?, |file| fs::remove_file(&file).cannot("remove", &file))?;
             remove_folder(&trash)?;
         }
         Ok(())
+    }
+
+    /// A folder is renamed before it is removed, so that a half-deleted one never has a name that is trusted.
+    fn move_to_trash(&self, prefix: &str, number: u64) -> Result<PathBuf> {
+        let (entry, trash) = (self.entry(prefix, number), self.path.join(TRASH));
+        remove_folder(&trash)?;
+        fs::rename(&entry, &trash).cannot("remove", &entry).map(|()| trash)
     }
 
     /// Removes what a writer leaves when it is killed, but for its checkpoints.

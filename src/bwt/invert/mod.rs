@@ -2,7 +2,8 @@
 //!
 //! Row `i` is the empty suffix of string `i`, so a walk backward from it spells the end of that string. A walk from a
 //! sample spells what comes before it. No walk is longer than the distance between samples, however long its string.
-//! The walks are [`direct`] if the BWT fits in memory, and [`sorted`] if it does not.
+//! The walks are [`direct`] if the BWT fits in memory, and [`sorted`] if it does not. They are also sorted on a large BWT
+//! if the memory holds all of them at once, as nearly every direct step would then miss the TLB.
 
 mod direct;
 mod foreign;
@@ -23,6 +24,8 @@ use crate::store::{SAMPLE_EVERY, Snapshot};
 
 /// The walks of a batch when the BWT is in memory. Each batch scans all the samples.
 const DIRECT_BATCH: u64 = 1 << 20;
+/// A BWT is large from so many times the square of its block length on: some hundred million rows.
+const LARGE_IN_BLOCKS_SQUARED: u64 = 4;
 /// Samples that are read at a time.
 const SAMPLE_CHUNK: usize = 1 << 12;
 /// The rows that one task decodes of a store's BWT.
@@ -105,8 +108,20 @@ impl<'a> Walker<'a> {
         Ok(Walker { pages, scratch, steps, room, least_batch: table.block_len.into() })
     }
 
+    /// Whether so many walks on a BWT in memory are best sorted, with all their steps in memory too.
+    fn all_at_once<S>(&self, walks: u64) -> bool {
+        let (rows, each) = (self.pages.rows(), (sorted::walker_bytes::<S>() + size_of::<Start>()) as u64);
+        let bytes = walks * each + (rows + walks) * size_of::<S>() as u64 + (self.steps * sorted::COLUMN_BYTES) as u64;
+        let is_large = rows > LARGE_IN_BLOCKS_SQUARED * self.least_batch.pow(2);
+        let is_dense = walks * 2 * SAMPLE_EVERY as u64 > rows && walks < 1 << sorted::number_bits(&self.pages);
+        self.scratch.is_none() && is_large && is_dense && bytes <= self.room
+    }
+
     /// How many walks go at once, if the caller holds a [`Start`] for up to `starts` of them.
     fn batch<S>(&self, starts: u64) -> usize {
+        if self.all_at_once::<S>(self.pages.counts[0] + starts) {
+            return (self.pages.counts[0] + starts) as usize;
+        }
         let (each, most) = match self.scratch {
             None => (size_of::<u64>() as u64, DIRECT_BATCH),
             Some(_) => (sorted::walker_bytes::<S>() as u64, 1 << sorted::number_bits(&self.pages)),
@@ -119,8 +134,13 @@ impl<'a> Walker<'a> {
     /// Takes at most `steps` steps from each of a batch of rows, and visits the walks in that order.
     fn walk<S: Step>(&self, rows: Vec<u64>, steps: usize, job: &Job, visit: Visit<S>) -> Result<()> {
         match self.scratch {
+            None if self.all_at_once::<S>(rows.len() as u64) => {
+                // In a true BWT no two walks pass one row, and each may read one terminator more.
+                let tape = Tape::new(None, self.pages.rows() + rows.len() as u64)?;
+                sorted::walk(&self.pages, rows, steps, tape, job, visit)
+            }
             None => direct::walk(&self.pages, &rows, steps, job, visit),
-            Some(scratch) => sorted::walk(&self.pages, rows, steps, scratch, job, visit),
+            Some(scratch) => sorted::walk(&self.pages, rows, steps, Tape::file(scratch)?, job, visit),
         }
     }
 

@@ -114,6 +114,21 @@ impl<'a> Pages<'a> {
     /// Moves each walker on by the LF mapping, and notes the step in `taken`. A walker has its row above its low `shift`
     /// bits, and they come in ascending order.
     pub fn step_sorted<S: Step>(&self, walkers: &mut [u64], taken: &mut [S], shift: u32) -> Result<()> {
+        if let memory @ InMemory { words: [_, ..], .. } = self.in_memory() {
+            const AHEAD: usize = 24;
+            vectorised(
+                #[inline(always)]
+                || {
+                    for at in 0..walkers.len() {
+                        memory.prefetch(walkers[(at + AHEAD).min(walkers.len() - 1)] >> shift);
+                        let (code, next) = memory.lf(walkers[at] >> shift);
+                        taken[at] = S::new(walkers[at] >> shift, self.symbols[usize::from(code)]);
+                        walkers[at] = next << shift | walkers[at] & ((1 << shift) - 1);
+                    }
+                },
+            );
+            return Ok(());
+        }
         let (words, page_of) = (self.layout.page_words as u64, |walker: u64| walker >> shift >> self.layout.row_bits);
         let (mut at, mut page) = (0, vec![0; self.layout.page_words]);
         while let Some(&first) = walkers.get(at) {

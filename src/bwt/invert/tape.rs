@@ -8,7 +8,7 @@ use std::path::Path;
 
 use bytemuck::Pod;
 
-use crate::error::{IoContext, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::runtime::HugePages;
 
 pub(crate) enum Tape<'a, T> {
@@ -36,7 +36,8 @@ impl<'a, T: Pod> Tape<'a, T> {
     pub fn push(&mut self, more: &[T]) -> Result<()> {
         match self {
             Tape::Memory { items, len } => {
-                items[*len..][..more.len()].copy_from_slice(more);
+                let full = || Error::Damaged("bwt: its walks pass some rows twice".into());
+                items.get_mut(*len..*len + more.len()).ok_or_else(full)?.copy_from_slice(more);
                 *len += more.len();
             }
             Tape::File { file, len, folder } => {

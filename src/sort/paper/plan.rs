@@ -48,7 +48,8 @@ pub(super) fn layout(level_lens: Vec<u64>, words: &Words, job: &Job) -> PaperSta
         step: words.step as u32,
         block_len: block_len as u32,
         level_block_len: block_len as u32,
-        lanes,
+        // The lanes of Partition-suffixes are even, and each leaves a file at every level.
+        lanes: lanes.min(job.threads as u32),
         pieces_per_round: lanes * pieces_per_lane,
         pieces_per_lane,
         level_lens,

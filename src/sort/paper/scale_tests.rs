@@ -64,7 +64,10 @@ fn lanes_and_lists_of_chunks_fit_the_input_and_the_budget() {
             let layout = plan::layout(vec![strings; 151], &words, job);
             let (chunk_len, room) = plan::chunks(&layout, 5, job);
             assert!(room > job.spare / 2 && room + strings as usize / chunk_len * CHUNK_BYTES < job.spare);
-            assert_eq!((layout.lanes, plan::workers(&layout, job)), (lanes, threads));
+            assert_eq!(
+                (layout.pieces_per_round / layout.pieces_per_lane, plan::workers(&layout, job)),
+                (lanes, threads)
+            );
             assert_eq!(plan::much_faster_with(&layout, 5, job).is_some(), strings > 1 << 30);
             Ok(())
         };

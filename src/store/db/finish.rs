@@ -4,17 +4,15 @@ use std::path::{Path, PathBuf};
 
 use rocksdb::{LiveFile, WriteOptions};
 
-use super::run::{FILE_BLOCKS, RUN_BYTES};
 use super::{Db, MANIFEST_KEY, storage};
 use crate::error::Result;
 use crate::runtime::Job;
 use crate::store::family::Family;
 
-/// Every thread leaves files of its own, and a reader opens them all. So a family with more than twice this many is
-/// copied into about this many.
+/// Every thread leaves files of its own, and a reader opens them all. So in a family with more than twice this many,
+/// neighbours are copied into one file until it has this share of the family, or [`ENOUGH_BLOCKS`].
 const FILES_A_FAMILY: usize = 12;
-/// A gathered file has at most so many times [`FILE_BLOCKS`] blocks, so writing it takes so many times [`RUN_BYTES`].
-const RUNS_A_FILE: usize = 4;
+const ENOUGH_BLOCKS: u64 = 1024;
 
 impl Db {
     /// Moves the finished arrays into a new database at `path`, which has no trace of the files and families that came
@@ -31,8 +29,7 @@ impl Db {
         if let blocks @ 1.. = to_copy.map(|file| file.num_entries).sum() {
             job.phase("gathering small files", blocks, 0.5);
         }
-        let threads = (job.spare / (RUNS_A_FILE * RUN_BYTES)).max(1);
-        let paths = job.each_on(threads, &groups, |(family, files)| self.one_file(*family, files, job))?;
+        let paths = job.each(&groups, |(family, files)| self.one_file(*family, files, job))?;
         drop(self);
 
         let db = Db::open_with(finished.clone(), path, job)?;
@@ -75,7 +72,7 @@ impl Db {
 fn group(mut files: Vec<&LiveFile>) -> Vec<Vec<&LiveFile>> {
     files.sort_by_key(|file| &file.start_key);
     let share = files.iter().map(|file| file.num_entries).sum::<u64>().div_ceil(FILES_A_FAMILY as u64);
-    let most = if files.len() > 2 * FILES_A_FAMILY { share.min(((RUNS_A_FILE - 1) * FILE_BLOCKS) as u64) } else { 0 };
+    let most = if files.len() > 2 * FILES_A_FAMILY { share.min(ENOUGH_BLOCKS) } else { 0 };
     let (mut groups, mut blocks) = (Vec::<Vec<_>>::new(), 0);
     for file in files {
         match groups.last_mut() {

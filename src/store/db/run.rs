@@ -10,7 +10,7 @@ use crate::store::frame::{self, Effort};
 use crate::store::sst::{self, SstWriter};
 
 /// A run starts a new file after so many blocks or bytes, because a file's index is built in memory.
-pub(super) const FILE_BLOCKS: usize = 1 << 15;
+const FILE_BLOCKS: usize = 1 << 15;
 const INTERMEDIATE_FILE_BLOCKS: usize = 1 << 12;
 const FILE_BYTES: u64 = 256 << 20;
 /// What the index of a file that is being written holds for each block.
