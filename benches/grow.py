@@ -116,6 +116,7 @@ class Bench:
             "Append that 1%": ["append", "store", new],
             "Remove it again": ["remove", "store", "--input", new],
         }
+        assert data.digests
         return [build, *self.rows("512M", commands, [data.digests, self.digests()])]
 
     def long(self, path: Path, libsais: Path | None) -> list[Row]:

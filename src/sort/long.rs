@@ -13,9 +13,10 @@ use crate::store::proto::{Checkpoint, Shard, Table};
 pub(super) fn sort(context: &Context, draft: &Draft, mut state: Checkpoint) -> Result<(Option<Table>, Route)> {
     let longest = context.collection.longest;
     let only_short = |flag: &str| format!("{flag} is for strings of at most {LONGEST} symbols, and one has {longest}");
-    if state.manifest.as_ref().is_some_and(|manifest| manifest.part.is_some()) {
+    if let Some(part) = state.manifest.as_ref().and_then(|manifest| manifest.part.as_ref()) {
+        let flag = if part.number == 0 { "--prepare" } else { "--part" };
         let advice = "build a store of each batch of the input, and unite them with `bwtdb merge`";
-        return Err(Error::Invalid(format!("{}: {advice}", only_short("--part"))));
+        return Err(Error::Invalid(format!("{}: {advice}", only_short(flag))));
     }
     if state.keep_intermediates {
         return Err(Error::Invalid(format!("{}: leave it out", only_short("--keep-intermediates"))));

@@ -73,7 +73,9 @@ fn run_pass(label: &str, pass: usize, state: &mut PaperState, arrays: &Arrays, j
             }
             let (workers, pieces) = (plan::workers(state, job).max(1), &mut state.pieces[pieces]);
             job.phase(&format!("{label}: Merge-suffixes"), pieces.iter().map(unsettled).sum(), 1.0);
-            let pieces = pieces.iter_mut().filter(|piece| unsettled(piece) > 0);
+            // The largest go first, so that the threads end together.
+            let mut pieces: Vec<_> = pieces.iter_mut().filter(|piece| unsettled(piece) > 0).collect();
+            pieces.sort_by_key(|piece| std::cmp::Reverse(unsettled(piece)));
             let runs =
                 job.each_on(workers, pieces, |piece| merge_suffixes::merge_suffixes(pass, piece, arrays, job))?;
             Run::finish_all(runs.into_iter().flatten())

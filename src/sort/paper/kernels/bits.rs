@@ -124,6 +124,8 @@ pub(crate) fn pack_numbers(numbers: &[u64], shift: u32, width: u32, raw: &mut Ve
 pub(crate) fn numbers(raw: &[u8], width: u32, len: usize) -> Option<impl Iterator<Item = u64>> {
     (width <= 56 && raw.len() >= packed_len(len, width) + PADDING).then(|| {
         (0..len).map(move |i| {
+            // This keeps the compiler from making vectors of the loop, whose loads it would have to gather.
+            std::hint::black_box(());
             let bit = i * width as usize;
             // SAFETY: the load begins within the packed bytes, or at their end, and the padding has been checked.
             let eight = unsafe { raw.as_ptr().add(bit / 8).cast::<u64>().read_unaligned() };

@@ -107,7 +107,8 @@ mod x86 {
         // SAFETY: the array is as long as the vector.
         let codes = unsafe { _mm256_loadu_si256(codes.as_ptr().cast()) };
         let mask = |digit: usize| _mm256_movemask_epi8(_mm256_cmpeq_epi8(codes, usual[digit])) as u32;
-        let masks = [mask(0), mask(1), mask(2), mask(3)];
+        // Left to itself, the compiler takes the masks apart as vectors, which doubles the time.
+        let masks = std::hint::black_box([mask(0), mask(1), mask(2), mask(3)]);
         let rest = !(masks[0] | masks[1] | masks[2] | masks[3]);
         if rest != 0 {
             others[number] = rest;
