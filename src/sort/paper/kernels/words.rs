@@ -50,8 +50,9 @@ impl Usual {
     #[inline(always)]
     pub fn code(self, digit: u8) -> u8 {
         let [first, second, third, fourth] = self.0;
-        let (low, high) = if digit & 1 == 0 { (first, third) } else { (second, fourth) };
-        if digit & 2 == 0 { low } else { high }
+        // Masks and not choices, which the compiler would turn into a lookup for each byte of a vector.
+        let (low, high) = ((digit & 1).wrapping_neg(), (digit >> 1 & 1).wrapping_neg());
+        first ^ (low & (first ^ second)) ^ (high & (first ^ third)) ^ (low & high & (first ^ second ^ third ^ fourth))
     }
 
     #[inline(always)]
