@@ -48,7 +48,7 @@ fn each_write_of_a_replacing_build_can_fail() {
         let (mut resources, notes) = watched(Resources::default().threads(2), usize::MAX);
         resources.tweaks.writes_left = Some(Arc::new(AtomicI64::new(allowed)));
         match crate::build(&store, [&file], &options(), &resources) {
-            Ok(_) => break assert!(notes.lock().unwrap()[0].starts_with("resuming from the checkpoint after pass 3")),
+            Ok(_) => break assert!(notes.lock().unwrap()[0].starts_with("resuming from the checkpoint after pass 2")),
             Err(error) => assert!(matches!(error, Error::DiskFull(_)), "{error}"),
         }
         testing::assert_holds(&store, &old);
@@ -97,7 +97,7 @@ fn a_build_stopped_in_any_phase_resumes_with_other_resources() {
     stages.dedup();
     assert_eq!(
         stages[..5],
-        ["reading the input", "Partition-suffixes", "pass 1 of round 1", "pass 2 of round 1", "round 1"]
+        ["reading the input", "Partition-suffixes", "pass 1 of round 1", "pass 3 of round 1", "round 1"]
     );
 }
 
