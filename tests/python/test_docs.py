@@ -46,7 +46,7 @@ def test_links_lead_somewhere():
 
 
 def test_the_man_page_and_completions_have_every_command(bwtdb):
-    commands = re.findall(r"^  ([a-z]+) ", bwtdb("--help").decode(), re.MULTILINE)
+    commands = re.findall(r"^  ([a-z]+) ", bwtdb("--help").decode().partition("Options:")[0], re.MULTILINE)
     page, script = bwtdb("man").decode(), bwtdb("completions", "bash").decode()
     assert {"build", "serve", "verify"} <= set(commands)
     for command in set(commands) - {"help"}:
