@@ -22,7 +22,9 @@ const SPARSE: usize = 16;
 const COARSE: usize = 2048;
 /// Zeros after the text, for comparisons that read whole words.
 const PADDING: usize = size_of::<u128>();
-/// How many rows ahead their text is fetched into the cache.
+/// The rows whose text is read together.
+const GATHERED: usize = 512;
+/// How many samples ahead their text is fetched into the cache.
 const AHEAD: usize = 16;
 
 /// The memory to sort a shard.
@@ -57,8 +59,8 @@ struct Batch {
     starts: Vec<u32>,
     /// The string at every [`COARSE`]th position.
     owners: Vec<u32>,
-    /// The LCP of the suffix at every [`SPARSE`]th position and the one before it in `sa`.
-    plcp: Vec<u32>,
+    /// The LCP of the suffix at every [`SPARSE`]th position and the one before it in `sa`, and then a 0.
+    plcp: HugePages<u32>,
 }
 
 impl Batch {
@@ -88,34 +90,26 @@ impl Batch {
     }
 
     fn write(&self, range: Range<usize>, table: &Table, counts: &BlockCounts, context: &Context) -> Result<RowRange> {
-        let (text, sa, strings) = (&self.text[..], &self.sa[..], self.starts.len() - 1);
-        let left_out = table.rows as usize - sa.len();
-        let (mut writer, mut rows) =
-            (RowWriter::new(context.db, table, range.start as u64).counting(counts), Rows::default());
+        let strings = self.starts.len() - 1;
+        let left_out = table.rows as usize - self.sa.len();
+        let mut writer = RowWriter::new(context.db, table, range.start as u64).counting(counts);
+        let mut rows = Rows::default();
         for from in range.clone().step_by(context.job.block_len) {
+            let to = range.end.min(from + context.job.block_len);
             rows.clear();
-            for row in from..range.end.min(from + context.job.block_len) {
-                // The terminators come first, in the order of their strings.
-                let (string, at, lcp) = if row < strings {
-                    (row, self.starts[row].max(self.starts[row + 1].saturating_sub(1)) as usize, 0)
-                } else {
-                    let rank = row - left_out;
-                    self.prefetch(rank);
-                    let at = sa[rank] as usize;
-                    (self.owner(at), at, shared(text, at, sa[rank - 1] as usize, self.known(at)))
-                };
-                let offset = at as u32 - self.starts[string];
-                rows.bwt.push(if offset == 0 { 0 } else { text[at - 1] });
-                rows.lcp.push(lcp as u32);
-                if table.da {
-                    rows.da.push(string as u64);
-                }
-                if table.sa {
-                    rows.sa.push(offset);
-                }
-                if row >= strings && (self.starts[string + 1] as usize - 1 - at).is_multiple_of(SAMPLE_EVERY) {
-                    rows.samples.push(Sample { row: row as u64, string: string as u64, offset });
-                }
+            // The terminators come first, in the order of their strings.
+            for string in from..to.min(strings) {
+                let [start, end] = [string, string + 1].map(|string| self.starts[string]);
+                let len = (end - start).saturating_sub(1);
+                rows.bwt.push(if len == 0 { 0 } else { self.text[end as usize - 2] });
+                rows.lcp.push(0);
+                rows.da.extend(table.da.then_some(string as u64));
+                rows.sa.extend(table.sa.then_some(len));
+            }
+            for row in (from.max(strings)..to).step_by(GATHERED) {
+                let suffixes = &self.sa[row - left_out - 1..to.min(row + GATHERED) - left_out];
+                self.gather(suffixes, &mut rows);
+                self.locate(&suffixes[1..], row, table, &mut rows);
             }
             writer.push(&rows)?;
             context.job.advance(rows.len() as u64)?;
@@ -123,31 +117,58 @@ impl Batch {
         writer.finish()
     }
 
+    /// Appends the BWT and LCP of all `suffixes` but the first. Each loop is short, so that many of its reads are under
+    /// way at once.
+    #[inline(never)]
+    fn gather(&self, suffixes: &[u32], rows: &mut Rows) {
+        let (text, plcp, own) = (&self.text[..], &self.plcp[..], &suffixes[1..]);
+        rows.bwt.extend(own.iter().map(|&at| text.get((at as usize).wrapping_sub(1)).copied().unwrap_or(0)));
+        own.iter().for_each(|&at| prefetch(plcp, at as usize / SPARSE));
+
+        let (first, mut open, mut count) = (rows.lcp.len(), [0; GATHERED], 0);
+        rows.lcp.extend(own.iter().zip(0u16..).map(|(&at, number)| {
+            let (sample, next) = (plcp[at as usize / SPARSE], plcp[at as usize / SPARSE + 1]);
+            // From one position to the next the PLCP falls by at most 1, which bounds it from below. If it falls that
+            // fast from one sample to the next, the bound is exact.
+            open[count % GATHERED] = number;
+            count += usize::from(sample != next + SPARSE as u32);
+            sample.saturating_sub(at % SPARSE as u32)
+        }));
+        let (lcp, open) = (&mut rows.lcp[first..], open[..count].iter().map(|&number| usize::from(number)));
+        for at in open.clone() {
+            [suffixes[at], own[at]].into_iter().for_each(|start| prefetch(text, (start + lcp[at]) as usize + 8));
+        }
+        for at in open {
+            lcp[at] = shared(text, own[at] as usize, suffixes[at] as usize, lcp[at] as usize) as u32;
+        }
+    }
+
+    /// Appends the DA, SA and samples of the suffixes from `first_row` on.
+    fn locate(&self, suffixes: &[u32], first_row: usize, table: &Table, rows: &mut Rows) {
+        for (&at, row) in suffixes.iter().zip(first_row as u64..) {
+            let string = self.owner(at as usize);
+            let offset = at - self.starts[string];
+            if table.da {
+                rows.da.push(string as u64);
+            }
+            if table.sa {
+                rows.sa.push(offset);
+            }
+            if ((self.starts[string + 1] - 1 - at) as usize).is_multiple_of(SAMPLE_EVERY) {
+                rows.samples.push(Sample { row, string: string as u64, offset });
+            }
+        }
+    }
+
     /// The string at a position of the text.
     #[inline]
     fn owner(&self, at: usize) -> usize {
         let (first, last) = (self.owners[at / COARSE] as usize, self.owners[at / COARSE + 1] as usize);
-        first + self.starts[first + 1..last + 1].partition_point(|&start| start as usize <= at)
-    }
-
-    /// Starts to fetch what the rows some way after the suffix with this rank will read.
-    #[inline(always)]
-    fn prefetch(&self, rank: usize) {
-        let Some(&later) = self.sa.get(rank + 2 * AHEAD) else { return };
-        prefetch(&self.plcp, later as usize / SPARSE);
-        prefetch(&self.text, (later as usize).wrapping_sub(1));
-        let [before, at] = [self.sa[rank + AHEAD - 1], self.sa[rank + AHEAD]].map(|at| at as usize);
-        let known = self.known(at);
-        for start in [at + known, before + known] {
-            prefetch(&self.text, start);
-            prefetch(&self.text, start + PADDING);
+        if last <= first + 1 {
+            // Among long strings this is the rule, and it needs no branch.
+            return first + usize::from(self.starts[first + 1] as usize <= at);
         }
-    }
-
-    /// A lower bound on the LCP of the suffix at `at` and the one before it in `sa`. It is often exact.
-    #[inline(always)]
-    fn known(&self, at: usize) -> usize {
-        (self.plcp[at / SPARSE] as usize).saturating_sub(at % SPARSE)
+        first + self.starts[first + 1..last + 1].partition_point(|&start| start as usize <= at)
     }
 }
 
@@ -168,10 +189,11 @@ fn shared(text: &[u8], a: usize, b: usize, known: usize) -> usize {
     }
 }
 
-fn sparse_plcp(text: &[u8], sa: &[u32], job: &Job) -> Result<Vec<u32>> {
+fn sparse_plcp(text: &[u8], sa: &[u32], job: &Job) -> Result<HugePages<u32>> {
     const GROUP: usize = 1024;
     // The array first takes the suffix before each sample. The least suffix is a terminator, which shares nothing with any.
-    let mut plcp = vec![0; sa.len().div_ceil(SPARSE)];
+    let mut whole = HugePages::new(sa.len().div_ceil(SPARSE) + 1)?;
+    let plcp = &mut whole[..sa.len().div_ceil(SPARSE)];
     let mut sampled = [[0; 2]; GROUP];
     for start in (1..sa.len()).step_by(GROUP) {
         job.check()?;
@@ -193,7 +215,7 @@ fn sparse_plcp(text: &[u8], sa: &[u32], job: &Job) -> Result<Vec<u32>> {
         let lcp = shared(text, i * SPARSE, plcp[i] as usize, known);
         (plcp[i], known) = (lcp as u32, lcp.saturating_sub(SPARSE));
     }
-    Ok(plcp)
+    Ok(whole)
 }
 
 /// Sorts the suffixes of a text. libsais cannot be stopped, so a job that should stop waits for it to end.

@@ -210,17 +210,11 @@ pub(super) fn count_bwt(raw: &[u8], codes: usize, len: usize, mut count: impl Fn
 /// The bytes that pass a test. They are counted in bytes, so that a vector takes many at once.
 #[inline(always)]
 pub(super) fn count_bytes(bytes: &[u8], test: impl Fn(u8) -> bool) -> u32 {
-    const VECTOR: usize = 64;
-    let (vectors, rest) = bytes.as_chunks::<VECTOR>();
-    let mut total = rest.iter().map(|&byte| u32::from(test(byte))).sum();
-    for vectors in vectors.chunks(u8::MAX.into()) {
-        let mut counts = [0u8; VECTOR];
-        for vector in vectors {
-            for (count, &byte) in counts.iter_mut().zip(vector) {
-                *count += u8::from(test(byte));
-            }
-        }
-        total += counts.iter().map(|&count| u32::from(count)).sum::<u32>();
+    // Narrow sums let a vector hold more of them.
+    let count = |bytes: &[u8]| bytes.iter().fold(0u16, |count, &byte| count.wrapping_add(test(byte).into()));
+    let mut total = 0;
+    for bytes in bytes.chunks(1 << 15) {
+        total += u32::from(count(bytes));
     }
     total
 }
