@@ -50,6 +50,14 @@ pub(crate) fn prefetch<T>(array: &[T], at: usize) {
     let _ = address;
 }
 
+/// [`prefetch`] for a place that is about to be written, which takes its line away from the other cores too.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn prefetch_to_write<T>(address: *const T) {
+    // SAFETY: as in `prefetch`. A processor that lacks the instruction passes over it.
+    unsafe { std::arch::asm!("prefetchw [{}]", in(reg) address, options(nostack, readonly, preserves_flags)) };
+}
+
 /// Runs `check` on this thread with each instruction set that the processor has, the portable one included. Jobs that
 /// it starts use the same set on all their threads.
 #[cfg(test)]
@@ -102,6 +110,8 @@ mod x86 {
                 && has!("avx512bw")
                 && has!("avx512dq")
                 && has!("avx512vl")
+                && has!("avx512vbmi")
+                && has!("avx512vbmi2")
             {
                 Level::Avx512
             } else {
@@ -120,7 +130,8 @@ mod x86 {
         kernel()
     }
 
-    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt,avx512f,avx512cd,avx512bw,avx512dq,avx512vl")]
+    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+    #[target_feature(enable = "avx512f,avx512cd,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vbmi2")]
     pub fn avx512<R>(kernel: impl FnOnce() -> R) -> R {
         kernel()
     }

@@ -7,7 +7,7 @@ use crate::runtime::Job;
 use crate::store::proto::Shard;
 
 /// The paper's algorithm, for strings of up to [`READ_BITS`] bits. Its passes grow with the bits of longer ones.
-const PAPER: u64 = 92;
+const PAPER: u64 = 80;
 /// 150 bases.
 const READ_BITS: u64 = 300;
 /// A batch, from its text to its sealed table.

@@ -10,10 +10,11 @@ use crate::error::{Error, Result};
 const MOST_BYTES: u64 = 8 << 20;
 
 /// How hard to compress, chosen by what the block holds.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum Effort {
-    /// Packed, near-random data: only long repeats are looked for.
-    Skim,
+    /// Packed, near-random data, which goes into its frame as it is.
+    #[default]
+    Stored,
     /// Packed data that may be repetitive or skewed. A run tries now and then which of the efforts pays.
     Adaptive,
     /// Skewed bytes with few repeats: Huffman coding does the work.
@@ -34,17 +35,17 @@ thread_local! {
 /// Compresses `raw` and lends the frame to `store`.
 pub(crate) fn compress<R>(raw: &[u8], effort: Effort, store: impl FnOnce(&[u8]) -> Result<R>) -> Result<R> {
     let failed = |code| Error::Storage(format!("zstd: {}", zstd_safe::get_error_name(code)));
-    let (level, literals, hash_log) = match effort {
-        Effort::Skim => (-200, ParamSwitch::Disable, 8),
-        Effort::Entropy => (-200, ParamSwitch::Enable, 8),
-        Effort::Full | Effort::Adaptive => (1, ParamSwitch::Enable, 0),
-        Effort::Thorough => (9, ParamSwitch::Enable, 0),
-        Effort::Level(level) => (level, ParamSwitch::Enable, 0),
+    let (level, hash_log) = match effort {
+        Effort::Stored => return COMPRESSOR.with_borrow_mut(|(_, frame)| store(stored(raw, frame))),
+        Effort::Entropy => (-200, 8),
+        Effort::Full | Effort::Adaptive => (1, 0),
+        Effort::Thorough => (9, 0),
+        Effort::Level(level) => (level, 0),
     };
     COMPRESSOR.with_borrow_mut(|(context, frame)| {
         for parameter in [
             CParameter::CompressionLevel(level),
-            CParameter::LiteralCompressionMode(literals),
+            CParameter::LiteralCompressionMode(ParamSwitch::Enable),
             CParameter::HashLog(hash_log),
         ] {
             context.set_parameter(parameter).map_err(failed)?;
@@ -54,6 +55,26 @@ pub(crate) fn compress<R>(raw: &[u8], effort: Effort, store: impl FnOnce(&[u8]) 
         context.compress2(frame, raw).map_err(failed)?;
         store(frame)
     })
+}
+
+/// Makes a frame of raw blocks, as RFC 8878 defines them. The library has no setting that does only this.
+fn stored<'a>(raw: &[u8], frame: &'a mut Vec<u8>) -> &'a [u8] {
+    /// A single segment, whose size follows in four bytes.
+    const DESCRIPTOR: u8 = 0xa0;
+    frame.clear();
+    frame.extend(zstd_safe::MAGICNUMBER.to_le_bytes());
+    frame.push(DESCRIPTOR);
+    frame.extend((raw.len() as u32).to_le_bytes());
+    let mut rest = raw;
+    loop {
+        let block;
+        (block, rest) = rest.split_at(rest.len().min(zstd_safe::BLOCKSIZE_MAX as usize));
+        frame.extend(&((block.len() as u32) << 3 | u32::from(rest.is_empty())).to_le_bytes()[..3]);
+        frame.extend_from_slice(block);
+        if rest.is_empty() {
+            return frame;
+        }
+    }
 }
 
 /// The length of a frame's content; `None` if that is no frame of ours.
@@ -69,4 +90,19 @@ pub(crate) fn decompress(frame: &[u8], raw: &mut Vec<u8>) -> Option<()> {
     raw.reserve_exact(len + 32);
     let written = DECOMPRESSOR.with_borrow_mut(|context| context.decompress(raw, frame)).ok()?;
     (written == len).then_some(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn zstd_reads_stored_frames_of_any_length() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        for len in [0, 1, 255, 1 << 17, (1 << 17) + 1, 300_000] {
+            let raw: Vec<u8> = (0..len).map(|_| rng.u8(..)).collect();
+            let frame = compress(&raw, Effort::Stored, |frame| Ok(frame.to_vec())).unwrap();
+            assert_eq!((content_len(&frame), zstd::decode_all(&frame[..]).unwrap()), (Some(len), raw));
+        }
+    }
 }

@@ -29,7 +29,7 @@ pub(super) fn merge_suffixes<'a>(
 ) -> Result<[Run<'a>; 4]> {
     let number = piece.number as usize;
     let mut merge = Merge {
-        q: QReader::new(pass, number, &piece.open, arrays),
+        q: QReader::new(pass, number, &piece.open, arrays)?,
         keys: Entries::default(),
         sorter: Sorter::default(),
         out: Output::new(pass, piece, arrays, job),

@@ -30,6 +30,7 @@ mod q_arrays;
 mod q_stream;
 mod roller;
 mod round;
+mod rows;
 #[cfg(test)]
 mod scale_tests;
 mod select;

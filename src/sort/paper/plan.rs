@@ -7,6 +7,7 @@ use super::kernels::rare::Wide;
 use super::kernels::words::Words;
 use super::level::CHUNK_BYTES;
 use super::lists::WARM_BUFFERS;
+use super::rows;
 use super::windows::DEALT_AN_ENTRY;
 use crate::runtime::{Job, open_file_limit};
 use crate::store::proto::PaperState;
@@ -25,8 +26,8 @@ const PASS_RUNS: usize = 4;
 const PIECE_RUNS: usize = 2;
 const LANE_RUNS: usize = 1;
 
-/// A lane should have at least so many entries of a level, or starting it costs more than it gains.
-const LANE_LEN: u64 = 1 << 16;
+/// A lane should have at least so many entries of a level. Its files and first blocks cost as much as half that many.
+const LANE_LEN: u64 = 1 << 17;
 /// A chunk is one block in the store, and a block is at most 8 MiB.
 const LONGEST_CHUNK: usize = (8 << 20) / 2 / WIDE_WORD_BYTES;
 
@@ -42,8 +43,9 @@ const END_AND_LCP_BITS: u32 = 3;
 
 /// The choices that stay fixed for a build, because keys depend on them.
 pub(super) fn layout(level_lens: Vec<u64>, words: &Words, job: &Job) -> PaperState {
-    let block_len = block_len(level_lens.len(), words, job.spare / job.threads, job);
     let (lanes, pieces_per_lane) = (lanes(&level_lens, job), if is_small(&level_lens, job) { 1 } else { 2 });
+    let busy = job.threads.min((lanes * pieces_per_lane) as usize);
+    let block_len = block_len(level_lens.len(), words, job.spare / busy, job);
     PaperState {
         step: words.step as u32,
         block_len: block_len as u32,
@@ -72,7 +74,7 @@ pub(super) fn much_faster_with(layout: &PaperState, codes: usize, job: &Job) -> 
 
 /// Two lanes a thread balance the load. There are fewer if a lane would get under [`LANE_LEN`] entries of a level.
 fn lanes(level_lens: &[u64], job: &Job) -> u32 {
-    let (threads, lane_len) = (job.threads as u64, LANE_LEN.min(8 * job.block_len as u64));
+    let (threads, lane_len) = (job.threads as u64, LANE_LEN.min(16 * job.block_len as u64));
     let repaid = (level_lens[0] / lane_len).max(2);
     (if threads > 1 && repaid >= 2 * threads { 2 * threads } else { repaid.min(threads) }) as u32
 }
@@ -84,7 +86,8 @@ fn is_small(level_lens: &[u64], job: &Job) -> bool {
 
 /// What a thread in Merge-suffixes or the final interleave holds whatever the length of blocks.
 fn worker_bytes(levels: usize) -> usize {
-    (RESULT_RUNS * RUN_BYTES).max(PASS_RUNS * Run::INTERMEDIATE_BYTES + levels * STAGED)
+    (RESULT_RUNS * RUN_BYTES + levels * rows::ROOM * size_of::<u16>())
+        .max(PASS_RUNS * Run::INTERMEDIATE_BYTES + levels * STAGED)
 }
 
 /// What a thread in Merge-suffixes or the final interleave holds for each entry of `block_len`.

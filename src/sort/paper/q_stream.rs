@@ -7,8 +7,10 @@ use super::interleave::LEVELS;
 use super::kernels::bits::PADDING;
 use super::kernels::entries::{Coding, Entries};
 use super::kernels::rare::{Wide, count_flagged, for_each_flagged};
+use super::kernels::scatter::SLACK;
 use super::stream::{effort, with_raw};
 use crate::error::{Error, Result};
+use crate::runtime::HugePages;
 use crate::runtime::cpu::{CACHE_LINE, prefetch, vectorised};
 use crate::store::{Db, Family, Key, Run, damaged};
 
@@ -64,6 +66,7 @@ pub(super) struct QWriter<'a> {
 impl<'a> QWriter<'a> {
     pub fn new(pass: usize, piece: usize, level: usize, pending: &'a mut Entries, arrays: &Arrays) -> QWriter<'a> {
         let (prefix, coding) = (Key::prefix([pass, piece, level]), arrays.coding(pass, level));
+        pending.items.reserve_exact(arrays.block_len + SLACK);
         QWriter { prefix, coding, block_len: arrays.block_len, blocks: 0, pending }
     }
 
@@ -93,7 +96,7 @@ pub(super) struct QReader<'a> {
     pass: usize,
     piece: usize,
     /// The levels' blocks, each followed by [`END`], and where each level's next word is.
-    words: Vec<u64>,
+    words: HugePages<u64>,
     next: Box<[u32; LEVELS]>,
     levels: Vec<Stream>,
 }
@@ -108,7 +111,7 @@ struct Stream {
 
 impl<'a> QReader<'a> {
     /// For a piece that has `counts[l]` words of level l.
-    pub fn new(pass: usize, piece: usize, counts: &[u64], arrays: &'a Arrays<'a>) -> QReader<'a> {
+    pub fn new(pass: usize, piece: usize, counts: &[u64], arrays: &'a Arrays<'a>) -> Result<QReader<'a>> {
         // Every cursor starts at `words[0]`, which is `END`, so a level's first read loads a block.
         let mut used = 1;
         let level = |&count: &u64| {
@@ -118,9 +121,9 @@ impl<'a> QReader<'a> {
             Stream { room: used - len..used, end: 0, wide: VecDeque::new(), blocks: 0 }
         };
         let levels = counts.iter().map(level).collect();
-        let mut words = vec![0; used];
+        let mut words = HugePages::new(used)?;
         words[0] = END;
-        QReader { arrays, pass, piece, words, next: Box::new([0; LEVELS]), levels }
+        Ok(QReader { arrays, pass, piece, words, next: Box::new([0; LEVELS]), levels })
     }
 
     /// Appends the next `wanted` words of a level.

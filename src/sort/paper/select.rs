@@ -5,7 +5,7 @@ use super::bitmaps::{FlagReader, FlagWriter};
 use super::kernels::entries::Entries;
 use super::kernels::flags::deposit;
 use super::kernels::rare::{Wide, for_each_flagged};
-use super::kernels::scatter::PORTION;
+use super::kernels::scatter::{PORTION, keep};
 use super::q_stream::QWriter;
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
@@ -70,13 +70,7 @@ impl<'a, 'r> Selection<'a, 'r> {
                     }
                     self.selected += u64::from(mask.count_ones());
                 }
-                for (&(mut mask), group) in masks.iter().zip(words.chunks(64)) {
-                    kept.items.extend((0..mask.count_ones()).map(|_| {
-                        let word = group[mask.trailing_zeros() as usize];
-                        mask &= mask - 1;
-                        word
-                    }));
-                }
+                keep(&masks, words, &mut kept.items);
                 let mut wide = wide.iter();
                 for_each_flagged(words, flag, |at| {
                     kept.wide.extend(wide.next().filter(|_| masks[at / 64] >> (at % 64) & 1 == 1))

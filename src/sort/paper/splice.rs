@@ -5,6 +5,7 @@ use super::kernels::flags::{compact, count, mark_tied, spread};
 use super::kernels::pack::{Levels, Small};
 use super::stream::{Reader, at_least};
 use crate::error::Result;
+use crate::runtime::cpu::vectorised;
 use crate::store::proto::Piece;
 
 /// Reads I_X and Lcp in full, as they are after some pass.
@@ -58,6 +59,15 @@ impl<'a> Splice<'a> {
 
     /// Replaces `lcp` with the next `len` values, and returns the same entries of I_X.
     pub fn read(&mut self, len: usize, lcp: &mut Vec<u32>) -> Result<&[u16]> {
+        vectorised(
+            #[inline(always)]
+            || self.splice(len, lcp),
+        )?;
+        Ok(&self.passes[0].levels[..len])
+    }
+
+    #[inline(always)]
+    fn splice(&mut self, len: usize, lcp: &mut Vec<u32>) -> Result<()> {
         let mut lens = vec![len];
         let mut before = None;
         for pass in &mut self.passes {
@@ -72,17 +82,18 @@ impl<'a> Splice<'a> {
             let (outer, inner) = self.passes.split_at_mut(depth + 1);
             outer[depth].take_tied(len, inner.first().filter(|_| lens[depth + 1] > 0));
         }
-        let Pass { levels, after, .. } = &self.passes[0];
-        lcp.clear();
-        lcp.push(std::mem::replace(&mut self.next_lcp, after[len - 1]).into());
-        lcp.extend(after[..len - 1].iter().map(|&value| u32::from(value)));
-        Ok(&levels[..len])
+        let after = &self.passes[0].after[..len];
+        lcp.resize(len, 0);
+        lcp[0] = std::mem::replace(&mut self.next_lcp, after[len - 1]).into();
+        lcp[1..].iter_mut().zip(after).for_each(|(lcp, &after)| *lcp = after.into());
+        Ok(())
     }
 }
 
 impl Pass<'_> {
     /// Reads `len` entries, and returns how many of them the next pass has. `before` is the pass before,
     /// with the entries that it has just read.
+    #[inline(always)]
     fn read(&mut self, len: usize, before: Option<(&Pass, usize)>) -> Result<usize> {
         self.i.read_into(len, &mut self.levels)?;
         self.e.read_into(len, &mut self.ends)?;
@@ -99,8 +110,8 @@ impl Pass<'_> {
         let segments = count(&new_ends[..len]);
         self.lcp.read_into(segments, &mut self.shared)?;
         let offset = self.offset;
-        self.at_ends.clear();
-        self.at_ends.extend(self.shared[..=segments].iter().map(|&shared| offset + u16::from(shared)));
+        let at_ends = at_least(&mut self.at_ends, segments + 1).iter_mut();
+        at_ends.zip(&self.shared).for_each(|(lcp, &shared)| *lcp = offset + u16::from(shared));
         mark_tied(ends, &mut self.ended, tied);
         Ok(count(tied))
     }

@@ -81,7 +81,7 @@ impl<P: Packing> Array<P> {
 /// pays.
 pub(super) fn effort(family: Family) -> Effort {
     let helps = matches!(family, Family::Carry | Family::Open | Family::Spill);
-    if helps { Effort::Skim } else { Effort::Adaptive }
+    if helps { Effort::Stored } else { Effort::Adaptive }
 }
 
 /// Lends this thread's buffer for a packed block.

@@ -83,7 +83,7 @@ pub(crate) fn trace(store: &Snapshot) -> Result<Trace> {
 fn words(arrays: &Arrays, pass: usize, piece: usize, level: usize, open: &mut [bool]) -> Result<Vec<Option<Vec<u8>>>> {
     let len = open.iter().filter(|&&open| open).count();
     let (mut stored, mut tied) = (Entries::default(), FlagReader::new(arrays.tied(pass, piece, level), arrays.db, 0));
-    QReader::new(pass, piece, &vec![len as u64; level + 1], arrays).read(level, len, &mut stored)?;
+    QReader::new(pass, piece, &vec![len as u64; level + 1], arrays)?.read(level, len, &mut stored)?;
     let (format, mut stored_words, mut wide) = (&arrays.words, stored.items.into_iter(), stored.wide.into_iter());
     let symbols = level.saturating_sub(arrays.offset(pass)).min(format.step);
     let word = |open: &mut bool| {

@@ -24,8 +24,13 @@ pub(super) const DEALT_AN_ENTRY: usize = 32;
 #[inline(never)]
 pub(super) fn look_up(column: &[u8], indexes: &[u64], shift: u32, symbols: &mut [u8]) {
     const AHEAD: usize = 48;
+    /// A shorter column is near enough in the cache that fetching ahead only adds work.
+    const NEAR_BYTES: usize = 2 << 20;
+    let is_far = column.len() > NEAR_BYTES;
     for (at, (symbol, &index)) in symbols.iter_mut().zip(indexes).enumerate() {
-        prefetch(column, (indexes[(at + AHEAD).min(indexes.len() - 1)] >> shift) as usize);
+        if is_far {
+            prefetch(column, (indexes[(at + AHEAD).min(indexes.len() - 1)] >> shift) as usize);
+        }
         *symbol = column.get((index >> shift) as usize).copied().unwrap_or(0);
     }
 }

@@ -9,8 +9,8 @@ use crate::error::Result;
 use crate::runtime::Job;
 use crate::store::family::Family;
 
-/// Every thread leaves files of its own, and a reader opens them all. So in a family with more than twice this many,
-/// neighbours are copied into one file until it has this share of the family, or [`ENOUGH_BLOCKS`].
+/// Every thread leaves files of its own, and a reader opens them all. So in a family with more than three times this
+/// many, neighbours are copied into one file until it has this share of the family, or [`ENOUGH_BLOCKS`].
 const FILES_A_FAMILY: usize = 12;
 const ENOUGH_BLOCKS: u64 = 1024;
 
@@ -72,7 +72,7 @@ impl Db {
 fn group(mut files: Vec<&LiveFile>) -> Vec<Vec<&LiveFile>> {
     files.sort_by_key(|file| &file.start_key);
     let share = files.iter().map(|file| file.num_entries).sum::<u64>().div_ceil(FILES_A_FAMILY as u64);
-    let most = if files.len() > 2 * FILES_A_FAMILY { share.min(ENOUGH_BLOCKS) } else { 0 };
+    let most = if files.len() > 3 * FILES_A_FAMILY { share.min(ENOUGH_BLOCKS) } else { 0 };
     let (mut groups, mut blocks) = (Vec::<Vec<_>>::new(), 0);
     for file in files {
         match groups.last_mut() {

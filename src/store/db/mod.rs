@@ -4,9 +4,10 @@ mod finish;
 mod run;
 mod scan;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, Mutex};
 
 use rocksdb::checkpoint::Checkpoint;
 use rocksdb::{ColumnFamily, ColumnFamilyDescriptor, DB, DBPinnableSlice, IngestExternalFileOptions, Options};
@@ -28,6 +29,7 @@ pub(crate) struct Db {
     next_file: AtomicU64,
     /// The zstd level that the user asked for.
     level: Option<i32>,
+    trials: Mutex<BTreeMap<Family, run::Trials>>,
     profile: Option<Arc<Profile>>,
     #[cfg(test)]
     tweaks: crate::runtime::Tweaks,
@@ -70,6 +72,7 @@ impl Db {
             path: path.to_owned(),
             next_file: AtomicU64::new(0),
             level: None,
+            trials: Mutex::default(),
             profile: None,
             #[cfg(test)]
             tweaks: Default::default(),

@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Db, storage};
 use crate::error::Result;
+use crate::runtime::lock;
 use crate::store::family::{Family, Key};
 use crate::store::frame::{self, Effort};
 use crate::store::sst::{self, SstWriter};
@@ -33,17 +34,43 @@ pub(crate) struct Run<'a> {
     file: Option<SstWriter<'a>>,
     blocks: usize,
     paths: Vec<PathBuf>,
-    /// For [`Effort::Adaptive`]: the effort that the last trial chose, the blocks between trials, and those until the
-    /// next.
+    trials: Trials,
+}
+
+/// For [`Effort::Adaptive`]. A run carries on where the family's last one left off, as many have only a few blocks.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Trials {
+    /// The effort that the last trial chose, the blocks between trials, and those until the next.
     chosen: Effort,
     pause: u32,
     left: u32,
 }
 
+impl Trials {
+    /// The quickest effort that comes near level 1. Trials become rarer while they give the same answer.
+    fn effort(&mut self, raw: &[u8]) -> Result<Effort> {
+        if self.left == 0 {
+            let len = |effort| frame::compress(raw, effort, |frame| Ok(frame.len()));
+            let best = len(Effort::Full)?;
+            let will_do = |len: usize| len - len / WORTHWHILE <= best;
+            let chosen = match will_do(raw.len()) {
+                true => Effort::Stored,
+                false if will_do(len(Effort::Entropy)?) => Effort::Entropy,
+                false => Effort::Full,
+            };
+            self.pause = if chosen == self.chosen { (2 * self.pause + 1).min(LONGEST_PAUSE) } else { 3 };
+            (self.chosen, self.left) = (chosen, self.pause + 1);
+        }
+        self.left -= 1;
+        Ok(self.chosen)
+    }
+}
+
 impl Db {
     /// Begins a run of blocks. Its range of keys must not overlap what the family holds.
     pub fn run(&self, family: Family) -> Run<'_> {
-        Run { db: self, family, file: None, blocks: 0, paths: Vec::new(), chosen: Effort::Skim, pause: 0, left: 0 }
+        let trials = lock(&self.trials).get(&family).copied().unwrap_or_default();
+        Run { db: self, family, file: None, blocks: 0, paths: Vec::new(), trials }
     }
 
     pub(super) fn create_file(&self) -> Result<(SstWriter<'_>, PathBuf)> {
@@ -58,28 +85,10 @@ impl<'a> Run<'a> {
 
     pub fn put(&mut self, key: Key, raw: &[u8], effort: Effort) -> Result<()> {
         let effort = match self.db.effort(effort) {
-            Effort::Adaptive => self.adapt(raw)?,
+            Effort::Adaptive => self.trials.effort(raw)?,
             effort => effort,
         };
         frame::compress(raw, effort, |frame| self.put_frame(key, frame))
-    }
-
-    /// The quickest effort that comes near level 1. Trials become rarer while they give the same answer.
-    fn adapt(&mut self, raw: &[u8]) -> Result<Effort> {
-        if self.left == 0 {
-            let len = |effort| frame::compress(raw, effort, |frame| Ok(frame.len()));
-            let best = len(Effort::Full)?;
-            let will_do = |len: usize| len - len / WORTHWHILE <= best;
-            let chosen = match will_do(raw.len()) {
-                true => Effort::Skim,
-                false if will_do(len(Effort::Entropy)?) => Effort::Entropy,
-                false => Effort::Full,
-            };
-            self.pause = if chosen == self.chosen { (2 * self.pause + 1).min(LONGEST_PAUSE) } else { 3 };
-            (self.chosen, self.left) = (chosen, self.pause + 1);
-        }
-        self.left -= 1;
-        Ok(self.chosen)
     }
 
     /// Copies a block of the same family from another database without decompressing it.
@@ -110,7 +119,9 @@ impl<'a> Run<'a> {
 
     /// Completes the open file and frees its buffers, which any number of threads can do at once.
     pub fn close_file(&mut self) -> Result<()> {
-        self.blocks = 0;
+        if std::mem::take(&mut self.blocks) > 0 {
+            lock(&self.db.trials).insert(self.family, self.trials);
+        }
         self.file.take().map_or(Ok(()), |file| file.finish().map_err(storage))
     }
 

@@ -1,4 +1,4 @@
-//! Integers at a fixed number of bits each, the first in the lowest bits.
+//! Small integers at a fixed number of bits each, the first in the lowest bits.
 
 /// Loads and stores of eight bytes may run this far past the packed bytes.
 pub(crate) const PADDING: usize = 8;
@@ -103,46 +103,15 @@ pub(crate) fn unpack_bytes(raw: &[u8], width: u32, items: &mut [u8]) {
     }
 }
 
-/// Appends numbers that have at most 56 bits once they are shifted down.
-#[inline(always)]
-pub(crate) fn pack_numbers(numbers: &[u64], shift: u32, width: u32, raw: &mut Vec<u8>) {
-    let out = append(raw, packed_len(numbers.len(), width));
-    assert!(width <= 56);
-    let (mut pending, mut bits, mut at) = (0, 0, 0);
-    for &number in numbers {
-        pending |= number >> shift << bits;
-        bits += width;
-        // SAFETY: `at` counts the whole bytes of the numbers before, and `out` has padding beyond those of all.
-        unsafe { out.as_mut_ptr().add(at).cast::<u64>().write_unaligned(pending.to_le()) };
-        (pending, at, bits) = (pending >> (bits & !7), at + bits as usize / 8, bits % 8);
-    }
-    unpad(raw);
-}
-
-/// The first `len` numbers that [`pack_numbers`] wrote. `None` unless `raw` has them and [`PADDING`] after them.
-#[inline(always)]
-pub(crate) fn numbers(raw: &[u8], width: u32, len: usize) -> Option<impl Iterator<Item = u64>> {
-    (width <= 56 && raw.len() >= packed_len(len, width) + PADDING).then(|| {
-        (0..len).map(move |i| {
-            // This keeps the compiler from making vectors of the loop, whose loads it would have to gather.
-            std::hint::black_box(());
-            let bit = i * width as usize;
-            // SAFETY: the load begins within the packed bytes, or at their end, and the padding has been checked.
-            let eight = unsafe { raw.as_ptr().add(bit / 8).cast::<u64>().read_unaligned() };
-            u64::from_le(eight) >> (bit % 8) & ((1 << width) - 1)
-        })
-    })
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::runtime::cpu::{vectorised, with_each_instruction_set};
 
     /// The packed bytes, set bit by bit.
-    fn plainly(numbers: &[u64], width: u32) -> Vec<u8> {
+    fn plainly(numbers: &[u8], width: u32) -> Vec<u8> {
         let mut raw = vec![0; packed_len(numbers.len(), width)];
-        let bits = numbers.iter().flat_map(|number| (0..width).map(move |bit| (number >> bit & 1) as u8));
+        let bits = numbers.iter().flat_map(|number| (0..width).map(move |bit| number >> bit & 1));
         bits.enumerate().for_each(|(at, bit)| raw[at / 8] |= bit << (at % 8));
         raw
     }
@@ -151,25 +120,17 @@ mod tests {
     fn every_width_has_the_plain_layout_and_comes_back() {
         with_each_instruction_set(|| {
             let mut rng = fastrand::Rng::with_seed(2);
-            for (width, len) in (0..=56).flat_map(|width| [0, 1, 8, 13, 256, 300].map(|len| (width, len))) {
-                let numbers: Vec<u64> = (0..len).map(|_| rng.u64(..1 << width)).collect();
-                let mut raw = Vec::new();
-                pack_numbers(&numbers, 0, width, &mut raw);
-                assert_eq!(raw, plainly(&numbers, width));
-                raw.extend([0xff; PADDING]);
-                assert!(super::numbers(&raw, width, len).unwrap().eq(numbers.iter().copied()));
-                if width <= 8 {
-                    let bytes: Vec<u8> = numbers.iter().map(|&number| number as u8).collect();
-                    let (mut packed, mut back) = (Vec::new(), vec![0; len]);
-                    vectorised(
-                        #[inline(always)]
-                        || {
-                            pack_bytes(&bytes, width, &mut packed);
-                            unpack_bytes(&raw, width, &mut back);
-                        },
-                    );
-                    assert_eq!((packed, back), (plainly(&numbers, width), bytes));
-                }
+            for (width, len) in (0..=8).flat_map(|width| [0, 1, 8, 13, 256, 300].map(|len| (width, len))) {
+                let bytes: Vec<u8> = (0..len).map(|_| rng.u16(..1 << width) as u8).collect();
+                let (mut packed, mut back) = (Vec::new(), vec![0; len]);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        pack_bytes(&bytes, width, &mut packed);
+                        unpack_bytes(&[&packed[..], &[0xff; PADDING]].concat(), width, &mut back);
+                    },
+                );
+                assert_eq!((packed, back), (plainly(&bytes, width), bytes));
             }
         });
     }

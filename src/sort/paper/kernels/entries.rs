@@ -1,9 +1,12 @@
 //! Blocks of the entries of a level: words of Q_l^p, or numbers of N_l.
 //!
 //! A block is the number of its entries and of its wide words as two `u32`, the wide words, a byte that says whether
-//! repeats are left out, their flags if so, and the packed entries.
+//! repeats are left out, their flags if so, and the packed entries. Entries that do not ascend begin with the length of
+//! their [`dictionary`] as a `u16`, or 0 if they have none.
 
-use super::bits::{numbers, pack_numbers, packed_len, width_for};
+use super::bits::width_for;
+use super::dictionary;
+use super::numbers::{Packer, Unpacker};
 use super::rare::{Wide, count_flagged};
 use super::repeats;
 use super::words::Words;
@@ -32,6 +35,8 @@ impl Entries {
 
 /// Entries that are packed together.
 const GROUP: usize = 64;
+/// Shorter words gain too little from a dictionary.
+const DICTIONARY_BITS: u32 = 32;
 
 /// How the entries of one level are packed.
 #[derive(Clone, Copy, Debug)]
@@ -39,7 +44,7 @@ pub(crate) struct Coding {
     /// The bits of an entry that are stored, and how many below them are not.
     pub bits: u32,
     shift: u32,
-    /// Whether the entries ascend. Then each group has a byte with a width, and their differences at that width.
+    /// Whether the entries ascend. Then their differences are packed, after a byte with the width of each group.
     ascending: bool,
     /// The lowest stored bit if it tells a flagged word, whose ones reach down through it. Else 0.
     flagged: u64,
@@ -71,10 +76,28 @@ impl Coding {
         // Numbers never repeat.
         let kept = if self.shift == 0 { None } else { repeats::strip(items, raw) };
         raw[mode] = kept.is_some().into();
-        let (items, shift) = (kept.as_deref().unwrap_or(items), self.shift);
-        if !self.ascending {
-            return pack_numbers(items, shift, self.bits, raw);
+        let items = kept.as_deref().unwrap_or(items);
+        if self.ascending { self.pack_differences(items, raw) } else { self.pack_items(items, raw) }
+    }
+
+    #[inline(always)]
+    fn pack_items(self, items: &[u64], raw: &mut Vec<u8>) {
+        let found = if self.shift == 0 || self.bits < DICTIONARY_BITS { None } else { dictionary::find(items) };
+        let len = found.as_ref().map_or(0, |(words, _)| words.len());
+        raw.extend((len as u16).to_le_bytes());
+        let mut packer = Packer::new(raw);
+        packer.push(found.as_ref().map_or(items, |(words, _)| words), self.shift, self.bits);
+        if let Some((_, places)) = &found {
+            packer.push(places, 0, width_for(len as u64));
         }
+        packer.finish();
+    }
+
+    #[inline(always)]
+    fn pack_differences(self, items: &[u64], raw: &mut Vec<u8>) {
+        let (first_width, groups, shift) = (raw.len(), items.len().div_ceil(GROUP), self.shift);
+        raw.resize(first_width + groups, 0);
+        let (mut packer, mut widths) = (Packer::new(raw), Vec::with_capacity(groups));
         let (mut last, mut differences) = (0, [0; GROUP]);
         for words in items.chunks(GROUP) {
             let differences = &mut differences[..words.len()];
@@ -84,9 +107,11 @@ impl Coding {
             }
             last = words[words.len() - 1] >> shift;
             let width = width_for(differences.iter().fold(0, |all, difference| all | difference));
-            raw.push(width as u8);
-            pack_numbers(differences, 0, width, raw);
+            widths.push(width as u8);
+            packer.push(differences, 0, width);
         }
+        packer.finish();
+        raw[first_width..first_width + groups].copy_from_slice(&widths);
     }
 
     /// The number of entries that a block claims.
@@ -116,23 +141,30 @@ impl Coding {
     }
 
     #[inline(always)]
-    fn unpack_items(self, mut raw: &[u8], items: &mut [u64]) -> Option<()> {
-        if !self.ascending {
-            let numbers = numbers(raw, self.bits, items.len())?;
-            for (item, number) in items.iter_mut().zip(numbers) {
-                *item = number << self.shift;
-            }
-            return Some(());
+    fn unpack_items(self, raw: &[u8], items: &mut [u64]) -> Option<()> {
+        if self.ascending {
+            return self.unpack_differences(raw, items);
         }
-        let mut last = 0u64;
-        for words in items.chunks_mut(GROUP) {
-            let (&width, packed) = raw.split_first()?;
-            let (len, width) = (words.len(), width.into());
-            for (word, difference) in words.iter_mut().zip(numbers(packed, width, len)?) {
-                last = last.wrapping_add(difference);
-                *word = last << self.shift;
+        let (&len, raw) = raw.split_first_chunk()?;
+        let (mut words, mut unpacker) = (vec![0; u16::from_le_bytes(len).into()], Unpacker::new(raw));
+        if words.is_empty() {
+            return unpacker.read(items, self.shift, self.bits);
+        }
+        unpacker.read(&mut words, self.shift, self.bits)?;
+        unpacker.read(items, 0, width_for(words.len() as u64))?;
+        items.iter_mut().try_for_each(|item| words.get(*item as usize).map(|&word| *item = word))
+    }
+
+    #[inline(always)]
+    fn unpack_differences(self, raw: &[u8], items: &mut [u64]) -> Option<()> {
+        let (widths, raw) = raw.split_at_checked(items.len().div_ceil(GROUP))?;
+        let (mut unpacker, mut last) = (Unpacker::new(raw), 0u64);
+        for (words, &width) in items.chunks_mut(GROUP).zip(widths) {
+            unpacker.read(words, self.shift, width.into())?;
+            for word in words {
+                last = last.wrapping_add(*word);
+                *word = last;
             }
-            raw = &packed[packed_len(len, width)..];
         }
         Some(())
     }
@@ -153,10 +185,13 @@ mod tests {
                 for (symbols, len) in (0..=format.step).flat_map(|symbols| [1, 64, 150].map(|len| (symbols, len))) {
                     let mut word = || format.word((0..symbols).map(|_| if rng.u8(..) < 3 { 4 } else { rng.u8(1..4) }));
                     let mut items: Vec<u64> = (0..len).flat_map(|i| vec![word(); 1 + i % (1 + symbols % 3)]).collect();
+                    items.extend_from_within(..if len == 150 { items.len() } else { 0 });
+                    let unsorted = items.clone();
                     items.sort_unstable();
                     let wide = (0..count_flagged(&items, format.rare_flag)).map(|_| rng.u128(..)).collect();
-                    let entries = Entries { items, wide };
-                    for coding in [true, false].map(|ascending| Coding::words(&format, symbols, ascending)) {
+                    for (ascending, items) in [(true, items), (false, unsorted)] {
+                        let coding = Coding::words(&format, symbols, ascending);
+                        let entries = Entries { items, wide: Vec::clone(&wide) };
                         let (mut raw, mut back) = (Vec::new(), Entries::default());
                         vectorised(
                             #[inline(always)]

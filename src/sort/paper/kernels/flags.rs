@@ -15,6 +15,8 @@ pub(crate) fn compact<T: Pod>(items: &[T], flags: &[u8], kept: &mut [T]) -> usiz
     let (done, mut len) = (0, 0);
     #[cfg(target_arch = "x86_64")]
     let done = match crate::runtime::cpu::has_avx2() {
+        // SAFETY: the processor has AVX-512.
+        true if crate::runtime::cpu::has_avx512() => unsafe { avx512::compact(items, flags, kept, &mut len) },
         // SAFETY: the processor has AVX2.
         true => unsafe { avx2::compact(items, flags, kept, &mut len) },
         false => done,
@@ -32,6 +34,8 @@ pub(crate) fn spread<T: Pod>(values: &[T], flags: &[u8], items: &mut [T]) {
     let (done, mut next) = (0, 0);
     #[cfg(target_arch = "x86_64")]
     let done = match crate::runtime::cpu::has_avx2() {
+        // SAFETY: the processor has AVX-512.
+        true if crate::runtime::cpu::has_avx512() => unsafe { avx512::spread(values, flags, items, &mut next) },
         // SAFETY: the processor has AVX2.
         true => unsafe { avx2::spread(values, flags, items, &mut next) },
         false => done,
@@ -138,6 +142,63 @@ mod avx2 {
             }
             store(_mm_blendv_epi8(load(items), pick(values, sums << 8), mask), items);
             (done, used) = (done + 8, used + (sums >> 56) as usize);
+        }
+        *next = used;
+        done
+    }
+}
+
+/// As [`avx2`], for a whole vector of items at a time.
+#[cfg(target_arch = "x86_64")]
+mod avx512 {
+    use std::arch::x86_64::*;
+
+    use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut, pod_read_unaligned};
+
+    const fn width<T>() -> usize {
+        size_of::<__m512i>() / size_of::<T>()
+    }
+
+    /// A bit for each of a vector's flags.
+    #[inline]
+    #[target_feature(enable = "avx512bw")]
+    fn mask<T>(flags: &[u8]) -> u64 {
+        if size_of::<T>() == 2 {
+            (_mm256_movemask_epi8(_mm256_slli_epi16::<7>(pod_read_unaligned(flags))) as u32).into()
+        } else {
+            _mm512_test_epi8_mask(pod_read_unaligned(flags), _mm512_set1_epi8(1))
+        }
+    }
+
+    #[target_feature(enable = "avx512bw,avx512vbmi2,popcnt")]
+    pub fn compact<T: Pod>(items: &[T], flags: &[u8], kept: &mut [T], len: &mut usize) -> usize {
+        let groups = items.chunks_exact(width::<T>()).zip(flags.chunks_exact(width::<T>()));
+        let done = width::<T>() * groups.len();
+        *len = groups.fold(0, |len, (items, flags)| {
+            let (mask, items) = (mask::<T>(flags), pod_read_unaligned(cast_slice(items)));
+            let front = match size_of::<T>() {
+                2 => _mm512_maskz_compress_epi16(mask as u32, items),
+                _ => _mm512_maskz_compress_epi8(mask, items),
+            };
+            cast_slice_mut(&mut kept[len..len + width::<T>()]).copy_from_slice(bytes_of(&front));
+            len + mask.count_ones() as usize
+        });
+        done
+    }
+
+    #[target_feature(enable = "avx512bw,avx512vbmi2,popcnt")]
+    pub fn spread<T: Pod>(values: &[T], flags: &[u8], items: &mut [T], next: &mut usize) -> usize {
+        let (mut done, mut used) = (0, 0);
+        for (items, flags) in items.chunks_exact_mut(width::<T>()).zip(flags.chunks_exact(width::<T>())) {
+            let Some(values) = values.get(used..used + width::<T>()) else { break };
+            let (old, values) = (pod_read_unaligned(cast_slice(items)), pod_read_unaligned(cast_slice(values)));
+            let mask = mask::<T>(flags);
+            let new = match size_of::<T>() {
+                2 => _mm512_mask_expand_epi16(old, mask as u32, values),
+                _ => _mm512_mask_expand_epi8(old, mask, values),
+            };
+            cast_slice_mut(items).copy_from_slice(bytes_of(&new));
+            (done, used) = (done + width::<T>(), used + mask.count_ones() as usize);
         }
         *next = used;
         done

@@ -1,6 +1,7 @@
 //! Tight packings of the intermediate arrays, a block at a time.
 
-use super::bits::{PADDING, numbers, pack_bytes, pack_numbers, packed_len, unpack_bytes, width_for};
+use super::bits::{PADDING, pack_bytes, packed_len, unpack_bytes, width_for};
+use super::numbers::{Packer, Unpacker};
 use super::repeats;
 use super::words::Usual;
 
@@ -181,14 +182,14 @@ impl Packing for Numbers {
 
     #[inline(always)]
     fn pack(self, numbers: &[u64], raw: &mut Vec<u8>) {
-        pack_numbers(numbers, 0, self.0, raw);
+        let mut packer = Packer::new(raw);
+        packer.push(numbers, 0, self.0);
+        packer.finish();
     }
 
     #[inline(always)]
     fn unpack(self, raw: &[u8], items: &mut [u64]) -> Option<()> {
-        let numbers = numbers(raw, self.0, items.len())?;
-        items.iter_mut().zip(numbers).for_each(|(item, number)| *item = number);
-        Some(())
+        Unpacker::new(raw).read(items, 0, self.0)
     }
 }
 

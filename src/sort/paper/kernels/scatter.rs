@@ -1,4 +1,4 @@
-//! Appending entries to lists by their codes: the inner loop of Partition-suffixes and of the Q recurrence.
+//! Appending entries to lists, by their codes or by flags: the inner loops of Partition-suffixes and the Q recurrence.
 
 use super::words::Usual;
 use crate::runtime::cpu::vectorised;
@@ -44,6 +44,21 @@ pub(crate) fn scatter(codes: &[u8], entries: &[u64], usual: Option<Usual>, lists
     );
 }
 
+/// Appends to `list` the entries whose bits are set in `masks`, of which each covers 64.
+#[inline(always)]
+pub(crate) fn keep(masks: &[u64], entries: &[u64], list: &mut Vec<u64>) {
+    let done = 0;
+    #[cfg(target_arch = "x86_64")]
+    let done = if crate::runtime::cpu::has_avx2() { x86::keep(masks, entries, list) } else { done };
+    for (&(mut mask), group) in masks.iter().zip(entries.chunks(64)).skip(done) {
+        list.extend((0..mask.count_ones()).map(|_| {
+            let entry = group[mask.trailing_zeros() as usize];
+            mask &= mask - 1;
+            entry
+        }));
+    }
+}
+
 /// Four lists are filled a vector at a time, with their ends in registers. The other codes' entries are pushed.
 #[cfg(target_arch = "x86_64")]
 mod x86 {
@@ -51,11 +66,12 @@ mod x86 {
 
     use bytemuck::cast;
 
-    use super::{PORTION, Usual};
+    use super::{PORTION, SLACK, Usual};
+    use crate::runtime::cpu::{has_avx512, prefetch_to_write};
 
     const GROUP: usize = 32;
     /// So many entries beyond its end, each list is fetched into the cache.
-    const AHEAD: usize = 40;
+    const AHEAD: usize = 64;
     type Ends = [*mut u64; 4];
 
     /// For each set of four entries, the 32-bit lanes that move them to the front of a vector.
@@ -79,11 +95,7 @@ mod x86 {
         let vectors = usual.0.map(|code| cast([code; GROUP]));
         // SAFETY: the features are there. Each list has room for every entry, and for the rest of a vector.
         unsafe {
-            if crate::runtime::cpu::has_avx512() {
-                avx512(groups, entries.as_chunks().0, &vectors, &mut ends, &mut others);
-            } else {
-                avx2(groups, entries.as_chunks().0, &vectors, &mut ends, &mut others);
-            }
+            by_four(groups, entries.as_chunks().0, &vectors, &mut ends, &mut others);
         }
         for (code, end) in usual.0.into_iter().zip(ends) {
             let list = &mut lists[usize::from(code)];
@@ -116,8 +128,9 @@ mod x86 {
         masks
     }
 
+    /// Wider vectors are no faster, as the time goes into stores that straddle cache lines.
     #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
-    unsafe fn avx2(
+    unsafe fn by_four(
         codes: &[[u8; GROUP]],
         entries: &[[u64; GROUP]],
         usual: &[__m256i; 4],
@@ -127,44 +140,64 @@ mod x86 {
         let mut at = *ends;
         for (number, (codes, entries)) in codes.iter().zip(entries).enumerate() {
             let masks = masks(number, codes, usual, others);
-            at.iter().for_each(|end| _mm_prefetch::<_MM_HINT_T0>(end.wrapping_add(AHEAD).cast()));
+            at.iter().for_each(|end| prefetch_to_write(end.wrapping_add(AHEAD)));
             for (nth, &four) in entries.as_chunks::<4>().0.iter().enumerate() {
                 for (end, mask) in at.iter_mut().zip(masks) {
-                    let set = (mask >> (4 * nth) & 15) as usize;
-                    let moved = _mm256_permutevar8x32_epi32(cast(four), cast(TO_FRONT[set]));
                     // SAFETY: the caller has made room.
-                    unsafe { _mm256_storeu_si256(end.cast(), moved) };
-                    *end = end.wrapping_add(set.count_ones() as usize);
+                    *end = unsafe { append_four(*end, four, (mask >> (4 * nth) & 15) as usize) };
                 }
             }
         }
         *ends = at;
     }
 
-    #[target_feature(enable = "avx2,popcnt,bmi1,bmi2,avx512f,avx512dq")]
-    unsafe fn avx512(
-        codes: &[[u8; GROUP]],
-        entries: &[[u64; GROUP]],
-        usual: &[__m256i; 4],
-        ends: &mut Ends,
-        others: &mut [u32],
-    ) {
-        let mut at = *ends;
-        for (number, (codes, entries)) in codes.iter().zip(entries).enumerate() {
-            let masks = masks(number, codes, usual, others);
-            at.iter().for_each(|end| _mm_prefetch::<_MM_HINT_T0>(end.wrapping_add(AHEAD).cast()));
-            for (nth, eight) in entries.as_chunks::<8>().0.iter().enumerate() {
-                // SAFETY: the array is as long as the vector.
-                let eight = unsafe { _mm512_loadu_si512(eight.as_ptr().cast()) };
-                for (end, mask) in at.iter_mut().zip(masks) {
-                    let set = (mask >> (8 * nth)) as u8;
-                    // SAFETY: the caller has made room.
-                    unsafe { _mm512_storeu_si512(end.cast(), _mm512_maskz_compress_epi64(set, eight)) };
-                    *end = end.wrapping_add(set.count_ones() as usize);
-                }
+    /// Does the whole groups of 64, and returns their number. The caller has checked that the processor has AVX2.
+    pub(super) fn keep(masks: &[u64], entries: &[u64], list: &mut Vec<u64>) -> usize {
+        let groups = &entries.as_chunks().0[..masks.len().min(entries.len() / 64)];
+        list.reserve_exact(64 * groups.len() + SLACK);
+        let end = list.spare_capacity_mut().as_mut_ptr().cast();
+        // SAFETY: the features are there, and the list has room for every entry and the rest of a vector. Everything
+        // before the end that the kernel returns has been written.
+        unsafe {
+            let end = if has_avx512() { keep_avx512(masks, groups, end) } else { keep_avx2(masks, groups, end) };
+            list.set_len(end.offset_from_unsigned(list.as_ptr()));
+        }
+        groups.len()
+    }
+
+    #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
+    unsafe fn keep_avx2(masks: &[u64], groups: &[[u64; 64]], mut end: *mut u64) -> *mut u64 {
+        for (mask, group) in masks.iter().zip(groups).filter(|&(&mask, _)| mask != 0) {
+            for (nth, &four) in group.as_chunks::<4>().0.iter().enumerate() {
+                // SAFETY: the caller has made room.
+                end = unsafe { append_four(end, four, (mask >> (4 * nth) & 15) as usize) };
             }
         }
-        *ends = at;
+        end
+    }
+
+    #[target_feature(enable = "avx2,popcnt,bmi1,bmi2,avx512f,avx512dq")]
+    unsafe fn keep_avx512(masks: &[u64], groups: &[[u64; 64]], mut end: *mut u64) -> *mut u64 {
+        for (mask, group) in masks.iter().zip(groups).filter(|&(&mask, _)| mask != 0) {
+            for (eight, set) in group.as_chunks::<8>().0.iter().zip(mask.to_le_bytes()) {
+                // SAFETY: the array is as long as the vector, and the caller has made room.
+                unsafe {
+                    let kept = _mm512_maskz_compress_epi64(set, _mm512_loadu_si512(eight.as_ptr().cast()));
+                    _mm512_storeu_si512(end.cast(), kept);
+                }
+                end = end.wrapping_add(set.count_ones() as usize);
+            }
+        }
+        end
+    }
+
+    /// Stores a whole vector at `end` that begins with the entries in `set`, and returns where those end.
+    #[inline]
+    #[target_feature(enable = "avx2,popcnt")]
+    unsafe fn append_four(end: *mut u64, four: [u64; 4], set: usize) -> *mut u64 {
+        // SAFETY: the caller has made room.
+        unsafe { _mm256_storeu_si256(end.cast(), _mm256_permutevar8x32_epi32(cast(four), cast(TO_FRONT[set]))) };
+        end.wrapping_add(set.count_ones() as usize)
     }
 }
 
@@ -187,6 +220,23 @@ mod tests {
                     codes.iter().zip(entries).for_each(|(&code, entry)| expected[usize::from(code)].push(entry));
                     assert_eq!(lists, expected);
                 }
+            }
+        });
+    }
+
+    #[test]
+    fn keeping_agrees_with_filtering() {
+        crate::runtime::cpu::with_each_instruction_set(|| {
+            let (mut rng, mut list, mut expected) = (fastrand::Rng::with_seed(5), Vec::new(), Vec::new());
+            for (len, share) in [0, 1, 63, 64, 200, PORTION].into_iter().flat_map(|len| [0, 1, 5, 8].map(|n| (len, n)))
+            {
+                let (entries, mut masks): (Vec<u64>, _) = ((0..len).map(|_| rng.u64(..)).collect(), [0; PORTION / 64]);
+                for at in (0..len).filter(|_| rng.u8(..8) < share) {
+                    masks[at / 64] |= 1 << (at % 64);
+                    expected.push(entries[at]);
+                }
+                keep(&masks, &entries, &mut list);
+                assert_eq!(list, expected);
             }
         });
     }
