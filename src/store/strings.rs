@@ -69,6 +69,19 @@ impl<'a> StringReader<'a> {
         self.text_ends.span(string)
     }
 
+    /// Lends `each` the number and length of some strings, in order. It is quicker than asking for each one's span.
+    #[inline]
+    pub fn lengths(&mut self, mut strings: Range<u64>, mut each: impl FnMut(u64, u64) -> Result<()>) -> Result<()> {
+        let mut start = if strings.is_empty() { 0 } else { self.span(strings.start)?.start };
+        while !strings.is_empty() {
+            for (&end, string) in self.text_ends.from(strings.start)?.iter().zip(&mut strings) {
+                let len = end.checked_sub(std::mem::replace(&mut start, end));
+                each(string, len.ok_or_else(|| Error::Damaged(format!("string {string} ends before it begins")))?)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Appends a range of the text to `out`.
     pub fn text(&mut self, range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
         self.text.append(range, out)

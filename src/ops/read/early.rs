@@ -14,6 +14,8 @@ use crate::store::{Records, StringWriter, Task};
 
 /// The file whose turn it is takes one thread to decompress, and one to parse and store.
 const THREADS_FOR_THE_TURN: usize = 2;
+/// Each other thread takes turns at so many, lest the last few files be left to a few threads.
+const FILES_A_THREAD: usize = 2;
 /// All files that are read early may take this part of the job's memory together.
 const PART_OF_MEMORY: usize = 3;
 /// A file's buffers, with a batch and the bytes that are decompressed ahead of it, take at most so much.
@@ -56,7 +58,9 @@ pub(super) enum Turn {
 impl<'a> Early<'a> {
     pub fn new(paths: &'a [PathBuf], rules: Rules, room: Room<'a>, scratch: &'a Path, job: &'a Job) -> Self {
         let memory = job.spare / PART_OF_MEMORY;
-        let most = job.threads.saturating_sub(THREADS_FOR_THE_TURN).min(paths.len() - 1).min(memory / BUFFER_BYTES);
+        let most = (FILES_A_THREAD * job.threads.saturating_sub(THREADS_FOR_THE_TURN))
+            .min(paths.len() - 1)
+            .min(memory / BUFFER_BYTES);
         // What the buffers leave is halved between a decoder's window and a long string.
         let half = (memory / most.max(1)).saturating_sub(BUFFER_BYTES) / 2;
         let longest = (half / STRING_COPIES).max(LEAST_BATCH / STRING_COPIES).min(room.longest);

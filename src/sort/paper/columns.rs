@@ -41,9 +41,8 @@ impl<'a> Columns<'a> {
         let tile_bytes = (job.spare / job.threads / 4).min(4 << 20);
         let tile_len = (tile_bytes / (collection.longest.min(LONGEST as u64) as usize + 1)).clamp(3, 4 * job.block_len);
         let (mut tiles, mut level_lens, mut rows) = (Vec::<Tile>::new(), vec![0; LONGEST + 1], 0);
-        let mut reader = StringReader::new(db, collection);
-        for string in strings {
-            let Some(len) = short(&reader.span(string)?) else { continue };
+        StringReader::new(db, collection).lengths(strings, |string, len| {
+            let Some(len) = short(len) else { return Ok(()) };
             match tiles.last_mut() {
                 Some(tile) if tile.len < tile_len => {
                     (tile.strings.end, tile.len, tile.longest) = (string + 1, tile.len + 1, tile.longest.max(len));
@@ -55,7 +54,8 @@ impl<'a> Columns<'a> {
             }
             level_lens[len] += 1;
             rows += len as u64 + 1;
-        }
+            Ok(())
+        })?;
         level_lens.truncate(tiles.iter().map(|tile| tile.longest + 1).max().unwrap_or(0));
         for level in (1..level_lens.len()).rev() {
             level_lens[level - 1] += level_lens[level];
@@ -65,10 +65,7 @@ impl<'a> Columns<'a> {
 
     /// Writes the columns, and returns a sorted sample of the suffixes' first words that depends on the strings alone.
     pub fn write(&self, arrays: &Arrays, job: &Job) -> Result<Vec<u64>> {
-        let share = self.tiles.len().div_ceil(arrays.lanes);
-        let samples = job.each((0..self.tiles.len()).step_by(share), |first| {
-            self.write_tiles(first..self.tiles.len().min(first + share), arrays, job)
-        })?;
+        let samples = job.each(self.shares(arrays.lanes), |tiles| self.write_tiles(tiles, arrays, job))?;
         let mut sample = samples.concat();
         sample.sort_unstable();
         Ok(sample)
@@ -92,7 +89,7 @@ impl<'a> Columns<'a> {
             let mut index = 0;
             for string in tile.strings.clone() {
                 let span = reader.span(string)?;
-                let Some(len) = short(&span) else { continue };
+                let Some(len) = short(span.end - span.start) else { continue };
                 text.clear();
                 reader.text(span, &mut text)?;
                 if index % GROUP == 0 {
@@ -122,13 +119,22 @@ impl<'a> Columns<'a> {
         Ok(sample)
     }
 
-    /// Lends `each` the length of every string, in order.
-    pub fn lengths(&self, db: &Db, mut each: impl FnMut(usize) -> Result<()>) -> Result<()> {
-        let mut reader = StringReader::new(db, self.collection);
-        for string in self.tiles.iter().flat_map(|tile| tile.strings.clone()) {
-            short(&reader.span(string)?).map_or(Ok(()), &mut each)?;
-        }
-        Ok(())
+    /// Cuts the tiles into at most so many even ranges.
+    pub fn shares(&self, count: usize) -> impl Iterator<Item = Range<usize>> {
+        self.ranges_of(self.tiles.len().div_ceil(count))
+    }
+
+    fn ranges_of(&self, len: usize) -> impl Iterator<Item = Range<usize>> {
+        let all = self.tiles.len();
+        (0..all).step_by(len).map(move |first| first..all.min(first + len))
+    }
+
+    /// Lends `each` the strings of some tiles in order: the number of each among those that are sorted, and its length.
+    pub fn lengths(&self, tiles: Range<usize>, db: &Db, mut each: impl FnMut(u64, usize) -> Result<()>) -> Result<()> {
+        let strings = self.tiles[tiles.start].strings.start..self.tiles[tiles.end - 1].strings.end;
+        let mut numbers = tiles.start as u64 * self.tiles[0].len as u64..;
+        StringReader::new(db, self.collection)
+            .lengths(strings, |_, len| short(len).map_or(Ok(()), |len| each(numbers.next().unwrap_or_default(), len)))
     }
 
     /// The memory of the list of tiles, and of the tasks that load them.
@@ -139,9 +145,8 @@ impl<'a> Columns<'a> {
 
     /// Cuts the tiles into windows of at most `bytes` strings, or one tile. Also returns a full window's strings.
     pub fn windows(&self, bytes: usize) -> (Vec<Range<usize>>, u64) {
-        let (count, each) = (self.tiles.len(), (bytes / self.tiles[0].len).clamp(1, self.tiles.len()));
-        let windows = (0..count).step_by(each).map(|first| first..count.min(first + each));
-        (windows.collect(), each as u64 * self.tiles[0].len as u64)
+        let each = (bytes / self.tiles[0].len).clamp(1, self.tiles.len());
+        (self.ranges_of(each).collect(), each as u64 * self.tiles[0].len as u64)
     }
 
     /// Loads a window of S_l. The entries of strings shorter than `level` are undefined.
@@ -165,6 +170,6 @@ impl<'a> Columns<'a> {
 }
 
 /// The length of a string that the paper's algorithm takes.
-fn short(span: &Range<u64>) -> Option<usize> {
-    usize::try_from(span.end - span.start).ok().filter(|&len| len <= LONGEST)
+fn short(len: u64) -> Option<usize> {
+    (len <= LONGEST as u64).then_some(len as usize)
 }

@@ -26,7 +26,7 @@ impl<'a> Level<'a> {
             ranges.iter_mut().filter_map(|lists| lists.get_mut(code)).for_each(|list| chunks.append(list));
         }
         let ends = chunks.iter().scan(0, |end, chunk| {
-            *end += chunk.len() as u64;
+            *end += chunk.entries.len() as u64;
             Some(*end)
         });
         Level { store, ends: ends.collect(), chunks }
@@ -44,7 +44,7 @@ impl<'a> Level<'a> {
             if range.is_empty() {
                 break;
             }
-            let (start, to) = (end - chunk.len() as u64, end.min(range.end));
+            let (start, to) = (end - chunk.entries.len() as u64, end.min(range.end));
             visit(
                 &self.store.entries(chunk, &mut buffer)?.items[(range.start - start) as usize..(to - start) as usize],
             )?;
@@ -86,25 +86,15 @@ impl<'a> Level<'a> {
         let mut ranges: Vec<Vec<Chunk>> = cuts[1..].iter().map(|_| Vec::new()).collect();
         let mut range = 0;
         for (mut chunk, end) in self.chunks.into_iter().zip(self.ends) {
-            let start = end - chunk.len() as u64;
-            while cuts[range + 1] <= start {
+            while cuts[range + 1] < end {
+                let cut = chunk.entries.end - (end - cuts[range + 1]) as u32;
+                let front = std::mem::replace(&mut chunk.entries.start, cut)..cut;
+                if !front.is_empty() {
+                    let mut part = chunk.clone();
+                    part.entries = front;
+                    ranges[range].push(part);
+                }
                 range += 1;
-            }
-            // From the back, so that the pool's buffer stays with the first part. Later chunks come after these parts.
-            let last = range + cuts[range + 1..].iter().take_while(|&&cut| cut < end).count();
-            for later in (range + 1..=last).rev().filter(|&later| cuts[later] < cuts[later + 1]) {
-                let at = (cuts[later] - start) as usize;
-                ranges[later].push(match &mut chunk {
-                    Chunk::Held(entries, _) => Chunk::Held(entries.split_off(at, self.store.flag), 0),
-                    Chunk::Stored { lane, block, entries } => {
-                        let middle = entries.start + at as u32;
-                        Chunk::Stored {
-                            lane: *lane,
-                            block: *block,
-                            entries: middle..std::mem::replace(&mut entries.end, middle),
-                        }
-                    }
-                });
             }
             ranges[range].push(chunk);
         }

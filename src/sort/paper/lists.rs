@@ -5,8 +5,8 @@
 //! beyond the allowance go through the store.
 
 use std::ops::Range;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 use super::kernels::entries::{Coding, Entries};
 use super::kernels::rare::Wide;
@@ -20,20 +20,21 @@ use crate::store::{Db, Family, Key, Run};
 /// The most buffers that a thread keeps for itself after reading them.
 pub(super) const WARM_BUFFERS: usize = 4;
 
-pub(super) enum Chunk {
-    /// With the bytes that it has of the allowance.
-    Held(Entries, usize),
-    /// These entries of a block that a lane stored.
-    Stored { lane: u32, block: u32, entries: Range<u32> },
+/// Some entries of a block. Where two ranges of a level meet, each has a chunk of the same block.
+#[derive(Clone)]
+pub(super) struct Chunk {
+    block: Block,
+    pub entries: Range<u32>,
 }
 
-impl Chunk {
-    pub fn len(&self) -> usize {
-        match self {
-            Chunk::Held(entries, _) => entries.items.len(),
-            Chunk::Stored { entries, .. } => entries.len(),
-        }
-    }
+#[derive(Clone)]
+enum Block {
+    /// With the bytes that it has of the allowance.
+    Held(Arc<(Entries, usize)>),
+    Stored {
+        lane: u32,
+        number: u32,
+    },
 }
 
 /// The chunks of each code's list.
@@ -142,23 +143,24 @@ impl<'a> ChunkStore<'a> {
         if self.pool.has_overflowed() { self.db.discard(self.family, Key::prefix([self.group()])) } else { Ok(()) }
     }
 
-    /// The entries of a chunk. Those of a stored one are read into `buffer`.
+    /// The entries of a chunk. Unless it is the whole of a held block, they are put into `buffer`.
     pub fn entries<'b>(&self, chunk: &'b Chunk, buffer: &'b mut Entries) -> Result<&'b Entries> {
-        match chunk {
-            Chunk::Held(entries, _) => Ok(entries),
-            Chunk::Stored { lane, block, entries } => {
+        let range = chunk.entries.start as usize..chunk.entries.end as usize;
+        match &chunk.block {
+            Block::Held(held) if held.0.items.len() == range.len() => return Ok(&held.0),
+            Block::Held(held) => *buffer = held.0.part(range, self.flag),
+            &Block::Stored { lane, number } => {
                 let Entries { items, wide } = buffer;
                 items.resize(self.pool.chunk_len, 0);
                 wide.clear();
-                let len = get_entries(self.db, self.family, self.key(*lane, *block), self.coding, items, wide)?;
+                let len = get_entries(self.db, self.family, self.key(lane, number), self.coding, items, wide)?;
                 items.truncate(len);
-                if buffer.items.len() > entries.len() {
-                    buffer.split_off(entries.end as usize, self.flag);
-                    *buffer = buffer.split_off(entries.start as usize, self.flag);
+                if len > range.len() {
+                    *buffer = buffer.part(range, self.flag);
                 }
-                Ok(buffer)
             }
         }
+        Ok(buffer)
     }
 }
 
@@ -196,7 +198,8 @@ impl<'a> Lists<'a> {
 
     /// Frees a chunk of the level before, which has been read.
     pub fn reuse(&mut self, chunk: Chunk) {
-        let (Chunk::Held(Entries { mut items, .. }, bytes), pool) = (chunk, self.store.pool) else { return };
+        let (Block::Held(held), pool) = (chunk.block, self.store.pool) else { return };
+        let Some((Entries { mut items, .. }, bytes)) = Arc::into_inner(held) else { return };
         if items.capacity() == pool.chunk_len + SLACK {
             items.clear();
             self.warm.push(std::mem::take(&mut items));
@@ -210,8 +213,8 @@ impl<'a> Lists<'a> {
         let wide = std::mem::take(&mut self.wide[code]);
         // The lists of rare symbols are copied, so that they do not take a whole buffer each.
         let short = list.len() <= pool.chunk_len / 8;
-        let bytes =
-            size_of::<u64>() * if short { list.len() } else { pool.chunk_len } + size_of::<Wide>() * wide.capacity();
+        let (room, entries) = (if short { list.len() } else { pool.chunk_len }, 0..list.len() as u32);
+        let bytes = size_of::<(Entries, [usize; 3])>() + size_of::<u64>() * room + size_of::<Wide>() * wide.capacity();
         if code == 0 || list.is_empty() {
             // Whole strings end here.
         } else if pool.admit(bytes) {
@@ -220,10 +223,10 @@ impl<'a> Lists<'a> {
             } else {
                 std::mem::replace(list, self.warm.pop().unwrap_or_else(|| pool.buffer()))
             };
-            self.full[code].push(Chunk::Held(Entries { items, wide }, bytes));
+            self.full[code].push(Chunk { block: Block::Held(Arc::new((Entries { items, wide }, bytes))), entries });
         } else {
             put_entries(family, self.store.key(self.lane, self.stored), coding, list, &wide, &mut self.run)?;
-            self.full[code].push(Chunk::Stored { lane: self.lane, block: self.stored, entries: 0..list.len() as u32 });
+            self.full[code].push(Chunk { block: Block::Stored { lane: self.lane, number: self.stored }, entries });
             self.stored += 1;
             pool.overflowed.store(true, Relaxed);
         }

@@ -73,24 +73,26 @@ pub(super) fn partition_suffixes(columns: &Columns, arrays: &Arrays, layout: &Pa
 
 /// N_0: the strings in their order.
 fn first_level<'a>(columns: &Columns, arrays: &Arrays, store: ChunkStore<'a>, job: &Job) -> Result<Level<'a>> {
-    let (mut lists, mut entries, mut number) = (store.lists(0, 2), Vec::new(), 0);
     let ones = vec![1; store.portion()];
-    columns.lengths(arrays.db, |len| {
-        // The empty suffixes are all alike. Arrays that are kept to be read have every suffix, as the paper's do.
-        let duplicate = u64::from(number > 0 && !arrays.keep);
-        entries.push(number << arrays.chunk_shift() | if arrays.table.sa { (len as u64) << 1 } else { 0 } | duplicate);
-        number += 1;
-        if entries.len() == ones.len() {
-            lists.extend(&ones, &entries)?;
-            entries.clear();
-            job.check()?;
-        }
-        Ok(())
+    let done = job.each(columns.shares(arrays.lanes).enumerate(), |(lane, tiles)| {
+        let (mut lists, mut entries) = (store.lists(lane, 2), Vec::new());
+        columns.lengths(tiles, arrays.db, |number, len| {
+            // The empty suffixes are all alike. Arrays that are kept to be read have every suffix, as the paper's do.
+            let (len, duplicate) = (if arrays.table.sa { len as u64 } else { 0 }, number > 0 && !arrays.keep);
+            entries.push(number << arrays.chunk_shift() | len << 1 | u64::from(duplicate));
+            if entries.len() == ones.len() {
+                lists.extend(&ones, &entries)?;
+                entries.clear();
+                job.check()?;
+            }
+            Ok(())
+        })?;
+        lists.extend(&ones[..entries.len()], &entries)?;
+        Ok((lists.take()?, lists.close()?))
     })?;
-    lists.extend(&ones[..entries.len()], &entries)?;
-    let chunks = lists.take()?;
-    lists.close()?.finish()?;
-    Ok(Level::concatenate(store, vec![chunks]))
+    let (lists, runs): (Vec<_>, Vec<_>) = done.into_iter().unzip();
+    Run::finish_all(runs)?;
+    Ok(Level::concatenate(store, lists))
 }
 
 /// Writes a lane's share of B_l, and returns its lists N_l(c) and their run. `symbols` looks entries up in S_l.

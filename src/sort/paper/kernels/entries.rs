@@ -4,6 +4,8 @@
 //! repeats are left out, their flags if so, and the packed entries. Entries that do not ascend begin with the length of
 //! their [`dictionary`] as a `u16`, or 0 if they have none.
 
+use std::ops::Range;
+
 use super::bits::width_for;
 use super::dictionary;
 use super::numbers::{Packer, Unpacker};
@@ -25,11 +27,11 @@ impl Entries {
         self.wide.clear();
     }
 
-    /// Takes away the entries from `at` on. `flag` marks those that have a wide form.
-    pub fn split_off(&mut self, at: usize, flag: u64) -> Entries {
-        let items = self.items.split_off(at);
-        let flagged = if self.wide.is_empty() { 0 } else { count_flagged(&items, flag) };
-        Entries { items, wide: self.wide.split_off(self.wide.len() - flagged) }
+    /// A copy of some entries. `flag` marks those that have a wide form.
+    pub fn part(&self, range: Range<usize>, flag: u64) -> Entries {
+        let flagged = |items: &[u64]| if self.wide.is_empty() { 0 } else { count_flagged(items, flag) };
+        let (first, items) = (flagged(&self.items[..range.start]), &self.items[range]);
+        Entries { items: items.to_vec(), wide: self.wide[first..first + flagged(items)].to_vec() }
     }
 }
 
