@@ -75,8 +75,8 @@ impl<'a> StringReader<'a> {
         let mut start = if strings.is_empty() { 0 } else { self.span(strings.start)?.start };
         while !strings.is_empty() {
             for (&end, string) in self.text_ends.from(strings.start)?.iter().zip(&mut strings) {
-                let len = end.checked_sub(std::mem::replace(&mut start, end));
-                each(string, len.ok_or_else(|| Error::Damaged(format!("string {string} ends before it begins")))?)?;
+                let span = ordered(Family::TextEnds, string, std::mem::replace(&mut start, end)..end)?;
+                each(string, span.end - span.start)?;
             }
         }
         Ok(())
@@ -180,10 +180,15 @@ impl<'a, T: Int> ArrayReader<'a, T> {
 impl ArrayReader<'_, u64> {
     fn span(&mut self, entry: u64) -> Result<Range<u64>> {
         let start = if entry == 0 { 0 } else { self.from(entry - 1)?[0] };
-        let end = self.from(entry)?[0];
-        if end < start {
-            return Err(Error::Damaged(format!("{} is out of order at entry {entry}", self.array.family.name())));
-        }
-        Ok(start..end)
+        ordered(self.array.family, entry, start..self.from(entry)?[0])
     }
+}
+
+/// The span of an entry in an array of ends, unless it ends before it begins.
+#[inline]
+fn ordered(family: Family, entry: u64, span: Range<u64>) -> Result<Range<u64>> {
+    if span.end < span.start {
+        return Err(Error::Damaged(format!("{} is out of order at entry {entry}", family.name())));
+    }
+    Ok(span)
 }

@@ -1,25 +1,25 @@
-//! Reconstructs an interleave from its encoding: entry i is the next unread one of the array that I[i] names.
+//! The interleave of the N_l: entry i is the next unread one of the level that I[i] names.
 
-use super::kernels::pack::Packing;
+use super::kernels::pack::Numbers;
 use super::stream::{Reader, at_least};
 use crate::error::{Error, Result};
 
 /// A power of two above every level, so that a masked level indexes a table without a check.
 pub(super) const LEVELS: usize = super::LONGEST + 1;
 
-pub(super) struct Interleave<'a, P: Packing> {
+pub(super) struct Interleave<'a> {
     /// One for each level. Their positions are the paper's `rank`.
-    readers: Vec<Reader<'a, P>>,
-    staged: Vec<P::Item>,
+    readers: Vec<Reader<'a, Numbers>>,
+    staged: Vec<u64>,
 }
 
-impl<'a, P: Packing> Interleave<'a, P> {
-    pub fn new(readers: impl Iterator<Item = Reader<'a, P>>) -> Self {
+impl<'a> Interleave<'a> {
+    pub fn new(readers: impl Iterator<Item = Reader<'a, Numbers>>) -> Self {
         Interleave { readers: readers.collect(), staged: Vec::new() }
     }
 
     /// Fills `out` with the next entries. Each array is read in one go.
-    pub fn read(&mut self, encoding: &[u16], out: &mut [P::Item]) -> Result<()> {
+    pub fn read(&mut self, encoding: &[u16], out: &mut [u64]) -> Result<()> {
         let mut next = [0u32; LEVELS];
         for &level in encoding {
             next[usize::from(level) % LEVELS] += 1;

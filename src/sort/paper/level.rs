@@ -6,6 +6,7 @@ use super::kernels::entries::Entries;
 use super::kernels::rare::{Wide, count_flagged};
 use super::lists::{Chunk, ChunkStore, ListChunks};
 use crate::error::Result;
+use crate::store::Run;
 
 pub(super) struct Level<'a> {
     pub store: ChunkStore<'a>,
@@ -30,6 +31,13 @@ impl<'a> Level<'a> {
             Some(*end)
         });
         Level { store, ends: ends.collect(), chunks }
+    }
+
+    /// [`Level::concatenate`] for one range a lane, after finishing the runs of their stored chunks.
+    pub fn of_lanes(store: ChunkStore<'a>, lanes: Vec<(ListChunks, Run)>) -> Result<Level<'a>> {
+        let (lists, runs): (Vec<_>, Vec<_>) = lanes.into_iter().unzip();
+        Run::finish_all(runs)?;
+        Ok(Level::concatenate(store, lists))
     }
 
     pub fn len(&self) -> u64 {

@@ -60,9 +60,7 @@ pub(super) fn partition_suffixes(columns: &Columns, arrays: &Arrays, layout: &Pa
                 project(&n, lane, (windows.symbols(lane), Finder::default()), next, runs, arrays, job)
             })?
         };
-        let (lists, chunk_runs): (Vec<_>, Vec<_>) = done.into_iter().unzip();
-        Run::finish_all(chunk_runs)?;
-        n = Level::concatenate(next, lists);
+        n = Level::of_lanes(next, done)?;
     }
     store(arrays.levels() - 1).discard_rest()?;
     job.each(runs.iter_mut().flatten(), Run::close_file)?;
@@ -90,9 +88,7 @@ fn first_level<'a>(columns: &Columns, arrays: &Arrays, store: ChunkStore<'a>, jo
         lists.extend(&ones[..entries.len()], &entries)?;
         Ok((lists.take()?, lists.close()?))
     })?;
-    let (lists, runs): (Vec<_>, Vec<_>) = done.into_iter().unzip();
-    Run::finish_all(runs)?;
-    Ok(Level::concatenate(store, lists))
+    Level::of_lanes(store, done)
 }
 
 /// Writes a lane's share of B_l, and returns its lists N_l(c) and their run. `symbols` looks entries up in S_l.

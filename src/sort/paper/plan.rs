@@ -138,7 +138,8 @@ pub(super) fn chunks(layout: &PaperState, codes: usize, job: &Job) -> (usize, us
     const DEALT_BYTES: usize = 2 * DEALT_AN_ENTRY * WORD_BYTES;
     let blocks = block_len * (CODE_BYTES + FLAG_BYTES + DEALT_BYTES);
     let room = job.spare.saturating_sub(lane_bytes(layout) + threads * (Run::INTERMEDIATE_BYTES + blocks));
-    // Each thread fills a chunk for every code, keeps a few and unpacks one, and a chunk stays until both ranges that meet in it are read.
+    // Each thread fills a chunk for every code, keeps a few and unpacks one. A chunk in which two ranges meet stays
+    // until both are read.
     let an_entry = (threads * (codes + WARM_BUFFERS + 3) + pieces + 2 * lanes) * WORD_BYTES;
     // Longer chunks make a shorter list of them, which are at least seven eighths full. For huge levels the two costs
     // are least when they are equal.

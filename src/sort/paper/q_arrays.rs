@@ -137,9 +137,7 @@ fn empty_words<'a>(store: ChunkStore<'a>, lanes: usize, arrays: &Arrays, job: &J
         }
         Ok((lists.take()?, lists.close()?))
     })?;
-    let (lists, runs): (Vec<_>, Vec<_>) = done.into_iter().unzip();
-    Run::finish_all(runs)?;
-    Ok(Level::concatenate(store, lists))
+    Level::of_lanes(store, done)
 }
 
 /// Where share `number` of `count` even shares of a range begins.
