@@ -35,6 +35,7 @@ mod bwt;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+mod combine;
 mod error;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]

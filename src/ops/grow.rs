@@ -5,11 +5,12 @@ use std::path::Path;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Summary, resume, slips};
+use crate::combine::assemble::assemble;
+use crate::combine::costs;
+use crate::combine::shard::{Context, Source};
 use crate::error::{Error, Result};
 use crate::runtime::{Event, Job};
-use crate::sort::assemble::assemble;
-use crate::sort::shard::{Context, Source};
-use crate::sort::{Route, costs};
+use crate::sort::Route;
 use crate::store::proto::{Batch, Checkpoint, Collection, Manifest, Options, PaperState, Shard};
 use crate::store::{Draft, Snapshot, WRITTEN_BY};
 

@@ -7,12 +7,13 @@ use xxhash_rust::xxh3::Xxh3Default;
 
 use super::Summary;
 use super::grow::check_room_to_copy;
+use crate::combine::assemble::assemble;
+use crate::combine::costs;
+use crate::combine::fold::subtract::{self, Held};
+use crate::combine::shard::Context;
 use crate::error::{Error, Result};
 use crate::runtime::{Event, Job, Resources};
-use crate::sort::assemble::assemble;
-use crate::sort::fold::subtract::{self, Held};
-use crate::sort::shard::Context;
-use crate::sort::{Route, costs};
+use crate::sort::Route;
 use crate::store::proto::{Batch, Input, Manifest, Options, Shard, Table};
 use crate::store::{Draft, Existing, Snapshot, StringWriter, strings_of_input};
 

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::Summary;
+use super::read::with_room;
 use crate::archive::contents::{Contents, Form};
 use crate::archive::reader::Archive;
 use crate::error::{Error, Result};
@@ -56,7 +57,7 @@ pub(crate) fn restore(
     // Digests are over blocks, so the new store has the old one's.
     Job::run_with_block_len(resources, recorded.table.block_len as usize, |job| {
         let longest = recorded.collection.longest;
-        sort::with_room(job, |room| match longest <= room.longest as u64 {
+        with_room(job, |room| match longest <= room.longest as u64 {
             true => Ok(()),
             false => Err(Error::Memory {
                 reason: format!("a string of {longest} symbols"),

@@ -1,42 +1,18 @@
-//! Sorting the suffixes of a draft's strings. [`sort`] chooses the route.
-//!
-//! Three methods stand side by side: the [`paper`]'s algorithm for short strings, [`libsais`] for batches of long ones
-//! in memory, and the [`fold`], which makes one table of two.
-//!
-//! Long strings, appends and merges combine them in one way. [`plan`] cuts the strings into [`shard`]s, of which a
-//! finished index is one that is sorted already, and [`assemble`] has the others sorted and folds them two at a time,
-//! in the order of the [`schedule`].
+//! Strings to a table: sorting the suffixes of a draft's strings.
 
-pub(crate) mod assemble;
-mod budget;
-pub(crate) mod costs;
-pub(crate) mod fold;
-mod libsais;
-mod long;
 pub(crate) mod paper;
-mod plan;
 mod route;
-mod schedule;
-pub(crate) mod shard;
 
 use prost::Message;
 
 use self::paper::{LONGEST, Prepared, Request};
 pub(crate) use self::route::Route;
-use self::shard::Context;
+use crate::combine::long;
+use crate::combine::shard::Context;
 use crate::error::Result;
-use crate::input::Room;
 use crate::runtime::Job;
 use crate::store::Draft;
 use crate::store::proto::{Checkpoint, Manifest, Part};
-
-/// Lends `read` the limits on input that the budget sets.
-pub(crate) fn with_room<R>(job: &Job, read: impl FnOnce(&Room) -> R) -> R {
-    let memory_for = |len: u64| budget::memory_for(len, job);
-    // The longest string is an eighth of the memory, and is held up to five times while it is read.
-    let longest = budget::longest(job);
-    read(&Room { longest, memory_for: &memory_for, decoder_bytes: (job.spare / 8 * 3).max(9 << 20) as u64 })
-}
 
 /// Sorts the whole collection of `state.manifest`, which the draft holds, carrying on from `state`. Returns that
 /// manifest with its table, ready to commit.

@@ -3,6 +3,7 @@
 mod early;
 mod files;
 mod import;
+mod room;
 mod spill;
 #[cfg(test)]
 mod tests;
@@ -12,10 +13,10 @@ use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::Xxh3Default;
 
+pub(super) use self::room::with_room;
 use crate::error::{Error, Result};
 use crate::input::{self, Given, InputFormat, Room, Rules, Summary};
 use crate::runtime::{Event, Job};
-use crate::sort;
 use crate::store::proto::{Batch, Input, Options};
 use crate::store::{Snapshot, StringWriter};
 
@@ -88,7 +89,7 @@ pub(crate) fn read_inputs(writer: &mut StringWriter, inputs: Inputs, options: &O
     let first_string = writer.strings();
     let Options { keep_case, dna, both_strands, qualities, .. } = *options;
     let rules = Rules { format: None, keep_case, dna, both_strands, qualities };
-    let read: Vec<(String, Summary)> = sort::with_room(job, |&room| match inputs {
+    let read: Vec<(String, Summary)> = with_room(job, |&room| match inputs {
         Inputs::Files { paths, format, terminator } => {
             let layout = import::Layout { terminator, order: &options.order };
             let summaries = files::read(writer, &paths, Rules { format, ..rules }, layout, room, job)?;

@@ -41,11 +41,11 @@ pub(super) fn workers(array_bytes: usize, each: usize, job: &Job) -> usize {
 }
 
 /// The longest string that can be sorted.
-pub(super) fn longest(job: &Job) -> usize {
+pub(crate) fn longest(job: &Job) -> usize {
     (usable(job) / SYMBOL_BYTES).clamp(LEAST_LONGEST, MAX_STRING)
 }
 
 /// The least budget whose [`longest`] is `len`.
-pub(super) fn memory_for(len: u64, job: &Job) -> u64 {
+pub(crate) fn memory_for(len: u64, job: &Job) -> u64 {
     job.memory_for(len * SYMBOL_BYTES as u64 + RESERVE as u64)
 }

@@ -12,12 +12,12 @@ use super::cursor::{Cursor, Side};
 use super::gaps::{Gaps, Place, Recorder, Task};
 use super::walk::{self, LANES, Lane, Queue, Symbol, Walker};
 use crate::bwt::compact::{Compact, Figures};
+use crate::combine::budget;
+use crate::combine::costs::{self, Steps};
+use crate::combine::shard::Context;
 use crate::error::{Error, Result};
 use crate::runtime::Job;
 use crate::runtime::cpu::vectorised;
-use crate::sort::budget;
-use crate::sort::costs::{self, Steps};
-use crate::sort::shard::Context;
 use crate::store::proto::{RowRange, Rows, Shard, Table};
 use crate::store::{BlockCounts, Db, RowWriter, Snapshot};
 

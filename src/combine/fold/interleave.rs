@@ -2,10 +2,10 @@
 
 use super::cursor::{Cursor, Side};
 use super::gaps::Gaps;
+use crate::combine::shard::Context;
 use crate::error::Result;
 use crate::runtime::Job;
 use crate::runtime::cpu::vectorised;
-use crate::sort::shard::Context;
 use crate::store::proto::{Rows, Sample, Table};
 use crate::store::{BlockCounts, RowWriter};
 

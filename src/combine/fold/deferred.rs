@@ -11,12 +11,12 @@ use super::gaps::{Gaps, Place};
 use super::minima::{self, Answers, Queries};
 use super::walk::{self, LANES, Lane, Queue, Symbol, Walker};
 use crate::bwt::compact::Compact;
+use crate::combine::budget;
+use crate::combine::costs::Steps;
+use crate::combine::shard::Context;
 use crate::error::Result;
 use crate::runtime::Job;
 use crate::runtime::cpu::vectorised;
-use crate::sort::budget;
-use crate::sort::costs::Steps;
-use crate::sort::shard::Context;
 use crate::store::proto::Shard;
 
 /// The kinds of entry in a log. This suffix shares nothing with its neighbours,

@@ -2,8 +2,8 @@
 
 use super::block::Layout;
 use crate::bwt::compact::Figures;
-use crate::sort::shard::Context;
-use crate::sort::{budget, costs};
+use crate::combine::shard::Context;
+use crate::combine::{budget, costs};
 use crate::store::proto::Shard;
 
 /// What of the held side is in memory during the walk.
@@ -15,7 +15,7 @@ pub(super) enum Hold {
     Bwt,
 }
 
-pub(in crate::sort) struct Method {
+pub(in crate::combine) struct Method {
     /// Which of the two shards is held.
     pub(super) held: usize,
     pub(super) hold: Hold,
@@ -49,7 +49,7 @@ impl Method {
 }
 
 /// Whether a shard can be held, whatever it is folded with.
-pub(in crate::sort) fn can_hold(context: &Context, shard: &Shard) -> bool {
+pub(in crate::combine) fn can_hold(context: &Context, shard: &Shard) -> bool {
     holds(context, shard, u64::MAX).iter().any(|&(_, bytes)| bytes <= budget::for_arrays(context.job))
 }
 

@@ -7,10 +7,10 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::exchange::{Buffer, Exchange, Sender, bits, put, take};
+use crate::combine::budget::{self, WRITER_BYTES};
 use crate::error::Result;
 use crate::runtime::cpu::prefetch;
 use crate::runtime::{Job, lock};
-use crate::sort::budget::{self, WRITER_BYTES};
 use crate::store::Db;
 
 /// How many records ahead a gap is fetched into the cache.

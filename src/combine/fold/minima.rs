@@ -14,10 +14,10 @@ use memchr::{memchr, memrchr};
 
 use super::cursor::{Cursor, Side};
 use super::exchange::{Buffer, Exchange, PIECE_BYTES, Sender, bits, put, take};
+use crate::combine::budget;
 use crate::error::Result;
 use crate::runtime::Job;
 use crate::runtime::cpu::{prefetch, vectorised};
-use crate::sort::budget;
 use crate::store::proto::Rows;
 
 /// A window has at most `1 << WINDOW_SHIFT` rows.

@@ -5,10 +5,10 @@ use std::sync::Mutex;
 
 use super::exchange::{Buffer, PIECE_BYTES};
 use crate::bwt::compact::Compact;
+use crate::combine::budget;
+use crate::combine::shard::Context;
 use crate::error::Result;
 use crate::runtime::{Job, lock};
-use crate::sort::budget;
-use crate::sort::shard::Context;
 use crate::store::StringReader;
 use crate::store::proto::{Shard, Table};
 

@@ -8,12 +8,12 @@ use super::block::{self, Edges, Layout, WORD, Width};
 use super::cursor::{Cursor, Side};
 use super::gaps::{Gaps, Place, Recorder};
 use super::walk::{self, LANES, Lane, Queue, Walker};
+use crate::combine::budget;
+use crate::combine::costs::Steps;
+use crate::combine::shard::Context;
 use crate::error::Result;
 use crate::runtime::cpu::{prefetch, vectorised};
 use crate::runtime::{HugePages, Job};
-use crate::sort::budget;
-use crate::sort::costs::Steps;
-use crate::sort::shard::Context;
 use crate::store::proto::{Rows, Shard};
 
 /// Blocks that are loaded together, while they are in the cache. Ranks are counted from the start of such a stretch.

@@ -10,7 +10,7 @@ use crate::store::Draft;
 use crate::store::proto::{Checkpoint, Shard, Table};
 
 /// Sorts all strings of the context, carrying on from `state`.
-pub(super) fn sort(context: &Context, draft: &Draft, mut state: Checkpoint) -> Result<(Option<Table>, Route)> {
+pub(crate) fn sort(context: &Context, draft: &Draft, mut state: Checkpoint) -> Result<(Option<Table>, Route)> {
     let longest = context.collection.longest;
     let only_short = |flag: &str| format!("{flag} is for strings of at most {LONGEST} symbols, and one has {longest}");
     if let Some(part) = state.manifest.as_ref().and_then(|manifest| manifest.part.as_ref()) {

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use prost::Message as _;
 
 use crate::bwt::compact::{Compact, Figures};
+use crate::combine::budget;
+use crate::combine::shard::Context;
 use crate::error::{Error, Result};
 use crate::runtime::Job;
-use crate::sort::budget;
-use crate::sort::shard::Context;
 use crate::store::proto::{Rows, Shard, Table};
 use crate::store::{Db, Snapshot, TableReader};
 
