@@ -22,10 +22,10 @@ const CODER_BYTES: usize = 3 << 20;
 /// In the file, a payload follows its section's count and its own length.
 const HEAD_BYTES: u64 = size_of::<[u32; 2]>() as u64;
 
-pub(crate) struct MatchSections<'a>(Tape<'a, u8>);
+pub(crate) struct MatchSections(Tape<u8>);
 
-impl<'a> MatchSections<'a> {
-    pub fn new(scratch: &'a Path) -> Result<Self> {
+impl MatchSections {
+    pub fn new(scratch: &Path) -> Result<Self> {
         Tape::file(scratch).map(MatchSections)
     }
 
@@ -65,7 +65,7 @@ impl<'a> MatchSections<'a> {
     }
 
     /// Takes the sections of so many strings from an archive.
-    pub fn read(sections: &mut SectionReader<impl Read>, strings: u64, scratch: &'a Path, job: &Job) -> Result<Self> {
+    pub fn read(sections: &mut SectionReader<impl Read>, strings: u64, scratch: &Path, job: &Job) -> Result<Self> {
         let (mut kept, mut first) = (MatchSections::new(scratch)?, 0);
         while first < strings {
             job.check()?;

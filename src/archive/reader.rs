@@ -38,7 +38,7 @@ pub(crate) struct Archive {
 /// Where the strings come from while the lines are read.
 enum Source<'a> {
     Bwt(Box<Inverter<'a>>),
-    Matches(MatchSections<'a>),
+    Matches(MatchSections),
     Lines,
 }
 

@@ -1,15 +1,13 @@
 //! `extract`: records as text, from a store or straight from an archive.
 
 use std::collections::{BTreeMap, HashMap};
-use std::fs::File;
-use std::io::{BufWriter, Read, Seek, SeekFrom, Write};
 use std::ops::{Bound, Range};
 use std::path::Path;
 
 use crate::archive::reader::Archive;
-use crate::error::{Error, IoContext, Result};
+use crate::error::{Error, Result};
 use crate::query::within;
-use crate::runtime::Job;
+use crate::runtime::{Job, Scratch};
 use crate::store::proto::Manifest;
 use crate::store::{Field, RecordFormat, Snapshot, StringReader, strings_of_input};
 
@@ -174,21 +172,18 @@ fn from_store(store: &Snapshot, filter: &mut Filter, format: RecordFormat, job: 
 
 /// An archive gives its records in order. If they are wanted in another, they go through a scratch file.
 fn from_archive(archive: Archive, filter: &mut Filter, format: RecordFormat, job: &Job, out: Out) -> Result<()> {
-    let (ranges, folder) = (filter.ranges.clone(), std::env::temp_dir());
+    let ranges = filter.ranges.clone();
     if ranges.is_sorted_by(|a, b| a.end <= b.start) {
         return in_order(archive, filter, format, job, out).map(drop);
     }
-    let mut scratch = BufWriter::new(tempfile::tempfile_in(&folder).cannot("make a scratch file in", &folder)?);
-    let mut write = |text: &[u8]| scratch.write_all(text).cannot("write a scratch file in", &folder);
-    let offsets = in_order(archive, filter, format, job, &mut write)?;
-    scratch.flush().cannot("write a scratch file in", &folder)?;
-    let (mut file, mut text): (&File, _) = (scratch.get_ref(), vec![0; PIECE]);
+    let scratch = Scratch::new(&std::env::temp_dir())?;
+    let offsets = in_order(archive, filter, format, job, &mut |text| scratch.append(text).map(drop))?;
+    let mut text = vec![0; PIECE];
     for range in ranges {
         let (start, end) = (offsets[&range.start], offsets[&range.end]);
-        file.seek(SeekFrom::Start(start)).cannot("read a scratch file in", &folder)?;
         for from in (start..end).step_by(PIECE) {
             let piece = &mut text[..(end - from).min(PIECE as u64) as usize];
-            file.read_exact(piece).cannot("read a scratch file in", &folder)?;
+            scratch.read(from, piece)?;
             job.check().and_then(|()| out(piece))?;
         }
     }

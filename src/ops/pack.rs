@@ -125,7 +125,7 @@ pub fn pack(
 /// The strings as matches and the memory of their reference, if that form is clearly smaller than the BWT.
 ///
 /// Finding matches takes one thread, so it is tried only where it may win, and given up as soon as it has lost.
-fn try_matches<'a>(store: &Snapshot, scratch: &'a Path, job: &Job) -> Result<Option<(MatchSections<'a>, usize)>> {
+fn try_matches(store: &Snapshot, scratch: &Path, job: &Job) -> Result<Option<(MatchSections, usize)>> {
     let (table, all) = (&store.table, &store.collection);
     let bases: u64 = b"ACGT".iter().map(|&base| all.composition[usize::from(base)]).sum();
     let is_deep_dna = bases >= all.length / 8 * 7 && table.rows / table.runs.max(1) >= LEAST_MEAN_RUN;

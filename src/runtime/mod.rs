@@ -1,4 +1,4 @@
-//! What all work runs within: the budget, threads, progress, the processor, huge pages and atomic files.
+//! What all work runs within: the budget, threads, progress, the processor, huge pages, scratch files and atomic files.
 
 pub(crate) mod cpu;
 mod huge_pages;
@@ -9,6 +9,7 @@ pub(crate) mod output;
 mod profile;
 mod progress;
 mod resources;
+mod scratch;
 
 pub(crate) use huge_pages::HugePages;
 pub(crate) use job::{Job, lock};
@@ -17,3 +18,4 @@ pub(crate) use profile::Profile;
 #[cfg(test)]
 pub(crate) use resources::Tweaks;
 pub use resources::{Event, Resources};
+pub(crate) use scratch::Scratch;

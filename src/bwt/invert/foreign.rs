@@ -20,10 +20,10 @@ pub(crate) struct Foreign<'a> {
 }
 
 /// Proof that the codes are a BWT if the symbols sort in some order.
-pub(crate) struct Survey<'a> {
+pub(crate) struct Survey {
     order: Vec<u8>,
     /// As the strings' lengths are not known beforehand, their offsets count down from [`AT_THE_END`].
-    samples: Tape<'a, Start>,
+    samples: Tape<Start>,
 }
 
 impl<'a> Foreign<'a> {
@@ -45,7 +45,7 @@ impl<'a> Foreign<'a> {
     }
 
     /// `None` if the codes are no BWT with the alphabet in this order.
-    pub fn survey(&mut self, order: &[u8], job: &Job) -> Result<Option<Survey<'a>>> {
+    pub fn survey(&mut self, order: &[u8], job: &Job) -> Result<Option<Survey>> {
         self.walker.pages.sort_by(order);
         let (walker, mut samples) = (&self.walker, Tape::new(self.walker.scratch, self.most_samples)?);
         let (strings, mut passed) = (walker.pages.counts[0], 0);

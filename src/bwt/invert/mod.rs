@@ -83,7 +83,7 @@ pub(crate) struct Piece<'a, S = u8> {
 
 /// A BWT that can be walked.
 struct Walker<'a> {
-    pages: Pages<'a>,
+    pages: Pages,
     /// The folder for the tapes, unless they fit in memory.
     scratch: Option<&'a Path>,
     /// The most steps of a walk.
@@ -196,7 +196,7 @@ pub(crate) struct Inverter<'a> {
     table: &'a Table,
     collection: &'a Collection,
     walker: Walker<'a>,
-    samples: Tape<'a, Start>,
+    samples: Tape<Start>,
 }
 
 impl<'a> Inverter<'a> {

@@ -35,9 +35,9 @@ impl Layout {
     }
 }
 
-pub(super) struct Pages<'a> {
+pub(super) struct Pages {
     layout: Layout,
-    tape: Tape<'a, u64>,
+    tape: Tape<u64>,
     /// The codes of the page being filled, and the occurrences of each before it.
     open: Vec<u8>,
     pub counts: Vec<u64>,
@@ -51,9 +51,9 @@ pub(super) struct Pages<'a> {
     targets: Vec<u64>,
 }
 
-impl<'a> Pages<'a> {
+impl Pages {
     /// Code `c` stands for `alphabet[c - 1]`.
-    pub fn new(layout: Layout, alphabet: &[u8], tape: Tape<'a, u64>) -> Pages<'a> {
+    pub fn new(layout: Layout, alphabet: &[u8], tape: Tape<u64>) -> Pages {
         let mut symbols = [END; 256];
         symbols[1..=alphabet.len()].copy_from_slice(alphabet);
         let counts = vec![0; alphabet.len() + 1];

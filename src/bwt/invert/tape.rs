@@ -1,35 +1,32 @@
-//! An array that grows at its end, in memory or in a file that has no name.
+//! An array that grows at its end, in memory or in a scratch file.
 
-use std::fs::File;
-use std::io::Write;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use bytemuck::Pod;
 
-use crate::error::{Error, IoContext, Result};
-use crate::runtime::HugePages;
+use crate::error::{Error, Result};
+use crate::runtime::{HugePages, Scratch};
 
-pub(crate) enum Tape<'a, T> {
+pub(crate) enum Tape<T> {
     Memory { items: HugePages<T>, len: usize },
-    File { file: File, len: u64, folder: &'a Path },
+    File(Scratch),
 }
 
-impl<'a, T: Pod> Tape<'a, T> {
+impl<T: Pod> Tape<T> {
     /// For at most `capacity` items. It is in memory if there is no folder.
-    pub fn new(folder: Option<&'a Path>, capacity: u64) -> Result<Self> {
+    pub fn new(folder: Option<&Path>, capacity: u64) -> Result<Self> {
         folder.map_or_else(|| Ok(Tape::Memory { items: HugePages::new(capacity as usize)?, len: 0 }), Tape::file)
     }
 
-    pub fn file(folder: &'a Path) -> Result<Self> {
-        Ok(Tape::File { file: tempfile::tempfile_in(folder).cannot("make a scratch file in", folder)?, len: 0, folder })
+    pub fn file(folder: &Path) -> Result<Self> {
+        Scratch::new(folder).map(Tape::File)
     }
 
     pub fn len(&self) -> u64 {
         match self {
             Tape::Memory { len, .. } => *len as u64,
-            Tape::File { len, .. } => *len,
+            Tape::File(scratch) => scratch.len() / size_of::<T>() as u64,
         }
     }
 
@@ -40,10 +37,7 @@ impl<'a, T: Pod> Tape<'a, T> {
                 items.get_mut(*len..*len + more.len()).ok_or_else(full)?.copy_from_slice(more);
                 *len += more.len();
             }
-            Tape::File { file, len, folder } => {
-                file.write_all(bytemuck::cast_slice(more)).cannot("write a scratch file in", folder)?;
-                *len += more.len() as u64;
-            }
+            Tape::File(scratch) => _ = scratch.append(bytemuck::cast_slice(more))?,
         }
         Ok(())
     }
@@ -52,7 +46,7 @@ impl<'a, T: Pod> Tape<'a, T> {
     pub fn in_memory(&self) -> &[T] {
         match self {
             Tape::Memory { items, len } => &items[..*len],
-            Tape::File { .. } => &[],
+            Tape::File(_) => &[],
         }
     }
 
@@ -69,10 +63,7 @@ impl<'a, T: Pod> Tape<'a, T> {
     pub fn read(&self, start: u64, out: &mut [T]) -> Result<()> {
         match self {
             Tape::Memory { items, .. } => out.copy_from_slice(&items[start as usize..][..out.len()]),
-            Tape::File { file, folder, .. } => {
-                let offset = start * size_of::<T>() as u64;
-                file.read_exact_at(bytemuck::cast_slice_mut(out), offset).cannot("read a scratch file in", folder)?;
-            }
+            Tape::File(scratch) => scratch.read(start * size_of::<T>() as u64, bytemuck::cast_slice_mut(out))?,
         }
         Ok(())
     }

@@ -6,7 +6,7 @@
 //! 3. The log is replayed with the answers, which carries the LCPs along each string.
 
 use super::cursor::Side;
-use super::exchange::{PIECE_BYTES, Scratch, Sender, bits};
+use super::exchange::{PIECE_BYTES, Sender, bits};
 use super::gaps::{Gaps, Place};
 use super::minima::{self, Answers, Queries};
 use super::walk::{self, LANES, Lane, Queue, Symbol, Walker};
@@ -15,8 +15,8 @@ use crate::combine::budget;
 use crate::combine::costs::Steps;
 use crate::combine::shard::Context;
 use crate::error::Result;
-use crate::runtime::Job;
 use crate::runtime::cpu::vectorised;
+use crate::runtime::{Job, Scratch};
 use crate::store::proto::Shard;
 
 /// The kinds of entry in a log. This suffix shares nothing with its neighbours,
@@ -30,12 +30,12 @@ const KIND_BITS: u32 = 2;
 const GAP_SHIFT: u32 = KIND_BITS + LANES.ilog2();
 
 /// Returns the gaps of the second shard's suffixes among the rows of `side`, which is the first shard.
-pub(super) fn place<'a>(
-    context: &Context<'a>,
+pub(super) fn place(
+    context: &Context,
     [held, walked]: [&Shard; 2],
     side: &mut Side,
     steps: &mut Steps,
-) -> Result<Gaps<'a>> {
+) -> Result<Gaps> {
     let (job, folder, lcp) = (context.job, context.db.folder(), held.longest.min(walked.longest));
     steps.begin("load", held.rows);
     let bwt = Compact::load(side.db, &side.table, job)?;
@@ -75,24 +75,24 @@ pub(super) fn place<'a>(
     Ok(gaps)
 }
 
-struct Logger<'a, 'l> {
+struct Logger<'a> {
     bwt: &'a Compact,
     symbols: &'a [Symbol; 256],
     gaps: [u64; LANES],
     /// What the log calls each lane. It stays with a string when that moves to another lane.
     names: [u64; LANES],
-    notes: Notes<'a, 'l>,
+    notes: Notes<'a>,
 }
 
 /// What one thread's walk leaves behind.
-struct Notes<'a, 'l> {
+struct Notes<'a> {
     queries: &'a Queries<'a>,
     sender: Sender<'a>,
     worker: usize,
-    log: Log<'l>,
+    log: Log,
 }
 
-impl Walker for Logger<'_, '_> {
+impl Walker for Logger<'_> {
     fn start(&mut self, lane: usize, gap: u64) -> Result<()> {
         self.gaps[lane] = gap;
         self.notes.log.push(gap << GAP_SHIFT | self.names[lane] | FRESH)
@@ -134,22 +134,20 @@ impl Walker for Logger<'_, '_> {
 }
 
 /// The entries of one thread, in the order of its steps.
-struct Log<'a> {
-    scratch: Scratch<'a>,
+struct Log {
+    scratch: Scratch,
     /// The bytes of an entry.
     width: usize,
-    /// The bytes in the file.
-    len: u64,
-    /// The entries that follow those, in `piece[..filled]`. An entry is read and written as a whole `u64`.
+    /// The entries that follow those in the file, in `piece[..filled]`. An entry is read and written as a whole `u64`.
     piece: Vec<u8>,
     filled: usize,
     queries: u64,
 }
 
-impl<'a> Log<'a> {
-    fn new(context: &Context<'a>, held_rows: u64) -> Result<Log<'a>> {
+impl Log {
+    fn new(context: &Context, held_rows: u64) -> Result<Log> {
         let (scratch, width) = (Scratch::new(context.db.folder())?, (bits(held_rows) + GAP_SHIFT).div_ceil(8) as usize);
-        Ok(Log { scratch, width, len: 0, piece: vec![0; PIECE_BYTES], filled: 0, queries: 0 })
+        Ok(Log { scratch, width, piece: vec![0; PIECE_BYTES], filled: 0, queries: 0 })
     }
 
     #[inline(always)]
@@ -161,9 +159,7 @@ impl<'a> Log<'a> {
 
     #[inline(never)]
     fn write_piece(&mut self) -> Result<()> {
-        self.scratch.write(self.len, &self.piece[..self.filled])?;
-        self.len += std::mem::take(&mut self.filled) as u64;
-        Ok(())
+        self.scratch.append(&self.piece[..std::mem::take(&mut self.filled)]).map(drop)
     }
 
     /// Tells `gaps` the place of each suffix in the log.
@@ -172,8 +168,8 @@ impl<'a> Log<'a> {
         let (width, mask) = (self.width, u64::MAX >> (64 - 8 * self.width));
         let piece_len = (PIECE_BYTES - size_of::<u64>()) / width * width;
         let (mut caps, mut next, mut buckets) = (Vec::new(), 0, answers.buckets_of(worker));
-        for offset in (0..self.len).step_by(piece_len) {
-            let len = (self.len - offset).min(piece_len as u64) as usize;
+        for offset in (0..self.scratch.len()).step_by(piece_len) {
+            let len = (self.scratch.len() - offset).min(piece_len as u64) as usize;
             self.scratch.read(offset, &mut self.piece[..len])?;
             for bytes in self.piece.windows(size_of::<u64>()).step_by(width).take(len / width) {
                 if next == caps.len() {

@@ -4,15 +4,13 @@
 //! with a link to that thread's previous parcel for the same bucket. A bucket is read by following those links, so its
 //! records come back in no particular order.
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crate::error::{IoContext, Result};
+use crate::error::Result;
 use crate::runtime::cpu::CACHE_LINE;
-use crate::runtime::{HugePages, Job, lock};
+use crate::runtime::{HugePages, Job, Scratch, lock};
 
 /// A record is read and written as a whole `u128`, so there are this many spare bytes after the last.
 const SLACK: usize = size_of::<u128>();
@@ -43,26 +41,6 @@ pub(super) fn put(field: u64, bits: u32, rest: u128) -> u128 {
     rest << (bits % 64) | u128::from(field)
 }
 
-/// A file without a name, which the system frees however the process ends.
-pub(super) struct Scratch<'a> {
-    file: File,
-    folder: &'a Path,
-}
-
-impl<'a> Scratch<'a> {
-    pub fn new(folder: &'a Path) -> Result<Scratch<'a>> {
-        Ok(Scratch { file: tempfile::tempfile_in(folder).cannot("make a scratch file in", folder)?, folder })
-    }
-
-    pub fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        self.file.write_all_at(bytes, offset).cannot("write a scratch file in", self.folder)
-    }
-
-    pub fn read(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
-        self.file.read_exact_at(bytes, offset).cannot("read a scratch file in", self.folder)
-    }
-}
-
 /// The room that each thread has for the parcels of one exchange.
 #[derive(Clone, Copy)]
 pub(super) struct Buffer(pub usize);
@@ -76,8 +54,8 @@ impl Buffer {
     }
 }
 
-pub(super) struct Exchange<'a> {
-    scratch: Scratch<'a>,
+pub(super) struct Exchange {
+    scratch: Scratch,
     len: AtomicU64,
     buckets: usize,
     /// The bytes of a record, and those of a full parcel's records.
@@ -88,9 +66,9 @@ pub(super) struct Exchange<'a> {
     counts: Vec<AtomicU64>,
 }
 
-impl<'a> Exchange<'a> {
+impl Exchange {
     /// An exchange of records that have `bits` bits, at most 128.
-    pub fn new(folder: &'a Path, buckets: usize, bits: u32, buffer: Buffer) -> Result<Exchange<'a>> {
+    pub fn new(folder: &Path, buckets: usize, bits: u32, buffer: Buffer) -> Result<Exchange> {
         let width = bits.div_ceil(8).max(1) as usize;
         let capacity = ((buffer.0 / buckets).min(PIECE_BYTES / 8) / width).max(1) * width;
         let (len, chains) = Default::default();
@@ -160,7 +138,7 @@ impl<'a> Parcel<'a> {
 
 /// One thread's way into an exchange.
 pub(super) struct Sender<'a> {
-    exchange: &'a Exchange<'a>,
+    exchange: &'a Exchange,
     /// The open parcel of each bucket, `stride` bytes apart, and the bytes that it has.
     parcels: HugePages<u8>,
     stride: usize,

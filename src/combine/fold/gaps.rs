@@ -71,10 +71,10 @@ impl Packing {
     }
 }
 
-pub(super) struct Gaps<'a> {
+pub(super) struct Gaps {
     held: u64,
     packing: Packing,
-    exchange: Exchange<'a>,
+    exchange: Exchange,
     /// Those of every bucket, or none.
     counters: Vec<Mutex<Counters>>,
 }
@@ -88,9 +88,9 @@ pub(super) struct Task {
     pub walked: u64,
 }
 
-impl<'a> Gaps<'a> {
+impl Gaps {
     /// Gaps for the rows of both sides, whose LCPs with each other are at most `lcp`. Counters may take `room` bytes.
-    pub fn new(db: &'a Db, [held, walked]: [u64; 2], lcp: u64, buffer: Buffer, room: usize, job: &Job) -> Result<Self> {
+    pub fn new(db: &Db, [held, walked]: [u64; 2], lcp: u64, buffer: Buffer, room: usize, job: &Job) -> Result<Self> {
         let packing = Packing { shift: buffer.shift(held, job), lcp_bits: bits(lcp) };
         let (buckets, record_bits) = ((held >> packing.shift) as usize + 1, packing.shift + 2 * packing.lcp_bits);
         let counter_bytes = ((buckets * size_of::<Counter>()) as u64) << packing.shift;
@@ -196,7 +196,7 @@ fn add(gaps: &mut [Gap], occupied: &mut [u64], offset: usize, more: Gap) {
 
 /// One thread's way into the gaps.
 pub(super) struct Recorder<'a> {
-    gaps: &'a Gaps<'a>,
+    gaps: &'a Gaps,
     packing: Packing,
     sender: Sender<'a>,
 }

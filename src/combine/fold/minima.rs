@@ -32,7 +32,7 @@ const NO_CAP: u32 = u32::MAX;
 
 /// The queries, in buckets of gaps. Each has a *ticket*: its thread, and its number among that thread's queries.
 pub(super) struct Queries<'a> {
-    exchange: Exchange<'a>,
+    exchange: Exchange,
     folder: &'a Path,
     buffer: Buffer,
     /// A bucket has `1 << shift` gaps.
@@ -61,8 +61,8 @@ impl<'a> Queries<'a> {
 }
 
 /// The answers, in buckets of consecutive queries of one thread.
-pub(super) struct Answers<'a> {
-    exchange: Exchange<'a>,
+pub(super) struct Answers {
+    exchange: Exchange,
     /// The first bucket of each thread, and then the number of buckets.
     firsts: Vec<usize>,
     /// A bucket has `1 << shift` answers.
@@ -71,9 +71,9 @@ pub(super) struct Answers<'a> {
     cap_bits: u32,
 }
 
-impl<'a> Answers<'a> {
+impl Answers {
     /// For threads that have `asked` so many queries about suffixes whose LCPs are at most `lcp`.
-    pub fn new(folder: &'a Path, asked: &[u64], lcp: u64, buffer: Buffer, job: &Job) -> Result<Self> {
+    pub fn new(folder: &Path, asked: &[u64], lcp: u64, buffer: Buffer, job: &Job) -> Result<Self> {
         let (shift, cap_bits, mut firsts) = (buffer.shift(asked.iter().sum(), job), bits(lcp), vec![0]);
         for (worker, count) in asked.iter().enumerate() {
             firsts.push(firsts[worker] + (count >> shift) as usize + 1);
@@ -128,7 +128,7 @@ struct Edges {
 }
 
 /// Answers all queries about `side`, which must give its table's own codes.
-pub(super) fn answer<'a>(side: &Side, queries: Queries, answers: Answers<'a>, job: &Job) -> Result<Answers<'a>> {
+pub(super) fn answer(side: &Side, queries: Queries, answers: Answers, job: &Job) -> Result<Answers> {
     let (rows, codes, buckets) = (side.table.rows, side.table.codes(), queries.exchange.buckets());
     let window_shift = WINDOW_SHIFT.min(queries.shift);
     let bucket_edges = codes << (queries.shift - window_shift);

@@ -3,15 +3,12 @@
 //! Inverting the BWT tells the row of each symbol of the text. If the rows do not fit in memory, the qualities go to a
 //! scratch file in buckets of consecutive rows, and each bucket is put in order when its turn comes.
 
-use std::fs::File;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
 
 use super::Encoder;
 use crate::bwt::invert::{Inverter, Piece};
-use crate::error::{Error, IoContext, Result};
-use crate::runtime::Job;
+use crate::error::{Error, Result};
+use crate::runtime::{Job, Scratch};
 use crate::store::{Field, Snapshot};
 
 /// An entry of a bucket is a row's place in the bucket, and in the low byte its quality.
@@ -72,8 +69,7 @@ fn each_row(
 
 /// Each bucket has a stretch of the file with room for an entry for each of its rows.
 struct Buckets {
-    file: File,
-    folder: PathBuf,
+    scratch: Scratch,
     rows: u64,
     /// A bucket has 2 to this power rows.
     row_bits: u32,
@@ -85,12 +81,11 @@ struct Buckets {
 impl Buckets {
     /// The waiting entries take about `room` bytes.
     fn new(rows: u64, most_rows: usize, room: usize) -> Result<Buckets> {
-        let (folder, row_bits) = (std::env::temp_dir(), most_rows.ilog2());
-        let file = tempfile::tempfile_in(&folder).cannot("make a scratch file in", &folder)?;
+        let (scratch, row_bits) = (Scratch::new(&std::env::temp_dir())?, most_rows.ilog2());
         let count = rows.div_ceil(1 << row_bits) as usize;
         let chunk = (room / count / size_of::<Entry>()).clamp(CHUNK.start, CHUNK.end);
         let open = (0..count).map(|_| (0, Vec::with_capacity(chunk))).collect();
-        Ok(Buckets { file, folder, rows, row_bits, open, chunk })
+        Ok(Buckets { scratch, rows, row_bits, open, chunk })
     }
 
     fn offset(&self, number: usize, entry: u64) -> u64 {
@@ -105,9 +100,7 @@ impl Buckets {
         if waiting.len() == self.chunk {
             let offset = self.offset(number, self.open[number].0);
             let (written, waiting) = &mut self.open[number];
-            self.file
-                .write_all_at(bytemuck::cast_slice(waiting), offset)
-                .cannot("write a scratch file in", &self.folder)?;
+            self.scratch.write(offset, bytemuck::cast_slice(waiting))?;
             *written += waiting.drain(..).len() as u64;
         }
         Ok(())
@@ -125,8 +118,7 @@ impl Buckets {
         fill(&entries);
         for start in (0..written).step_by(CHUNK.end) {
             entries.resize((written - start).min(CHUNK.end as u64) as usize, 0);
-            let read = self.file.read_exact_at(bytemuck::cast_slice_mut(&mut entries), self.offset(number, start));
-            read.cannot("read a scratch file in", &self.folder)?;
+            self.scratch.read(self.offset(number, start), bytemuck::cast_slice_mut(&mut entries))?;
             fill(&entries);
         }
         Ok(len)

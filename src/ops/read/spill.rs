@@ -1,19 +1,16 @@
-//! Batches of records in a scratch file, which has no name and so cannot be left behind.
+//! Batches of records in a scratch file.
 
-use std::fs::File;
-use std::io::{self, Write};
-use std::os::unix::fs::FileExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
-use crate::error::{IoContext, Result};
+use crate::error::Result;
+use crate::runtime::Scratch;
 use crate::store::Records;
 
 /// Each batch is the lengths of its five arrays, and then the arrays.
 pub(super) struct Spill {
-    file: File,
-    folder: PathBuf,
+    scratch: Scratch,
     /// Batches that were written and not yet read.
     batches: u64,
     /// Where the next batch to be read begins.
@@ -22,8 +19,7 @@ pub(super) struct Spill {
 
 impl Spill {
     pub fn new(folder: &Path) -> Result<Spill> {
-        let file = tempfile::tempfile_in(folder).cannot("write to", folder)?;
-        Ok(Spill { file, folder: folder.into(), batches: 0, position: 0 })
+        Ok(Spill { scratch: Scratch::new(folder)?, batches: 0, position: 0 })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -36,19 +32,19 @@ impl Spill {
         self.batches += 1;
         let parts: [&[u8]; 6] =
             [cast_slice(&lengths), names, cast_slice(name_ends), text, cast_slice(text_ends), qualities];
-        parts.iter().try_for_each(|part| self.file.write_all(part)).cannot("write to", &self.folder)
+        parts.iter().try_for_each(|part| self.scratch.append(part).map(drop))
     }
 
     /// Adds batches to `records` until they fill `bytes`, or there are no more.
     pub fn read(&mut self, records: &mut Records, bytes: usize) -> Result<()> {
         while !self.is_empty() && records.bytes() < bytes {
-            self.read_batch(records).cannot("read a scratch file in", &self.folder)?;
+            self.read_batch(records)?;
             self.batches -= 1;
         }
         Ok(())
     }
 
-    fn read_batch(&mut self, records: &mut Records) -> io::Result<()> {
+    fn read_batch(&mut self, records: &mut Records) -> Result<()> {
         let (mut lengths, first) = (Vec::<usize>::new(), records.len());
         let (names_before, text_before) = (records.names.len() as u64, records.text.len() as u64);
         self.append(&mut lengths, 5)?;
@@ -62,10 +58,10 @@ impl Spill {
         Ok(())
     }
 
-    fn append<T: Pod>(&mut self, values: &mut Vec<T>, count: usize) -> io::Result<()> {
+    fn append<T: Pod>(&mut self, values: &mut Vec<T>, count: usize) -> Result<()> {
         let start = values.len();
         values.resize(start + count, T::zeroed());
-        self.file.read_exact_at(cast_slice_mut(&mut values[start..]), self.position)?;
+        self.scratch.read(self.position, cast_slice_mut(&mut values[start..]))?;
         self.position += (count * size_of::<T>()) as u64;
         Ok(())
     }

@@ -31,8 +31,8 @@ pub(super) struct Layout<'a> {
 }
 
 /// The copy of a BWT, and what it holds.
-struct Spool<'a> {
-    bytes: Tape<'a, u8>,
+struct Spool {
+    bytes: Tape<u8>,
     is_msbwt: bool,
     terminator: u8,
     /// The rows that have each byte value.
@@ -102,15 +102,15 @@ pub(super) fn strings(
     bwt.run(survey, job, |piece| push(piece.symbols, piece.ends_string))
 }
 
-impl<'a> Spool<'a> {
+impl Spool {
     fn read(
         input: &mut dyn BufRead,
         is_msbwt: bool,
         terminator: Option<u8>,
-        scratch: &'a Path,
+        scratch: &Path,
         job: &Job,
         refusal: &dyn Fn(String) -> Error,
-    ) -> Result<Spool<'a>> {
+    ) -> Result<Spool> {
         let unreadable = |cause: std::io::Error| job.check().err().unwrap_or_else(|| refusal(cause.to_string()));
         let declared = is_msbwt.then(|| msbwt::read_header(input)).transpose().map_err(unreadable)?;
         let terminator = terminator.filter(|_| !is_msbwt).unwrap_or(b'$');
