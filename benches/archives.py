@@ -23,7 +23,7 @@ MOST_FOR_XZ = 100 << 20
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    fastq_sets = [name for name in datasets.NAMES if name not in datasets.FASTA]
+    fastq_sets = [name for name in datasets.NAMES if name not in datasets.SUFFIXES]
     add("--sets", nargs="+", choices=fastq_sets, default=["illumina", "srr059298", "ecoli30"], metavar="SET")
     add("--peers", nargs="*", choices=PEERS, default=PEERS, help="to compare with (default: all)")
     add("--slow", action="store_true", help="run xz on large sets too")

@@ -1,5 +1,9 @@
-"""The data sets and their right answers. Those in datasets.tsv come from Debian 12 packages, and libsais."""
+"""The data sets and their right answers. They come from Debian 12 packages or a seed, and the digests from libsais.
 
+As a program, this makes the sets that a folder lacks.
+"""
+
+import argparse
 import csv
 import gzip
 import hashlib
@@ -9,12 +13,13 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
+import simulate
 from measure import BenchError, need, say
 
 # The SHA-256 of the BWT and of the LCP array, as `bwtdb export` writes them by default.
@@ -38,7 +43,22 @@ UNIFORM = {
     "adapter": b"AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTGAAAAAAAAAA".ljust(150, b"G"),
 }
 COPIES = 400_000
-FASTA = {"amplicons", "proteins", "saureus"}
+# The sequences of each seeded FASTA set, given the folder of the packages.
+SEEDED: dict[str, Callable[[Path], Iterable[bytes]]] = {
+    "hifi": lambda debs: simulate.long_reads([_ecoli(debs)]),
+    "hifi10": lambda debs: simulate.long_reads(_sequences(_genomes(debs, "*", "*"))),
+    "chromosome": lambda _: [simulate.chromosome()],
+    "n-run": lambda _: [b"N" * simulate.HARD],
+    "n-gaps": lambda debs: [simulate.with_gaps(_ecoli(debs))],
+    "period2": lambda _: [simulate.tandem_repeats(range(2, 3))],
+    "period171": lambda _: [simulate.tandem_repeats(range(171, 172))],
+    "periods": lambda _: [simulate.tandem_repeats(range(2, 201))],
+    "copies": lambda debs: simulate.copies(_ecoli(debs)),
+    "copies-joined": lambda debs: [b"".join(simulate.copies(_ecoli(debs)))],
+}
+HARD = ["n-run", "n-gaps", "period2", "period171", "periods", "copies", "copies-joined", "bytes"]
+# The sets that are not FASTQ.
+SUFFIXES = dict.fromkeys(["amplicons", "proteins", "saureus", *SEEDED], ".fa") | {"bytes": ".txt"}
 
 with Path(__file__).with_suffix(".tsv").open() as _table:
     RECORDED = {row["name"]: row for row in csv.DictReader(_table, delimiter="\t")}
@@ -51,14 +71,22 @@ NAMES = [*RECORDED, *UNIFORM, THRICE]
 class DataSet:
     path: Path
     strings: int
+    # Without them, `verify --deep` vouches for the arrays.
     digests: Digests | None
     # Files that follow `path`.
     more: tuple[Path, ...] = ()
+
+    @property
+    def options(self) -> list[str]:
+        """What bwtdb needs to be told to read the set."""
+        return ["--input-format", "lines"] if self.path.suffix == ".txt" else []
 
     def records(self) -> Iterator[bytes]:
         with self.path.open("rb") as file:
             if self.path.suffix == ".fq":
                 yield from map(b"".join, zip(file, file, file, file, strict=True))
+            elif self.path.suffix == ".txt":
+                yield from file
             else:
                 yield from (b">" + record + b"\n" for record in file.read()[1:].rstrip().split(b"\n>"))
 
@@ -107,7 +135,7 @@ def get(name: str, folder: Path) -> DataSet:
     if name == THRICE:
         once = get("mix30", folder)
         return DataSet(once.path, 3 * once.strings, None, tuple(_exchanged(once.path, bases) for bases in EXCHANGES))
-    path = folder / f"{name}.{'fa' if name in FASTA else 'fq'}"
+    path = folder / (name + SUFFIXES.get(name, ".fq"))
     if not path.exists():
         say(f"making {path}")
         folder.mkdir(parents=True, exist_ok=True)
@@ -118,7 +146,7 @@ def get(name: str, folder: Path) -> DataSet:
     if name in UNIFORM:
         return DataSet(path, COPIES, _uniform_digests(UNIFORM[name]))
     row = RECORDED[name]
-    return DataSet(path, int(row["strings"]), (row["bwt_sha256"], row["lcp_sha256"]))
+    return DataSet(path, int(row["strings"]), (row["bwt_sha256"], row["lcp_sha256"]) if row["bwt_sha256"] else None)
 
 
 def _exchanged(reads: Path, bases: bytes) -> Path:
@@ -151,7 +179,11 @@ def _make(name: str, debs: Path, work: Path, out: BinaryIO) -> None:
     elif name in SIMULATED:
         species, strain, coverage = SIMULATED[name]
         (work / "genomes.fa").write_bytes(_genomes(debs, species, strain))
-        out.writelines(_simulate(work / "genomes.fa", coverage))
+        out.writelines(_short_reads(work / "genomes.fa", coverage))
+    elif name in SEEDED:
+        out.writelines(simulate.fasta(SEEDED[name](debs)))
+    elif name == "bytes":
+        out.writelines(simulate.random_lines())
     elif name == "saureus":
         out.write(_genomes(debs, "S.Aureus", "*"))
     elif name == "pacbio":
@@ -185,7 +217,15 @@ def _genomes(debs: Path, species: str, strain: str) -> bytes:
     return b"".join(line + b"\n" for line in lines if line.strip())
 
 
-def _simulate(genomes: Path, coverage: int) -> Iterator[bytes]:
+def _sequences(fasta: bytes) -> list[bytes]:
+    return [b"".join(record.split(b"\n")[1:]).upper() for record in fasta[1:].split(b"\n>")]
+
+
+def _ecoli(debs: Path) -> bytes:
+    return _sequences(_genomes(debs, "E.Coli", "MG1655-K12"))[0]
+
+
+def _short_reads(genomes: Path, coverage: int) -> Iterator[bytes]:
     """The FASTQ lines of 150 bp HiSeq reads. ART makes no N, so every 500th read is given one."""
     art = need("art_illumina", "art-nextgen-simulation-tools")
     options = f"--quiet --noALN --seqSys HS25 --len 150 --fcov {coverage} --rndSeed 1 --out reads".split()
@@ -194,3 +234,15 @@ def _simulate(genomes: Path, coverage: int) -> Iterator[bytes]:
         for number, line in enumerate(reads):
             group, place = divmod(number, 4 * 500)
             yield line[: group % 150] + b"N" + line[group % 150 + 1 :] if place == 1 else line
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", metavar="DIR", type=Path)
+    parser.add_argument("sets", metavar="SET", nargs="+", choices=NAMES, help=", ".join(NAMES))
+    options = parser.parse_args()
+    try:
+        for wanted in options.sets:
+            print(get(wanted, options.folder).path)
+    except (BenchError, OSError, subprocess.CalledProcessError) as problem:
+        sys.exit(f"error: {problem}")

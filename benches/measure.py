@@ -6,6 +6,7 @@ import select
 import shlex
 import shutil
 import signal
+import stat
 import subprocess
 import sys
 import time
@@ -69,14 +70,30 @@ def page_cache(size: int, budget: int) -> Iterator[None]:
         yield
 
 
-def disk_use(folder: Path) -> int:
-    """The bytes allocated to the files below a folder that may be changing, hard links counted once."""
+def _nameless_files(pid: int) -> Iterator[os.stat_result]:
+    """The files that the children of a process hold open and that no folder lists, as scratch files are."""
+    for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+        for descriptor in os.listdir(f"/proc/{child}/fd"):
+            with suppress(FileNotFoundError):
+                status = os.stat(f"/proc/{child}/fd/{descriptor}")
+                if stat.S_ISREG(status.st_mode) and status.st_nlink == 0:
+                    yield status
+
+
+def disk_use(folder: Path, pid: int | None = None) -> int:
+    """The bytes of the files below a folder that may be changing, and of the nameless ones of `pid`'s children.
+
+    Hard links count once.
+    """
     blocks = {}
     for parent, _, names in os.walk(folder):
         for name in names:
             with suppress(FileNotFoundError):
                 status = os.lstat(f"{parent}/{name}")
                 blocks[status.st_ino] = status.st_blocks
+    # The files of a process that is ending cannot be listed.
+    with suppress(FileNotFoundError, PermissionError, ProcessLookupError):
+        blocks.update((status.st_ino, status.st_blocks) for status in (_nameless_files(pid) if pid else ()))
     return 512 * sum(blocks.values())
 
 
@@ -86,7 +103,7 @@ def _watch_disk(pid: int, folder: Path) -> int:
     with open(os.pidfd_open(pid), "rb", buffering=0) as ended:
         while True:
             start = time.thread_time()
-            peak = max(peak, disk_use(folder))
+            peak = max(peak, disk_use(folder, pid))
             if select.select([ended], [], [], max(0.05, 100 * (time.thread_time() - start)))[0]:
                 return peak
 

@@ -45,9 +45,10 @@ def arguments() -> argparse.Namespace:
     add("--data", metavar="DIR", type=absolute, default=tools.TARGET / "bench-data", help="where the sets are kept")
     add("--scratch", metavar="DIR", type=absolute, default=tools.TARGET / "bench-scratch", help="where the tools work")
     add("--bwtdb", metavar="PATH", type=absolute, help="the program to measure (default: build it)")
+    add("--libsais", metavar="PATH", type=absolute, help="the program of benches/libsais (default: build it)")
     add("--sets", metavar="A,B", type=some_of(datasets.NAMES), help=f"for every suite: {', '.join(datasets.NAMES)}")
     add("--tools", metavar="A,B", type=some_of(tools.NAMES), help=f"{', '.join(tools.NAMES)} (default: all found)")
-    add("--repeat", metavar="N", type=int, default=1, help="run everything N times over, and report medians")
+    add("--repeat", metavar="N", type=int, default=3, help="report the medians of N runs (default: 3)")
     add("--json", metavar="FILE", type=absolute, help="write every measurement here, as it is made")
     add("--reuse", metavar="FILE", type=absolute, action="append", help="take over what an earlier --json holds")
     add("--chart", metavar="FILE", type=absolute, help="draw time against memory, from compare and memory, as SVG")
@@ -60,8 +61,9 @@ def arguments() -> argparse.Namespace:
     for path in (options.json, options.chart):
         if path and not path.parent.is_dir():
             parser.error(f"there is no folder {path.parent}")
-    if options.bwtdb and not options.bwtdb.is_file():
-        parser.error(f"there is no program {options.bwtdb}")
+    for program in (options.bwtdb, options.libsais):
+        if program and not program.is_file():
+            parser.error(f"there is no program {program}")
     return options
 
 
@@ -90,7 +92,7 @@ def measure_all(cases: list[Case], options: argparse.Namespace, results: Results
     if any(case.tool == "bwtdb" for case in due):
         built["bwtdb"] = options.bwtdb or tools.build_bwtdb()
     if any(case.tool == "libsais" for case in due):
-        built["libsais"] = tools.build_libsais()
+        built["libsais"] = options.libsais or tools.build_libsais()
     sets = {name: datasets.get(name, options.data) for name in dict.fromkeys(case.set for case in due)}
     options.scratch.mkdir(parents=True, exist_ok=True)
     for number, case in enumerate(due, 1):
@@ -139,6 +141,7 @@ def main() -> int:
         status = 130
 
     print(f"{machine()}. With few threads, bwtdb ran under `ulimit -n {tools.OPEN_FILES}`.")
+    print("Unless a row says otherwise, it had two threads and `BWTDB_SIMD=avx2`.")
     if options.repeat > 1:
         print(f"Times are medians of {options.repeat} runs, and peaks the highest.")
     if earlier := reused.intersection(cases):

@@ -7,7 +7,22 @@ import datasets
 from report import Section, Target
 from tools import PEERS, Case
 
-OVER_LIBSAIS = {"ecoli30": 0.65, "mix3": 0.65, "illumina": 1, "srr059298": 1, "amplicons": 1.5}
+# The most time that a build may take, as a multiple of libsais's.
+OVER_LIBSAIS = {
+    "ecoli30": 0.5,
+    "mix3": 0.65,
+    "illumina": 0.9,
+    "srr059298": 0.9,
+    "amplicons": 0.8,
+    "pacbio": 0.8,
+    "hifi": 0.8,
+    "nanopore": 1.3,
+    "saureus": 1.3,
+    "proteins": 1.3,
+}
+# The most bytes a symbol that a build may write in all, and that it may hold on disk at once.
+WRITTEN = {"ecoli30": 12, "mix3": 12, datasets.THRICE: 40}
+PEAK_DISK = {"ecoli30": 4, "mix3": 4}
 
 
 def _in_budget(case: Case) -> Target:
@@ -15,7 +30,18 @@ def _in_budget(case: Case) -> Target:
 
 
 def _small_on_disk(case: Case) -> Target:
-    return Target("peak disk, bytes a symbol", case, "disk a symbol", 6 if case.set == "mix3" else 8)
+    return Target("peak disk, bytes a symbol", case, "disk a symbol", PEAK_DISK.get(case.set, 8))
+
+
+def _frugal(case: Case) -> list[Target]:
+    targets = [_in_budget(case), _small_on_disk(case)]
+    if case.set in WRITTEN:
+        targets.append(Target("bytes written a symbol", case, "written a symbol", WRITTEN[case.set]))
+    return targets
+
+
+def _slower_a_symbol(case: Case, against: Case, limit: float) -> Target:
+    return Target(f"time a symbol over {against.set}'s", case, "wall a symbol", limit, against)
 
 
 def compare(sets: list[str]) -> Section:
@@ -25,9 +51,7 @@ def compare(sets: list[str]) -> Section:
         peers = [Case(name, peer) for peer in PEERS if datasets.is_short_reads(name)]
         section.rows += [(case, libsais) for case in [ours, libsais, *peers]]
         section.targets += [Target("time over libsais's", ours, "wall", OVER_LIBSAIS.get(name, 1), libsais)]
-        section.targets += [_in_budget(ours), _small_on_disk(ours)]
-        if name == "mix3":
-            section.targets.append(Target("bytes written a symbol", ours, "written a symbol", 23))
+        section.targets += _frugal(ours)
         section.profiled.append(ours)
     return section
 
@@ -40,7 +64,7 @@ def families(sets: list[str]) -> Section:
 def simd(sets: list[str]) -> Section:
     section = Section("Instruction sets; ratios to the widest that the processor has")
     for name in sets:
-        widest, avx2 = Case(name), Case(name, simd="avx2")
+        widest, avx2 = Case(name, simd="widest"), Case(name)
         section.rows += [(case, widest) for case in (widest, avx2, Case(name, simd="none"))]
         section.targets.append(Target("time over that of the widest", avx2, "wall", 1.15, widest))
     return section
@@ -74,7 +98,7 @@ def memory(sets: list[str]) -> Section:
         else:
             section.rows += [(Case(name, mebibytes=budget), Case(name)) for budget in (64, 128, 256, 1024)]
             section.targets.append(
-                Target("time over that with 256M", Case(name, mebibytes=64), "wall", 1.25, Case(name))
+                Target("time over that with 256M", Case(name, mebibytes=64), "wall", 1.2, Case(name))
             )
     section.targets += [target(case) for target in (_in_budget, _small_on_disk) for case in section.cases()]
     return section
@@ -85,27 +109,30 @@ def scale(sets: list[str]) -> Section:
     section = Section(f"Scale; ratios to {small.set}, time taken a symbol", [(small, small)], profiled=larger)
     for case in larger:
         section.rows.append((case, small))
-        section.targets += [Target(f"time a symbol over {small.set}'s", case, "wall a symbol", 1.3, small)]
-        section.targets += [_in_budget(case), _small_on_disk(case)]
+        section.targets += [_slower_a_symbol(case, small, 1.3 if case.set == datasets.THRICE else 1.25), *_frugal(case)]
         if case.set == datasets.THRICE:
-            section.targets.append(Target("bytes written a symbol", case, "written a symbol", 40))
             section.targets.append(Target("time of verify --deep over the build's", case, "verify", 0.5))
     return section
 
 
 def cache(sets: list[str]) -> Section:
     small, *larger = Case(sets[0]), *(Case(name, cache=1536) for name in sets[1:])
-    targets = [Target(f"time a symbol over {small.set}'s", case, "wall a symbol", 1.3, small) for case in larger]
+    targets = [_slower_a_symbol(case, small, 1.3) for case in larger]
     return Section("Little page cache; time taken a symbol", [(case, small) for case in (small, *larger)], targets)
 
 
-def long(sets: list[str]) -> Section:
-    """Only the first set is raced against libsais."""
-    first, *others = cases = [Case(name, mebibytes=512) for name in sets]
-    libsais = Case(first.set, "libsais")
-    rows: list[tuple[Case, Case | None]] = [(first, libsais), (libsais, libsais), *((case, None) for case in others)]
-    targets = [Target("time over libsais's", first, "wall", 3, libsais), *map(_in_budget, cases)]
-    return Section("Long sequences; ratios to libsais", rows, targets, profiled=[first])
+def hard(sets: list[str]) -> Section:
+    usual, cases = Case("ecoli30"), [Case(name) for name in sets]
+    section = Section("Hard texts; ratios to ecoli30, time taken a symbol", [(case, usual) for case in (usual, *cases)])
+    for case in cases:
+        section.targets += [_slower_a_symbol(case, usual, 3), _in_budget(case)]
+    return section
+
+
+def chromosome(sets: list[str]) -> Section:
+    cases = [Case(name, mebibytes=128) for name in sets]
+    targets = [_in_budget(case) for case in cases]
+    return Section("A string that is longer than the memory", [(case, None) for case in cases], targets, cases)
 
 
 def append(sets: list[str]) -> Section:
@@ -139,12 +166,14 @@ SUITES: dict[str, tuple[Callable[[list[str]], Section], list[str]]] = {
     "families": (families, ["ecoli30"]),
     "simd": (simd, ["ecoli30"]),
     "threads": (threads, ["ecoli30"]),
-    "memory": (memory, ["ecoli30", *datasets.UNIFORM]),
+    "memory": (memory, ["ecoli30", "hifi", *datasets.UNIFORM]),
     "scale": (scale, ["ecoli30", "mix30"]),
+    "scale-long": (scale, ["hifi", "hifi10"]),
     "huge": (scale, ["ecoli30", datasets.THRICE]),
     "cache": (cache, ["ecoli30", "mix30"]),
     "predict": (predict, ["mix30"]),
-    "long": (long, ["pacbio", "proteins", "nanopore", "saureus"]),
+    "hard": (hard, datasets.HARD),
+    "chromosome": (chromosome, ["chromosome"]),
     "append": (append, ["ecoli30"]),
     "parts": (parts, ["ecoli30"]),
 }

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 
 import prediction
@@ -41,8 +42,8 @@ class Case:
     gzip_files: int = 0
     # Leave only so many mebibytes of the machine for the page cache.
     cache: int = 0
-    # Use no vector instructions beyond these.
-    simd: str = ""
+    # Use no vector instructions beyond these: "none", "avx2" or "widest". Many machines have nothing beyond AVX2.
+    simd: str = "avx2"
     # Record the tasks and the families' bytes, which takes a little time.
     profile: bool = False
 
@@ -56,7 +57,7 @@ class Case:
         words += [f"append {self.append}%"] if self.append else []
         words += [f"{self.gzip_files} gzip files"] if self.gzip_files else []
         words += [f"{self.cache}M of page cache"] if self.cache else []
-        words += [self.simd.upper()] if self.simd else []
+        words += [f"SIMD {self.simd}"] if self.simd != "avx2" else []
         words += ["profiled"] if self.profile else []
         return ", ".join(words)
 
@@ -144,7 +145,7 @@ def _run_bwtdb(program: Path, case: Case, data: DataSet, folder: Path) -> Run:
     steps = []
     if case.parts:
         parts = [f"part-{number}" for number in range(1, case.parts + 1)]
-        steps.append(bwtdb("prepared", "build", "-o", "store", "--prepare", data.path)[0])
+        steps.append(bwtdb("prepared", "build", "-o", "store", "--prepare", *data.options, data.path)[0])
         for number, part in enumerate(parts, 1):
             which = f"{number}/{case.parts}"
             steps.append(bwtdb(part, "build", "-o", "store", "--part", which, folder / "prepared/store")[0])
@@ -152,20 +153,24 @@ def _run_bwtdb(program: Path, case: Case, data: DataSet, folder: Path) -> Run:
     elif case.append:
         old, new = folder / "old", folder / "new"
         data.split(case.append, old, new)
-        bwtdb("whole", "build", "-o", "store", old)
+        bwtdb("whole", "build", "-o", "store", *data.options, old)
         # Or the kernel would write it out in the middle of the append.
         old.unlink()
-        usage, log = bwtdb("whole", "append", "store", new)
+        usage, log = bwtdb("whole", "append", "store", *data.options, new)
     else:
         inputs = data.gzip_files(case.gzip_files) if case.gzip_files else [data.path, *data.more]
-        usage, log = bwtdb("whole", "build", "-o", "store", *inputs)
+        usage, log = bwtdb("whole", "build", "-o", "store", *data.options, *inputs)
     profile = prediction.read(folder / "profile") if case.profile else None
     if data.digests is None:
         verify: Command = [program, "verify", "--deep", "store", "--memory", VERIFY_MEMORY, "--threads", case.threads]
-        return Run([usage], None, _phases(log, usage.wall), profile, measure(verify, folder / "whole")[0].wall)
+        return Run([*steps, usage], None, phases(log, usage.wall), profile, measure(verify, folder / "whole")[0].wall)
+    return Run([*steps, usage], digests(program, folder / "whole/store"), phases(log, usage.wall), profile)
+
+
+def digests(program: Path, store: Path) -> Digests:
     with ThreadPoolExecutor() as pool:
-        bwt, lcp = pool.map(lambda array: _export_digest(program, folder / "whole/store", array), ["--bwt", "--lcp"])
-    return Run([*steps, usage], (bwt, lcp), _phases(log, usage.wall), profile)
+        bwt, lcp = pool.map(lambda array: _export_digest(program, store, array), ["--bwt", "--lcp"])
+    return bwt, lcp
 
 
 def _export_digest(program: Path, store: Path, array: str) -> str:
@@ -178,16 +183,18 @@ def _export_digest(program: Path, store: Path, array: str) -> str:
     return digest.hexdigest()
 
 
-def _phases(log: str, wall: float) -> dict[str, float]:
-    """The seconds in each phase, summed over rounds and batches. A line with a percentage starts no phase."""
+def phases(log: str, wall: float) -> dict[str, float]:
+    """The seconds in each phase, summed over those that differ only in their numbers or in the file that they read.
+
+    A line with a percentage starts no phase.
+    """
     starts = [(float(at), name) for at, name in re.findall(r"^\[ *([\d.]+) s\] (?!\d+% )(.*)$", log, re.MULTILINE)]
-    phases: dict[str, float] = {}
-    for index, (start, text) in enumerate(starts):
-        end = starts[index + 1][0] if index + 1 < len(starts) else wall
-        name = re.sub(r"round \d+ of \d+, | [\d-]+ of \d+|(?<=^reading) .*", "", text)
-        name = re.sub(r"^pass (?!1:)\d+", "later passes", name)
-        phases[name] = phases.get(name, 0) + end - start
-    return phases
+    seconds: dict[str, float] = {}
+    for (start, text), (end, _) in pairwise([*starts, (wall, "")]):
+        name = re.sub(r"\w+ \d+ of \d+, | [\d-]+ of \d+|(?<=^reading) .*", "", text)
+        name = re.sub(r"\b\d+\b", "N", name)
+        seconds[name] = seconds.get(name, 0) + end - start
+    return seconds
 
 
 def _run_peer(peer: Peer, data: DataSet, folder: Path) -> Run:

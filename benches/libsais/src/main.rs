@@ -1,4 +1,5 @@
-//! Builds the BWT and LCP array of a FASTA or four-line FASTQ file in memory, with libsais on two threads.
+//! Builds the BWT and LCP array of a file in memory, with libsais on two threads. The file is FASTA or four-line FASTQ,
+//! or plain lines if its name ends in `.txt`.
 //!
 //! It writes no array. It prints one line: the SHA-256 of each as `bwtdb export` would write it, and then the wall and
 //! CPU seconds that the hashing took, for the benchmark to take off.
@@ -7,6 +8,7 @@ use std::error::Error;
 use std::ffi::c_long;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader};
+use std::path::PathBuf;
 use std::time::Instant;
 
 use libsais_sys::libsais::{libsais_gsa_omp, libsais_lcp_omp, libsais_plcp_gsa_omp};
@@ -46,6 +48,20 @@ fn read(file: File) -> io::Result<Vec<u8>> {
     Ok(text)
 }
 
+/// The lines, each followed by a 0. The bytes below LF move up by one to make room for it, and so keep their order.
+fn lines(mut text: Vec<u8>) -> Vec<u8> {
+    text.iter_mut().for_each(|byte| *byte = if *byte == b'\n' { 0 } else { *byte + u8::from(*byte < b'\n') });
+    if text.last() != Some(&0) {
+        text.push(0);
+    }
+    text
+}
+
+/// The byte that `bwtdb export` writes for a symbol of the text.
+fn exported(symbol: u8) -> u8 {
+    if symbol == 0 { b'$' } else { symbol - u8::from(symbol <= b'\n') }
+}
+
 fn bwt(text: &[u8], sa: &[i32]) -> Vec<u8> {
     let mut bwt = vec![0; sa.len()];
     let share = sa.len().div_ceil(THREADS as usize);
@@ -56,7 +72,7 @@ fn bwt(text: &[u8], sa: &[i32]) -> Vec<u8> {
                     *symbol = if start == 0 { 0 } else { text[start as usize - 1] };
                 }
                 // Apart, so that no branch waits for a cache miss above.
-                bwt.iter_mut().for_each(|symbol| *symbol = if *symbol == 0 { b'$' } else { *symbol });
+                bwt.iter_mut().for_each(|symbol| *symbol = exported(*symbol));
             });
         }
     });
@@ -68,8 +84,9 @@ fn succeeded(status: i32) -> Result<(), String> {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let path = std::env::args_os().nth(1).ok_or("usage: libsais-bench FILE")?;
-    let text = read(File::open(path)?)?;
+    let path = PathBuf::from(std::env::args_os().nth(1).ok_or("usage: libsais-bench FILE")?);
+    let text =
+        if path.extension() == Some("txt".as_ref()) { lines(std::fs::read(path)?) } else { read(File::open(path)?)? };
     let n = i32::try_from(text.len()).map_err(|_| "the input has over 2^31 symbols")?;
 
     let mut sa = vec![0; text.len()];
