@@ -183,30 +183,42 @@ impl<'a, R: Read> LineReader<'a, R> {
     }
 
     /// Hands `piece` the next field, which is one of this string's, in pieces. More than `longest` bytes are an error.
-    pub fn field(&mut self, string: u64, field: Field, longest: u64, mut piece: impl FnMut(&[u8])) -> Result<()> {
+    pub fn field(
+        &mut self,
+        string: u64,
+        field: Field,
+        longest: u64,
+        mut piece: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
         if !self.layout.is_paired() {
             return self.line(field, longest, piece);
         }
         let mut whole = std::mem::take(&mut self.first_strand[self.layout.text_of(field)]);
         if string.is_multiple_of(2) {
             whole.clear();
-            self.line(field, longest, |piece| whole.extend_from_slice(piece))?;
+            self.line(field, longest, |piece| append(&mut whole, piece))?;
         } else if field == Field::Quality {
             whole.reverse();
         }
-        piece(&whole);
+        piece(&whole)?;
         self.first_strand[self.layout.text_of(field)] = whole;
         Ok(())
     }
 
-    fn line(&mut self, field: Field, mut longest: u64, mut piece: impl FnMut(&[u8])) -> Result<()> {
+    /// Replaces `out` with the whole of the next [`LineReader::field`].
+    pub fn whole(&mut self, string: u64, field: Field, longest: u64, out: &mut Vec<u8>) -> Result<()> {
+        out.clear();
+        self.field(string, field, longest, |piece| append(out, piece))
+    }
+
+    fn line(&mut self, field: Field, mut longest: u64, mut piece: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         let text = self.layout.text_of(field);
         loop {
             let rest = &self.texts[text][self.read[text]..];
             let end = memchr::memchr(b'\n', rest);
             let found = &rest[..end.unwrap_or(rest.len())];
             longest = longest.checked_sub(found.len() as u64).ok_or_else(|| self.damaged("one is too long"))?;
-            piece(found);
+            piece(found)?;
             self.read[text] += found.len() + usize::from(end.is_some());
             if end.is_some() {
                 return Ok(());
@@ -244,4 +256,9 @@ impl<'a, R: Read> LineReader<'a, R> {
     fn damaged(&self, cause: &str) -> Error {
         Error::Damaged(format!("the archive's {}: {cause}", self.layout.kind().name()))
     }
+}
+
+fn append(out: &mut Vec<u8>, piece: &[u8]) -> Result<()> {
+    out.extend_from_slice(piece);
+    Ok(())
 }

@@ -13,6 +13,7 @@ mod model;
 pub(crate) mod names;
 pub(crate) mod qualities;
 pub(crate) mod reader;
+mod records;
 pub(crate) mod runs;
 pub(crate) mod sections;
 #[cfg(test)]

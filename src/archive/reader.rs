@@ -10,6 +10,7 @@ use super::contents::{Contents, Form, Layout};
 use super::groups::Groups;
 use super::lines::{LineReader, SECTION_THREAD_BYTES};
 use super::match_sections::MatchSections;
+use super::records::Assembler;
 use super::sections::{Section, SectionReader};
 use crate::bwt::invert::{Inverter, Piece};
 use crate::error::{Error, IoContext, Result};
@@ -93,16 +94,17 @@ impl Archive {
 
     /// Hands `sink` every record in order, and reads the archive to its end. Their digests are the caller's to check.
     ///
+    /// A long record without qualities comes in pieces, which all have its name, and the sink is told which `ends` it.
     /// The sink may take `sink_bytes`. A BWT that does not fit in the rest goes to a file in the folder `scratch`.
     pub fn records(
         &mut self,
         job: &Job,
         scratch: &Path,
         sink_bytes: usize,
-        mut sink: impl FnMut(Record) -> Result<()>,
+        sink: impl FnMut(Record, bool) -> Result<()>,
     ) -> Result<()> {
         let Contents { collection: all, table, .. } = &self.contents.clone();
-        let record_bytes = all.longest * if all.qualities { RECORD_COPIES } else { 1 };
+        let record_bytes = if all.qualities { all.longest * RECORD_COPIES } else { 0 };
         check_room(record_bytes, all.longest, job)?;
         let beside_strings = job.threads * SECTION_THREAD_BYTES + sink_bytes + record_bytes as usize;
         let source = match self.layout.form {
@@ -131,47 +133,24 @@ impl Archive {
             }
         };
 
-        let mut lines = LineReader::new(&mut self.sections, self.layout, job);
-        let (mut name, mut sequence, mut quality) = (Vec::new(), Vec::new(), Vec::new());
-        let mut complete = |string: u64, sequence: &mut Vec<u8>, has_line: bool| {
-            lines.field(string, Field::Name, MAX_NAME as u64, |piece| name.extend_from_slice(piece))?;
-            if has_line {
-                lines.field(string, Field::Sequence, all.longest, |piece| sequence.extend_from_slice(piece))?;
-            }
-            if all.qualities {
-                lines.field(string, Field::Quality, all.longest, |piece| quality.extend_from_slice(piece))?;
-                if quality.len() != sequence.len() {
-                    return Err(Error::Damaged(format!("string {string} has not one quality for each symbol")));
-                }
-            }
-            sink(Record { name: &name, sequence, quality: &quality })?;
-            [&mut name, sequence, &mut quality].into_iter().for_each(Vec::clear);
-            Ok(())
-        };
+        let mut records = Assembler::new(LineReader::new(&mut self.sections, self.layout, job), all, sink);
         match source {
             Source::Bwt(inverter) => {
                 job.phase("inverting the BWT", table.rows, 1.0);
-                inverter.run(job, |piece: Piece| {
-                    sequence.extend_from_slice(piece.symbols);
-                    if piece.ends_string { complete(piece.string, &mut sequence, false) } else { Ok(()) }
-                })?;
+                inverter.run(job, |piece: Piece| records.push(piece.string, piece.symbols, piece.ends_string))?;
             }
             Source::Matches(sections) => {
                 job.phase("decoding the strings", all.strings, 1.0);
                 sections.decode(self.layout.reference_memory as usize, |string, symbols| {
-                    sequence.extend_from_slice(symbols);
-                    complete(string, &mut sequence, false).and_then(|()| job.advance(1))
+                    records.push(string, symbols, true).and_then(|()| job.advance(1))
                 })?;
             }
             Source::Lines => {
                 job.phase("unpacking the strings", all.strings, 1.0);
-                for string in 0..all.strings {
-                    complete(string, &mut sequence, true)?;
-                    job.advance(1)?;
-                }
+                (0..all.strings).try_for_each(|string| records.read(string).and_then(|()| job.advance(1)))?;
             }
         }
-        lines.finish()
+        records.finish()
     }
 
     /// [`Archive::records`] with the system's temporary folder, and then a check of their digests.
@@ -179,12 +158,12 @@ impl Archive {
         &mut self,
         job: &Job,
         sink_bytes: usize,
-        mut sink: impl FnMut(Record) -> Result<()>,
+        mut sink: impl FnMut(Record, bool) -> Result<()>,
     ) -> Result<()> {
         let mut figures = StringFigures::new(&self.contents.collection);
-        self.records(job, &std::env::temp_dir(), sink_bytes, |record| {
-            figures.push(record);
-            sink(record)
+        self.records(job, &std::env::temp_dir(), sink_bytes, |piece, ends| {
+            figures.push(piece, ends);
+            sink(piece, ends)
         })?;
         let mut findings = Findings::default();
         figures.compare(&self.contents.collection, Scope::All, &mut findings);
@@ -195,7 +174,7 @@ impl Archive {
     pub fn check(mut self, job: &Job) -> Result<()> {
         let mut findings = Findings::default();
         if self.layout.form == Form::Matches {
-            findings.absorb(self.checked_records(job, 0, |_| Ok(())))?;
+            findings.absorb(self.checked_records(job, 0, |_, _| Ok(())))?;
         } else {
             job.phase("checking the arrays", self.contents.table.rows, 0.5);
             findings.absorb(self.rows(job, |_| Ok(())).and_then(|()| self.check_lines(job)))?;
@@ -217,7 +196,10 @@ impl Archive {
         for string in 0..all.strings {
             for field in scope.fields(all) {
                 let longest = if field == Field::Name { MAX_NAME as u64 } else { all.longest };
-                lines.field(string, field, longest, |piece| figures.extend(field, piece))?;
+                lines.field(string, field, longest, |piece| {
+                    figures.extend(field, piece);
+                    Ok(())
+                })?;
             }
             figures.end();
             job.advance(1)?;

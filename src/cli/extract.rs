@@ -86,7 +86,7 @@ fn read_names(path: &Path, names: &mut Vec<Vec<u8>>, job: &Job) -> Result<()> {
     /// What a name takes beside its bytes: its place in a list and in a hash table, both of which may be half empty.
     const ENTRY_BYTES: usize = 128;
     let (share, memory_for) = (job.spare / 4, |bytes| job.memory_for(4 * bytes));
-    let room = Room { longest: input::MAX_NAME, memory_for: &memory_for, decoder_bytes: share as u64 };
+    let room = Room { longest: input::MAX_NAME, memory_for: &memory_for, decoder_bytes: share as u64, scratch: None };
     let (rules, mut bytes) = (Rules { format: Some(InputFormat::Lines), ..Rules::default() }, 0);
     input::check(path)?;
     input::read(path, rules, &room, &mut |_, line| {

@@ -18,9 +18,9 @@ fn read(bytes: &[u8]) -> Result<()> {
     }
     let (strings, mut records) = (archive.contents.collection.strings, 0);
     Job::run(&Resources::default().threads(1), |job| {
-        archive.records(job, &std::env::temp_dir(), 0, |record| {
+        archive.records(job, &std::env::temp_dir(), 0, |record, ends| {
             assert!(record.quality.is_empty() || record.quality.len() == record.sequence.len());
-            records += 1;
+            records += u64::from(ends);
             Ok(())
         })
     })?;

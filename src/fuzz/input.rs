@@ -46,7 +46,7 @@ impl Read for Trickle {
 fn read(start: &[u8], body: &[u8], step: usize, rules: Rules) -> Result<(Records, Summary), String> {
     let source = Cursor::new(start.to_vec()).chain(Trickle(Cursor::new(body.to_vec()), step));
     let longest = if start.first() == Some(&b'\n') { HEAD } else { LONGEST };
-    let room = Room { longest, memory_for: &|size| size, decoder_bytes: 1 << 20 };
+    let room = Room { longest, memory_for: &|size| size, decoder_bytes: 1 << 20, scratch: None };
     let mut reader = Reader::of(Box::new(source), Path::new("in"), rules, room).map_err(|error| error.to_string())?;
     let mut records = Records::default();
     reader.fill(&mut records, MOST_BYTES).map_err(|error| error.to_string())?;

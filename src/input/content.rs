@@ -2,6 +2,8 @@
 
 use crate::store::proto::Content;
 
+/// So many symbols at the start of a string tell as much as the whole.
+pub(super) const SAMPLE: usize = 256;
 /// A shorter run of A, C, G, T and N could as well be a peptide or a word.
 const TELLING_LENGTH: usize = 20;
 /// A string is not nucleotides if more than one symbol in so many is foreign to them. In proteins, one in three is.
@@ -35,8 +37,6 @@ impl Seen {
     }
 
     pub fn add(&mut self, sequence: &[u8]) {
-        // The start of a string tells as much as the whole.
-        const SAMPLE: usize = 256;
         let sample = &sequence[..sequence.len().min(SAMPLE)];
         let count = |test: fn(u8) -> bool| sample.iter().filter(|&&byte| test(byte)).count();
         let foreign = count(|byte| !NUCLEOTIDE[usize::from(byte)]);

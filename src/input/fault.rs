@@ -15,6 +15,8 @@ pub(super) enum Fault {
     Bad(String),
     /// The current string has this many symbols, more than the budget allows.
     NoRoom(usize),
+    /// A scratch file failed, through no fault of the input.
+    Scratch(Error),
 }
 
 impl From<io::Error> for Fault {
@@ -33,6 +35,7 @@ impl Fault {
             Self::NoRoom(length) => {
                 return memory(format!("{place}: a string of {length} symbols"), length as u64);
             }
+            Self::Scratch(error) => return error,
             Self::Foreign(cause) => return Error::Input { file, cause },
             Self::Bad(cause) => cause,
             Self::Io(cause) if cause.raw_os_error() == Some(libc::ECANCELED) => return Error::Interrupted,

@@ -3,44 +3,66 @@
 use std::path::Path;
 
 use super::fault::Fault;
-use super::record::{FIRST_BYTES, Record};
+use super::record::Record;
 use super::{InputFormat, NO_QUALITIES, Room, Rules, Summary};
 use crate::error::{Error, Result};
 use crate::store::Records;
+
+/// Takes the next batch, which may be empty and may leave its last record open.
+type Store<'a> = &'a mut dyn FnMut(&Records) -> Result<()>;
 
 pub(crate) struct Given<'a> {
     /// What errors call the strings.
     name: &'a Path,
     room: Room<'a>,
     record: Record,
+    batch_bytes: usize,
 }
 
 impl<'a> Given<'a> {
-    pub fn new(name: &'a Path, rules: Rules, room: Room<'a>) -> Result<Self> {
+    pub fn new(name: &'a Path, rules: Rules, room: Room<'a>, batch_bytes: usize) -> Result<Self> {
         if rules.qualities {
             return Err(Fault::Foreign(format!("bare strings have {NO_QUALITIES}")).into_error(name, "", &room));
         }
-        Ok(Given { name, room, record: Record::new(rules, room.longest) })
+        let mut record = Record::new(rules, room.longest);
+        record.allow_pieces(&room);
+        Ok(Given { name, room, record, batch_bytes })
     }
 
-    /// Adds a piece of a string, which `ends` it or not.
-    pub fn push(&mut self, piece: &[u8], ends: bool) -> Result<()> {
+    /// Adds a piece of a string, which `ends` it or not, and stores the batches that this fills.
+    pub fn push(&mut self, piece: &[u8], ends: bool, store: Store) -> Result<()> {
         if memchr::memchr(b'\n', piece).is_some() {
             return Err(self.error(Fault::Bad("a string cannot hold a line feed".into())));
         }
-        let record = &mut self.record;
-        let pushed = record.push_verbatim(piece);
-        pushed.and_then(|()| if ends { record.finish(InputFormat::Lines) } else { Ok(()) }).map_err(|it| self.error(it))
+        let bytes = self.batch_bytes;
+        for part in piece.chunks(bytes) {
+            let pushed = self.record.push_verbatim(part);
+            if pushed.and_then(|()| self.record.cut(InputFormat::Lines, bytes)).map_err(|it| self.error(it))? {
+                self.hand_over(store)?;
+            }
+        }
+        if ends {
+            self.record.finish(InputFormat::Lines).map_err(|it| self.error(it))?;
+            while self.record.replay(bytes).map_err(|it| self.error(it))? {
+                self.hand_over(store)?;
+            }
+            if self.record.out.bytes() >= bytes {
+                self.hand_over(store)?;
+            }
+        }
+        Ok(())
     }
 
-    /// Whether the records have come to `bytes`, and can be taken as no string is half done.
-    pub fn is_full(&self, bytes: usize) -> bool {
-        self.record.out.bytes() >= bytes.max(FIRST_BYTES) && self.record.length() == 0
+    fn hand_over(&mut self, store: Store) -> Result<()> {
+        if !self.record.is_settled() {
+            return store(&Records::default());
+        }
+        store(&self.record.out).map(|()| self.record.out.clear())
     }
 
-    /// The records so far, for the caller to store and clear.
-    pub fn records(&mut self) -> &mut Records {
-        &mut self.record.out
+    /// The last batch, once every string has ended.
+    pub fn rest(&self) -> &Records {
+        &self.record.out
     }
 
     pub fn summary(&self, format: InputFormat) -> Summary {

@@ -15,6 +15,7 @@ mod fastq;
 mod fault;
 mod given;
 mod gzip;
+mod long;
 mod lookalike;
 mod plain;
 mod reader;
@@ -46,7 +47,7 @@ pub(crate) use strands::complement;
 pub(crate) use summary::Summary;
 pub(crate) use symbols::fold;
 
-/// Longest string there can ever be, in symbols (the suffix sorter for long strings is 32-bit).
+/// Longest string there can ever be, in symbols (LCP and SA values have 32 bits).
 pub(crate) const MAX_STRING: usize = 2_000_000_000;
 /// Longest header or comment line, in bytes. The few copies of one that reading makes fit the least budget.
 pub(crate) const MAX_NAME: usize = 4 << 20;
@@ -131,13 +132,16 @@ pub(crate) struct Rules {
 /// What the caller's memory budget allows.
 #[derive(Clone, Copy)]
 pub(crate) struct Room<'a> {
-    /// The longest string that it takes.
+    /// The longest string that may be held whole.
     pub longest: usize,
     /// The budget in bytes that a string of this length would need. The same budget is asked for
     /// when a decoder needs this many bytes, so it must raise `decoder_bytes` that far too.
     pub memory_for: &'a (dyn Fn(u64) -> u64 + Sync),
     /// The most that an xz or zstd window may take.
     pub decoder_bytes: u64,
+    /// A folder for scratch files. With one, long strings of FASTA and plain lines come in pieces, and may have any
+    /// length. Without one, every string comes whole.
+    pub scratch: Option<&'a Path>,
 }
 
 /// Takes the name and the sequence of each record.
@@ -149,14 +153,16 @@ type Each<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Result<()>;
 /// and trailing blanks. A fault may come to light after any number of calls, so nothing that
 /// `each` was given counts until this returns `Ok`.
 pub(crate) fn read(path: &Path, rules: Rules, room: &Room, each: Each) -> Result<Summary> {
-    let (mut reader, mut records) = (Reader::open(path, rules, *room, Arc::default())?, Records::default());
+    const BATCH_BYTES: usize = 64 << 10;
+    let whole = Room { scratch: None, ..*room };
+    let (mut reader, mut records) = (Reader::open(path, rules, whole, Arc::default())?, Records::default());
     if let Some(InputFormat::Bwt | InputFormat::Msbwt) = reader.format() {
         let cause = "a BWT can only be indexed, with `bwtdb build` or `bwtdb append`";
         return Err(fault::Fault::Foreign(cause.into()).into_error(path, "", room));
     }
     while !reader.is_finished() {
         records.clear();
-        let filled = reader.fill(&mut records, record::FIRST_BYTES);
+        let filled = reader.fill(&mut records, BATCH_BYTES);
         records.iter().try_for_each(|record| each(record.name, record.sequence)).and(filled)?;
     }
     Ok(reader.summary())

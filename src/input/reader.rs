@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::ahead::Ahead;
 use super::chunks::Chunks;
 use super::fault::Fault;
-use super::record::{FIRST_BYTES, Record};
+use super::record::Record;
 use super::source::{self, Shared, Source};
 use super::text::Text;
 use super::{InputFormat, NO_QUALITIES, Room, Rules, Summary};
@@ -34,7 +34,7 @@ pub(crate) struct Reader<'a> {
 
 /// The format's parser, with what it keeps from one record to the next.
 enum Parser {
-    Fasta,
+    Fasta(fasta::Parser),
     Fastq,
     Lines(plain::Parser),
     Sam(sam::Parser),
@@ -57,7 +57,7 @@ impl<'a> Reader<'a> {
         let (mut text, binary) =
             opened.and_then(|bytes| as_text(bytes, rules)).map_err(|fault| fault.into_error(path, "", &room))?;
         let format = if binary.is_some() { Ok(binary) } else { detect::format(&mut text, path, rules.format) };
-        match format.and_then(|format| Ok((format, Parser::begin(format, &mut text, &mut record)?))) {
+        match format.and_then(|format| Ok((format, Parser::begin(format, &mut text, &mut record, &room)?))) {
             Ok((format, parser)) => {
                 Ok(Reader { path: path.into(), room, format, text, parser, record, layers, shared: Arc::default() })
             }
@@ -90,10 +90,16 @@ impl<'a> Reader<'a> {
 
     /// Adds about `bytes` of records to the empty `records`, or fewer, or none. After a failure, they are the records
     /// before the fault. A fault may come to light late, so no record counts until the reader has finished.
+    ///
+    /// If the room allows pieces, the last record may be left open, and the next batch goes on with it.
     pub fn fill(&mut self, records: &mut Records, bytes: usize) -> Result<()> {
-        std::mem::swap(records, &mut self.record.out);
+        if self.record.out.is_empty() {
+            std::mem::swap(records, &mut self.record.out);
+        }
         let result = self.parse(bytes);
-        std::mem::swap(records, &mut self.record.out);
+        if self.record.is_settled() || self.is_finished() || result.is_err() {
+            std::mem::swap(records, &mut self.record.out);
+        }
         result.map_err(|fault| {
             self.shared.abandoned.store(true, Relaxed);
             fault.into_error(&self.path, &self.record.place(self.text.line()), &self.room)
@@ -116,9 +122,10 @@ impl<'a> Reader<'a> {
         let end = text.bytes().position() + (INPUT_A_BATCH * bytes) as u64;
         loop {
             let more = match parser {
-                Parser::Fasta => fasta::next(text, record)?,
+                _ if record.replay(bytes)? => true,
+                Parser::Fasta(fasta) => fasta.next(text, record, bytes)?,
                 Parser::Fastq => fastq::next(text, record)?,
-                Parser::Lines(lines) => lines.next(text, record)?,
+                Parser::Lines(lines) => lines.next(text, record, bytes)?,
                 Parser::Sam(sam) => sam.next(text, record)?,
                 Parser::Bam(buffer) => bam::next(text.bytes(), buffer, record)?,
                 Parser::Finished => false,
@@ -127,8 +134,7 @@ impl<'a> Reader<'a> {
                 *parser = Parser::Finished;
                 return Ok(());
             }
-            let held = record.out.bytes();
-            if (held >= bytes || text.bytes().position() >= end) && !(1..FIRST_BYTES).contains(&held) {
+            if record.out.bytes() >= bytes || text.bytes().position() >= end {
                 return Ok(());
             }
         }
@@ -142,14 +148,17 @@ fn as_text(mut bytes: Ahead, rules: Rules) -> Result<(Text, Option<InputFormat>)
 }
 
 impl Parser {
-    fn begin(format: Option<InputFormat>, text: &mut Text, record: &mut Record) -> Result<Parser, Fault> {
+    fn begin(format: Option<InputFormat>, text: &mut Text, record: &mut Record, room: &Room) -> Result<Parser, Fault> {
         let Some(format) = format else { return Ok(Parser::Finished) };
         let has_qualities = matches!(format, InputFormat::Fastq | InputFormat::Sam | InputFormat::Bam);
         if record.rules.qualities && !has_qualities && !text.head()?.is_empty() {
             return Err(Fault::Foreign(format!("{format} input has {NO_QUALITIES}")));
         }
+        if !has_qualities {
+            record.allow_pieces(room);
+        }
         Ok(match format {
-            InputFormat::Fasta => Parser::Fasta,
+            InputFormat::Fasta => Parser::Fasta(fasta::Parser::default()),
             InputFormat::Fastq => Parser::Fastq,
             InputFormat::Lines => {
                 let guessed = record.rules.format.is_none();

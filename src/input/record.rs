@@ -1,17 +1,20 @@
 //! Gathers the current record, checks and folds its symbols, and adds it to those that were read.
 
+use std::path::PathBuf;
+
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::content::Seen;
 use super::fault::{Fault, excerpt};
-use super::strands::{is_rna, reverse_complement};
+use super::long::{Long, Replay};
+use super::strands::{has_adenine, is_rna, reverse_complement};
 use super::symbols::{all, fold_and_count, is_base, is_blank, is_symbol};
-use super::{InputFormat, MAX_STRING, Rules, Summary};
+use super::{InputFormat, MAX_STRING, Room, Rules, Summary};
 use crate::store::Records;
 
-/// No batch of records is handed over before it has so many bytes. Whether an input is RNA is judged within a quarter
-/// of that, so that the complements made until then can still be put right.
-pub(super) const FIRST_BYTES: usize = 64 << 10;
+/// Whether an input is RNA is judged within so many bytes of records. They are held back until then, so that their
+/// complements can still be put right.
+const JUDGED_BYTES: usize = 16 << 10;
 
 pub(super) struct Record {
     pub name: Vec<u8>,
@@ -20,6 +23,12 @@ pub(super) struct Record {
     /// Symbols that were counted and let go.
     dropped: usize,
     pub longest: usize,
+    /// The folder for scratch files, if long strings are cut into pieces.
+    scratch: Option<PathBuf>,
+    /// The pieces that have been cut from the current string.
+    long: Option<Long>,
+    /// The strands of the last string, while some of them is still to be added to `out`.
+    replay: Option<Replay>,
     pub rules: Rules,
     pub totals: Summary,
     digest: Xxh3Default,
@@ -31,16 +40,34 @@ pub(super) struct Record {
 impl Record {
     pub fn new(rules: Rules, longest: usize) -> Self {
         let (name, out, totals, digest, seen) = Default::default();
-        Self { name, out, dropped: 0, longest, rules, totals, digest, seen, input_is_rna: None }
+        let (scratch, long, replay, input_is_rna) = Default::default();
+        Self { name, out, dropped: 0, longest, scratch, long, replay, rules, totals, digest, seen, input_is_rna }
+    }
+
+    /// Lifts the limit on a string's length if `room` allows pieces, for a parser that calls [`Record::cut`].
+    pub fn allow_pieces(&mut self, room: &Room) {
+        if let Some(folder) = room.scratch {
+            (self.scratch, self.longest) = (Some(folder.into()), MAX_STRING);
+        }
     }
 
     pub fn length(&self) -> usize {
-        self.dropped + self.held().len()
+        self.dropped + self.long.as_ref().map_or(0, |long| long.length) + self.held().len()
     }
 
-    /// The sequence so far, or nothing if it is too long to hold.
+    /// The sequence since the last cut, or nothing if it is too long to hold.
     pub fn held(&self) -> &[u8] {
         &self.out.text[self.out.open_start()..]
+    }
+
+    /// Whether a piece has been cut from the current string.
+    pub fn is_cut(&self) -> bool {
+        self.long.is_some()
+    }
+
+    /// Whether the finished records in `out` can no longer change, and so may be handed over.
+    pub fn is_settled(&self) -> bool {
+        !self.rules.both_strands || self.input_is_rna.is_some()
     }
 
     /// Adds part of a plain line.
@@ -92,27 +119,91 @@ impl Record {
         self.out.qualities.get_mut(start..).unwrap_or_default().reverse();
     }
 
-    /// Closes the record that was gathered, and starts the next.
+    /// Makes a piece of the held sequence if that has `bytes` or more, and says whether it did.
+    ///
+    /// If `out` then has `bytes` or more and is settled, it must be handed over before anything else is pushed.
+    #[inline]
+    pub fn cut(&mut self, format: InputFormat, bytes: usize) -> Result<bool, Fault> {
+        let is_due = self.held().len() >= bytes && self.scratch.is_some();
+        if is_due {
+            self.take_piece(format)?;
+        }
+        Ok(is_due)
+    }
+
+    #[cold]
+    fn take_piece(&mut self, format: InputFormat) -> Result<(), Fault> {
+        let mut long = self.long.take().unwrap_or_default();
+        long.add(self.held());
+        self.fold(format);
+        let start = self.out.open_start();
+        self.digest.update(&self.out.text[start..]);
+        if let Some(folder) = self.scratch.as_ref().filter(|_| self.rules.both_strands) {
+            long.keep(self.held(), folder).map_err(Fault::Scratch)?;
+            self.out.text.truncate(start);
+        }
+        self.long = Some(long);
+        Ok(())
+    }
+
+    /// Closes the record that was gathered. The next may be begun once [`Record::replay`] has nothing to add.
     pub fn finish(&mut self, format: InputFormat) -> Result<(), Fault> {
         if self.dropped > 0 {
             return Err(Fault::NoRoom(self.length()));
         }
-        let start = self.out.open_start();
-        let sequence = &mut self.out.text[start..];
+        if self.is_cut() {
+            return self.finish_long(format);
+        }
+        let sequence = &self.out.text[self.out.open_start()..];
         if all(sequence, is_base) {
             self.seen.add_bases(sequence.len());
         } else {
             self.seen.add(sequence);
-            let Rules { keep_case, dna, .. } = self.rules;
-            // Lines that are declared to be DNA would otherwise have every lower-case base made an N.
-            let upper = !keep_case && (dna || format != InputFormat::Lines);
-            self.totals.upper_cased |= upper && !all(sequence, |byte| !byte.is_ascii_lowercase());
-            self.totals.changed += fold_and_count(sequence, upper, dna);
+            self.fold(format);
         }
         self.out.names.extend_from_slice(&self.name);
         self.name.clear();
         self.close();
         Ok(())
+    }
+
+    #[cold]
+    fn finish_long(&mut self, format: InputFormat) -> Result<(), Fault> {
+        self.take_piece(format)?;
+        let (long, name) = (self.long.take().unwrap_or_default(), std::mem::take(&mut self.name));
+        long.show(&mut self.seen);
+        self.digest.update(b"\n");
+        self.totals.strings += 1;
+        self.totals.symbols += long.length as u64;
+        if self.rules.both_strands {
+            let rna = self.complements_as_rna(long.is_rna, name.len() + long.length);
+            self.totals.rna |= rna && long.has_adenine;
+            self.replay = long.replay(name, rna);
+        } else {
+            self.out.names.extend_from_slice(&name);
+            self.out.end();
+        }
+        Ok(())
+    }
+
+    /// Adds up to `bytes` more of the strands of a long string to `out`, and says whether there were any.
+    #[inline]
+    pub fn replay(&mut self, bytes: usize) -> Result<bool, Fault> {
+        let Some(replay) = &mut self.replay else { return Ok(false) };
+        if !replay.next(&mut self.out, bytes).map_err(Fault::Scratch)? {
+            self.replay = None;
+        }
+        Ok(true)
+    }
+
+    /// Folds the held sequence as the rules ask.
+    fn fold(&mut self, format: InputFormat) {
+        let (start, Rules { keep_case, dna, .. }) = (self.out.open_start(), self.rules);
+        let sequence = &mut self.out.text[start..];
+        // Lines that are declared to be DNA would otherwise have every lower-case base made an N.
+        let upper = !keep_case && (dna || format != InputFormat::Lines);
+        self.totals.upper_cased |= upper && !all(sequence, |byte| !byte.is_ascii_lowercase());
+        self.totals.changed += fold_and_count(sequence, upper, dna);
     }
 
     /// Takes a whole record straight from the read buffer if it needs no change, and says whether it did.
@@ -147,12 +238,8 @@ impl Record {
 
     /// Ends the open record, whose string begins at `start`, and opens its reverse complement.
     fn follow_with_other_strand(&mut self, start: usize) {
-        let own = is_rna(self.held());
-        if self.input_is_rna.is_none() {
-            self.judge_input(own, start);
-        }
-        let rna = own.or(self.input_is_rna) == Some(true);
-        self.totals.rna |= rna && memchr::memchr2(b'A', b'a', self.held()).is_some();
+        let rna = self.complements_as_rna(is_rna(self.held()), 0);
+        self.totals.rna |= rna && has_adenine(self.held());
         let out = &mut self.out;
         let name_start = out.name_ends.last().map_or(0, |&end| end as usize);
         out.end();
@@ -162,10 +249,19 @@ impl Record {
         self.turn(rna);
     }
 
+    /// Whether the complement of the open record, of which `elsewhere` bytes are not in `out`, is RNA.
+    fn complements_as_rna(&mut self, is_rna: Option<bool>, elsewhere: usize) -> bool {
+        if self.input_is_rna.is_none() {
+            self.judge_input(is_rna, elsewhere);
+        }
+        is_rna.or(self.input_is_rna) == Some(true)
+    }
+
     #[cold]
-    fn judge_input(&mut self, is_rna: Option<bool>, start: usize) {
-        self.input_is_rna = is_rna.or((self.out.bytes() >= FIRST_BYTES / 4).then_some(false));
+    fn judge_input(&mut self, is_rna: Option<bool>, elsewhere: usize) {
+        self.input_is_rna = is_rna.or((self.out.bytes() + elsewhere >= JUDGED_BYTES).then_some(false));
         if is_rna == Some(true) {
+            let start = self.out.open_start();
             // No string so far had a T of its own, so each T is in a complement.
             for base in self.out.text[..start].iter_mut().filter(|base| base.eq_ignore_ascii_case(&b'T')) {
                 *base += b'U' - b'T';

@@ -30,7 +30,7 @@ pub(crate) fn sequence_data(path: &Path) -> Option<SequenceData> {
     if lines.len() > 1 && !head.trim_ascii().is_empty() && lines.iter().all(|line| line.is_empty() || are_bases(line)) {
         return Some(SequenceData::LinesOfBases);
     }
-    let room = Room { longest: HEAD, memory_for: &|_| 0, decoder_bytes: WINDOW_BYTES };
+    let room = Room { longest: HEAD, memory_for: &|_| 0, decoder_bytes: WINDOW_BYTES, scratch: None };
     let mut reader = Reader::of(open()?, Path::new(""), Rules::default(), room).ok()?;
     let format = reader.format().filter(|format| format.read_as() != InputFormat::Lines)?;
     let mut records = Records::default();

@@ -38,3 +38,8 @@ pub(super) fn is_rna(sequence: &[u8]) -> Option<bool> {
     let has = |base: u8| memchr::memchr2(base, base.to_ascii_lowercase(), sequence).is_some();
     if has(b'T') { Some(false) } else { has(b'U').then_some(true) }
 }
+
+/// Whether the other strand of `sequence` has a T or a U.
+pub(super) fn has_adenine(sequence: &[u8]) -> bool {
+    memchr::memchr2(b'A', b'a', sequence).is_some()
+}

@@ -21,13 +21,15 @@ pub(super) struct Text {
     line: u64,
     /// Whether none of that line's end has been seen yet.
     inside_line: bool,
+    /// The bytes of that line that have been handed over.
+    length: u64,
     /// Whether a carriage return that no line feed follows is a line end or a symbol.
     pub lone_cr_ends_line: bool,
 }
 
 impl Text {
     pub fn new(bytes: Ahead) -> Self {
-        Self { bytes, line: 0, inside_line: false, lone_cr_ends_line: true }
+        Self { bytes, line: 0, inside_line: false, length: 0, lone_cr_ends_line: true }
     }
 
     /// The bytes themselves, for a format without lines.
@@ -66,7 +68,7 @@ impl Text {
                 [] => return Ok(false),
                 END_OF_FILE => self.bytes.consume(1),
                 next if next.starts_with(BOM) => self.bytes.consume(BOM.len()),
-                _ => (self.line, self.inside_line) = (self.line + 1, true),
+                _ => (self.line, self.inside_line, self.length) = (self.line + 1, true, 0),
             }
         }
         Ok(true)
@@ -105,30 +107,35 @@ impl Text {
     /// Hands over the rest of the line in pieces, and passes its end.
     #[inline]
     pub fn rest_of_line(&mut self, mut take: impl FnMut(&[u8]) -> Result<(), Fault>) -> Result<(), Fault> {
-        let mut length = 0;
         while self.inside_line {
-            let next = self.bytes.peek(3)?;
-            let (piece, end) = match memchr2(b'\n', b'\r', next) {
-                None => (next.len(), 0),
-                Some(at) => match next[at..] {
-                    [b'\n', ..] => (at, 1),
-                    [_, b'\n', ..] => (at, 2),
-                    // CRLF that was converted to CRLF once more.
-                    [_, b'\r', b'\n', ..] => (at, 3),
-                    // What follows the carriage return is not in the buffer yet.
-                    [_] | [_, b'\r'] if at > 0 => (at, 0),
-                    [_] => (0, 1),
-                    _ if self.lone_cr_ends_line => (at, 1),
-                    _ => (at + 1, 0),
-                },
-            };
-            self.inside_line = end == 0 && !next.is_empty();
-            take(&next[..piece])?;
-            self.bytes.consume(piece + end);
-            length += piece as u64;
-            within_line_limit(length)?;
+            self.piece_of_line(&mut take)?;
         }
         Ok(())
+    }
+
+    /// Hands over as much of a begun line as the buffer has, and says whether the line goes on.
+    #[inline]
+    pub fn piece_of_line(&mut self, take: impl FnOnce(&[u8]) -> Result<(), Fault>) -> Result<bool, Fault> {
+        let next = self.bytes.peek(3)?;
+        let (piece, end) = match memchr2(b'\n', b'\r', next) {
+            None => (next.len(), 0),
+            Some(at) => match next[at..] {
+                [b'\n', ..] => (at, 1),
+                [_, b'\n', ..] => (at, 2),
+                // CRLF that was converted to CRLF once more.
+                [_, b'\r', b'\n', ..] => (at, 3),
+                // What follows the carriage return is not in the buffer yet.
+                [_] | [_, b'\r'] if at > 0 => (at, 0),
+                [_] => (0, 1),
+                _ if self.lone_cr_ends_line => (at, 1),
+                _ => (at + 1, 0),
+            },
+        };
+        self.inside_line = end == 0 && !next.is_empty();
+        take(&next[..piece])?;
+        self.bytes.consume(piece + end);
+        self.length += piece as u64;
+        within_line_limit(self.length).map(|()| self.inside_line)
     }
 
     /// Reads the rest of the line into `name`, less the visible byte that marks it as a header

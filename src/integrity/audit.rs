@@ -185,11 +185,14 @@ impl StringFigures {
         self.fields.iter_mut().for_each(Entries::end);
     }
 
-    pub fn push(&mut self, record: Record) {
-        self.extend(Field::Name, record.name);
-        self.extend(Field::Sequence, record.sequence);
-        self.extend(Field::Quality, record.quality);
-        self.end();
+    /// Adds a piece of a record, which `ends` it or not. Only the last piece's name counts.
+    pub fn push(&mut self, piece: Record, ends: bool) {
+        self.extend(Field::Sequence, piece.sequence);
+        self.extend(Field::Quality, piece.quality);
+        if ends {
+            self.extend(Field::Name, piece.name);
+            self.end();
+        }
     }
 
     pub fn compare(mut self, recorded: &Collection, scope: Scope, findings: &mut Findings) {

@@ -206,16 +206,24 @@ fn in_order(
     }
     let (mut offsets, mut text) = (BTreeMap::new(), Vec::new());
     let (mut number, mut printed, mut open_ranges) = (0, 0, 0);
-    let text_bytes = PIECE + 2 * archive.contents.collection.longest as usize;
-    archive.checked_records(job, text_bytes, |record| {
+    // Whether the current record is printed, once its first piece has come.
+    let mut is_wanted = None;
+    let all = &archive.contents.collection;
+    let text_bytes = 2 * PIECE + if all.qualities { 2 * all.longest as usize } else { 0 };
+    archive.checked_records(job, text_bytes, |piece, ends| {
         if let Some(change) = changes.first_entry().filter(|change| *change.key() == number) {
             open_ranges += change.remove();
             offsets.insert(number, printed + text.len() as u64);
         }
-        if open_ranges > 0 && filter.passes(number, record.name) {
-            format.print(number, record, &mut text);
+        if is_wanted.is_none() && *is_wanted.insert(open_ranges > 0 && filter.passes(number, piece.name)) {
+            format.print_header(number, piece.name, &mut text);
         }
-        number += 1;
+        if is_wanted == Some(true) {
+            format.print_piece(piece, ends, &mut text);
+        }
+        if ends {
+            (number, is_wanted) = (number + 1, None);
+        }
         if text.len() >= PIECE {
             out(&text)?;
             printed += text.drain(..).len() as u64;

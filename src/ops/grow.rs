@@ -169,17 +169,3 @@ fn stage(state: &Checkpoint) -> String {
     let has_made_a_table = state.shards.iter().any(|shard| shard.table.is_some() && shard.source.is_none());
     if has_made_a_table || state.paper_state.is_some() { resume::stage(state) } else { "copying the strings".into() }
 }
-
-/// Fails unless strings of up to `longest` symbols can be copied one by one.
-pub(super) fn check_room_to_copy(longest: u64, options: &Options, job: &Job) -> Result<()> {
-    /// A string is held as it is read, as it is compressed, and compressed.
-    const COPIES: u64 = 3;
-    /// Even the least budget has room for so much.
-    const ALWAYS_FITS: u64 = 1 << 20;
-    let bytes = longest * (1 + u64::from(options.qualities));
-    if bytes > (job.spare as u64 / COPIES).max(ALWAYS_FITS) {
-        let reason = format!("copying a string of {longest} symbols");
-        return Err(Error::Memory { reason, needed: job.memory_for(COPIES * bytes) });
-    }
-    Ok(())
-}

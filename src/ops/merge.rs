@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::Summary;
-use super::grow::{Whole, check_room_to_copy};
+use super::grow::Whole;
 use crate::error::{Error, Result};
 use crate::runtime::{Job, Resources};
 use crate::store::proto::Collection;
@@ -52,14 +52,12 @@ pub fn merge(
         return Err(Error::Invalid("no store was given".into()));
     }
     Job::run(resources, |job| {
-        // The first store's strings are copied as they are stored, and the others one by one.
-        let longest = whole.shards[1..].iter().map(|shard| shard.longest).max();
-        check_room_to_copy(longest.unwrap_or(0), &whole.options, job)?;
         let draft = Draft::begin(store, Existing::replace_if(options.force), job)?;
         whole.grow(draft, Some(NO_INPUTS), |draft, whole| Ok((copy_strings(draft, whole, job)?, None)), job)
     })
 }
 
+/// The first store's strings are copied as they are stored, and the others one by one.
 fn copy_strings(draft: &Draft, whole: &Whole, job: &Job) -> Result<Collection> {
     job.phase("copying the strings", whole.shards[1..].iter().map(|shard| shard.strings).sum(), 0.1);
     let mut writer = {
@@ -68,7 +66,7 @@ fn copy_strings(draft: &Draft, whole: &Whole, job: &Job) -> Result<Collection> {
     };
     for source in &whole.stores[1..] {
         let store = source.open()?;
-        writer.copy(&store, 0..store.collection.strings, job)?;
+        writer.copy(store.strings(), 0..store.collection.strings, job)?;
     }
     writer.finish()
 }

@@ -6,7 +6,6 @@ use std::path::Path;
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::Summary;
-use super::grow::check_room_to_copy;
 use crate::combine::assemble::assemble;
 use crate::combine::costs;
 use crate::combine::fold::subtract::{self, Held};
@@ -50,7 +49,6 @@ pub fn remove(store: impl AsRef<Path>, options: &RemoveOptions, resources: &Reso
         let draft = Draft::begin(store, Existing::Require, job)?;
         let old = Snapshot::open(store)?;
         let removed = choose(&old, options)?;
-        check_room_to_copy(old.collection.longest, &old.options, job)?;
         let (all, count) = (old.collection.strings, count_in(&removed, 0..u64::MAX));
         job.tell(Event::Note(&format!("removing {count} of {all} strings")));
 
@@ -58,7 +56,7 @@ pub fn remove(store: impl AsRef<Path>, options: &RemoveOptions, resources: &Reso
         let starts = [0].into_iter().chain(removed.iter().map(|range| range.end));
         let ends = removed.iter().map(|range| range.start).chain([all]);
         let mut writer = StringWriter::like(draft.db(), &old.collection);
-        writer.copy(&old, starts.zip(ends).flat_map(|(start, end)| start..end), job)?;
+        writer.copy(old.strings(), starts.zip(ends).flat_map(|(start, end)| start..end), job)?;
         let collection = writer.finish()?;
 
         let context = Context::new(draft.db(), &collection, &old.options, job);
@@ -154,7 +152,7 @@ fn remaining_table(context: &Context, old: &Snapshot, removed: &[Range<u64>]) ->
     let sorted = job.stage(REMOVED_SHARE, || {
         job.phase("copying the removed strings", 0, 0.0);
         let mut writer = StringWriter::like(scratch.db(), &old.collection);
-        writer.copy(old, removed.iter().cloned().flatten(), job)?;
+        writer.copy(old.strings(), removed.iter().cloned().flatten(), job)?;
         let (collection, options) = (writer.finish()?, Options { da: false, sa: false, ..old.options.clone() });
         let context = Context::new(scratch.db(), &collection, &options, job);
         sort(&context, context.plan(&[Shard::of(0..collection.strings)])?)

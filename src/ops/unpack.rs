@@ -3,10 +3,9 @@
 use std::path::Path;
 
 use super::Summary;
-use super::read::with_room;
 use crate::archive::contents::{Contents, Form};
 use crate::archive::reader::Archive;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::integrity::audit::{RowFigures, Scope, compare_collections};
 use crate::integrity::findings::Findings;
 use crate::runtime::{Job, Resources};
@@ -56,14 +55,6 @@ pub(crate) fn restore(
     let recorded = archive.contents.clone();
     // Digests are over blocks, so the new store has the old one's.
     Job::run_with_block_len(resources, recorded.table.block_len as usize, |job| {
-        let longest = recorded.collection.longest;
-        with_room(job, |room| match longest <= room.longest as u64 {
-            true => Ok(()),
-            false => Err(Error::Memory {
-                reason: format!("a string of {longest} symbols"),
-                needed: (room.memory_for)(longest),
-            }),
-        })?;
         let draft = Draft::begin(store, existing, job)?;
         let has_table = archive.layout.form == Form::All;
         let copied = has_table.then(|| copy_table(&mut archive, &recorded.table, &draft, job)).transpose()?;
@@ -88,8 +79,8 @@ fn copy_table(archive: &mut Archive, table: &Table, draft: &Draft, job: &Job) ->
 /// Writes the strings, names and qualities. What does not fit in memory goes to the folder `scratch`.
 fn copy_records(mut archive: Archive, recorded: &Collection, draft: &Draft, scratch: &Path, job: &Job) -> Result<()> {
     let (mut writer, mut records) = (StringWriter::like(draft.db(), recorded), Records::default());
-    archive.records(job, scratch, StringWriter::most_bytes(recorded, job), |record| {
-        records.push(record);
+    archive.records(job, scratch, StringWriter::most_bytes(recorded, job), |piece, ends| {
+        records.push_piece(piece, ends);
         writer.write_if_full(&mut records, job)
     })?;
     writer.write(&records, job)?;

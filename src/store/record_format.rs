@@ -40,14 +40,13 @@ impl RecordFormat {
         out.push(b'\n');
     }
 
-    /// Appends a whole record.
-    pub fn print(self, number: u64, record: Record, out: &mut Vec<u8>) {
-        self.print_header(number, record.name, out);
-        out.extend_from_slice(record.sequence);
+    /// Appends a piece of a record, after its header. Only a record that is all in one piece may have qualities.
+    pub fn print_piece(self, piece: Record, ends: bool, out: &mut Vec<u8>) {
+        out.extend_from_slice(piece.sequence);
         if self == RecordFormat::Fastq {
             out.extend_from_slice(RecordFormat::BEFORE_QUALITIES);
-            out.extend_from_slice(record.quality);
+            out.extend_from_slice(piece.quality);
         }
-        out.push(b'\n');
+        out.extend(ends.then_some(b'\n'));
     }
 }

@@ -3,6 +3,8 @@
 use std::ops::Range;
 
 /// Names, strings and qualities, each end to end. A record is open until [`Records::end`] is called.
+///
+/// A long string may be spread over consecutive batches. Each but the last leaves it open, and the last has its name.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Records {
     pub names: Vec<u8>,
@@ -44,8 +46,9 @@ impl Records {
         self.text_ends.len()
     }
 
+    /// Whether there is nothing, not even a piece of an open record.
     pub fn is_empty(&self) -> bool {
-        self.text_ends.is_empty()
+        self.bytes() == 0
     }
 
     /// The memory that the records fill.
@@ -62,12 +65,20 @@ impl Records {
         }
     }
 
-    #[inline]
+    #[cfg(test)]
     pub fn push(&mut self, record: Record) {
-        self.names.extend_from_slice(record.name);
-        self.text.extend_from_slice(record.sequence);
-        self.qualities.extend_from_slice(record.quality);
-        self.end();
+        self.push_piece(record, true);
+    }
+
+    /// Adds a piece of a record, which `ends` it or not. Only the last piece's name counts.
+    #[inline]
+    pub fn push_piece(&mut self, piece: Record, ends: bool) {
+        self.text.extend_from_slice(piece.sequence);
+        self.qualities.extend_from_slice(piece.quality);
+        if ends {
+            self.names.extend_from_slice(piece.name);
+            self.end();
+        }
     }
 
     /// Makes a record of what was added to the three arrays since the last one.

@@ -9,8 +9,7 @@ use super::family::Key;
 use super::frame::Effort;
 use super::proto::Collection;
 use super::records::Records;
-use super::snapshot::Snapshot;
-use super::strings::{Array, ArrayReader};
+use super::strings::{Array, ArrayReader, StringReader};
 use crate::error::{Error, Result};
 use crate::runtime::Job;
 
@@ -34,6 +33,8 @@ pub(crate) struct StringWriter<'a> {
     name_ends: ArrayWriter<'a, u64>,
     qualities: Option<ArrayWriter<'a, u8>>,
     collection: Collection,
+    /// Where the last finished string ends in the text. Any symbols after that are pieces of the next.
+    last_end: u64,
 }
 
 impl<'a> StringWriter<'a> {
@@ -49,6 +50,7 @@ impl<'a> StringWriter<'a> {
             name_ends: ArrayWriter::new(db, name_ends, Effort::Full),
             qualities: collection.quality_array().map(|array| ArrayWriter::new(db, array, Effort::Entropy)),
             collection,
+            last_end: 0,
         }
     }
 
@@ -68,7 +70,7 @@ impl<'a> StringWriter<'a> {
         if let Some((qualities, array)) = writer.qualities.as_mut().zip(old.quality_array()) {
             qualities.copy(from, array, go_on)?;
         }
-        writer.collection = old.clone();
+        (writer.collection, writer.last_end) = (old.clone(), old.length);
         Ok(writer)
     }
 
@@ -87,16 +89,17 @@ impl<'a> StringWriter<'a> {
         (2 * TASK_BYTES * job.threads).min(job.spare / PART_OF_MEMORY / COPIES).max(TASK_BYTES)
     }
 
-    /// The memory that a writer of records like those of `all` may take, with the records that it is given.
+    /// The memory that a writer of records like those of `all` may take, with the records that it is given. Only
+    /// records with qualities are given whole.
     pub fn most_bytes(all: &Collection, job: &Job) -> usize {
-        let longest = all.longest as usize * (1 + usize::from(all.qualities));
+        let longest = if all.qualities { 2 * all.longest as usize } else { 0 };
         (all.arrays().len() + usize::from(all.qualities)) * RUN_BYTES
             + COPIES * StringWriter::round_bytes(job)
             + 2 * longest
     }
 
     /// Appends what `fill` adds to the empty records that it is given, until it adds nothing.
-    pub fn write_all(&mut self, job: &Job, mut fill: impl FnMut(&mut Records) -> Result<()> + Send) -> Result<()> {
+    fn write_all(&mut self, job: &Job, mut fill: impl FnMut(&mut Records) -> Result<()> + Send) -> Result<()> {
         let (mut current, mut next) = (Records::default(), Records::default());
         loop {
             self.write_beside(&current, vec![Box::new(|| fill(&mut next))], job)?;
@@ -122,19 +125,21 @@ impl<'a> StringWriter<'a> {
         Ok(())
     }
 
-    /// Appends whole records of a store, by their numbers, and counts them as the job's progress.
+    /// Appends records of another collection, by their numbers, and counts them as the job's progress.
     pub fn copy(
         &mut self,
-        from: &Snapshot,
+        mut from: StringReader,
         strings: impl IntoIterator<Item = u64, IntoIter: Send>,
         job: &Job,
     ) -> Result<()> {
-        let (mut reader, mut strings, bytes) = (from.strings(), strings.into_iter(), StringWriter::round_bytes(job));
+        let (mut strings, bytes) = (strings.into_iter(), StringWriter::round_bytes(job));
+        // The string that the last round left open, and the offset of its rest.
+        let mut open = None;
         self.write_all(job, |records| {
             while records.bytes() < bytes
-                && let Some(string) = strings.next()
+                && let Some((string, offset)) = open.or_else(|| Some((strings.next()?, 0)))
             {
-                reader.record(string, records)?;
+                open = from.piece(string, offset, bytes as u64, records)?.map(|rest| (string, rest));
             }
             job.advance(records.len() as u64)
         })
@@ -148,7 +153,9 @@ impl<'a> StringWriter<'a> {
         }
         let text_ends: Vec<u64> = records.text_ends.iter().map(|end| all.length + end).collect();
         let name_ends: Vec<u64> = records.name_ends.iter().map(|end| all.name_bytes + end).collect();
-        all.longest = records.iter().fold(all.longest, |longest, record| longest.max(record.sequence.len() as u64));
+        for &end in &text_ends {
+            all.longest = all.longest.max(end - std::mem::replace(&mut self.last_end, end));
+        }
         all.strings += records.len() as u64;
         all.length += records.text.len() as u64;
         all.name_bytes += records.names.len() as u64;
@@ -178,6 +185,7 @@ impl<'a> StringWriter<'a> {
     }
 
     pub fn finish(self) -> Result<Collection> {
+        debug_assert_eq!(self.last_end, self.collection.length, "a string was left open");
         if self.collection.composition[usize::from(b'\n')] > 0 {
             return Err(Error::Invalid("a string cannot hold a line feed".into()));
         }
@@ -308,7 +316,7 @@ fn store(frames: Vec<Vec<Frame>>, run: &mut Run, digest: &mut u64) -> Result<()>
 mod tests {
     use super::*;
     use crate::store::encoding::digest;
-    use crate::store::{Draft, Existing, Record, StringReader};
+    use crate::store::{Draft, Existing, Record};
     use crate::testing;
 
     #[test]

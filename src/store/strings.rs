@@ -117,15 +117,27 @@ impl<'a> StringReader<'a> {
         }
     }
 
-    /// Appends a string with all that belongs to it.
-    pub fn record(&mut self, string: u64, out: &mut Records) -> Result<()> {
-        self.name(string, &mut out.names)?;
-        self.sequence(string, &mut out.text)?;
-        if self.qualities.is_some() {
-            self.quality(string, &mut out.qualities)?;
+    /// Appends up to `most` symbols of a string from `offset` on, with their qualities. If they are its last, it ends
+    /// the record with its name. Otherwise it returns the offset of the rest.
+    pub fn piece(&mut self, string: u64, offset: u64, most: u64, out: &mut Records) -> Result<Option<u64>> {
+        let span = self.span(string)?;
+        let piece = span.start + offset..span.end.min((span.start + offset).saturating_add(most));
+        self.text.append(piece.clone(), &mut out.text)?;
+        if let Some(qualities) = &mut self.qualities {
+            qualities.append(piece.clone(), &mut out.qualities)?;
         }
+        if piece.end < span.end {
+            return Ok(Some(piece.end - span.start));
+        }
+        self.name(string, &mut out.names)?;
         out.end();
-        Ok(())
+        Ok(None)
+    }
+
+    /// Appends a string with all that belongs to it.
+    #[cfg(test)]
+    pub fn record(&mut self, string: u64, out: &mut Records) -> Result<()> {
+        self.piece(string, 0, u64::MAX, out).map(drop)
     }
 }
 

@@ -94,6 +94,7 @@ pub(super) fn read(file: &Path, format: Option<InputFormat>, job: &Job, each: Ea
         longest: job.spare / 32,
         memory_for: &|bytes| job.memory_for(32 * bytes),
         decoder_bytes: job.spare as u64 / 8,
+        scratch: None,
     };
     let rules = Rules { format, keep_case: true, ..Rules::default() };
     for warning in input::read(file, rules, &room, each)?.warnings(rules) {

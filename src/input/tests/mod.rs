@@ -2,6 +2,7 @@ mod alignments;
 mod compression;
 mod formats;
 mod limits;
+mod pieces;
 mod random;
 pub(crate) mod samples;
 mod slips;
@@ -15,7 +16,7 @@ use crate::store;
 
 type Records = Vec<(Vec<u8>, Vec<u8>)>;
 
-const ROOM: Room = Room { longest: 1 << 20, memory_for: &|size| 10 * size, decoder_bytes: 8 << 20 };
+const ROOM: Room = Room { longest: 1 << 20, memory_for: &|size| 10 * size, decoder_bytes: 8 << 20, scratch: None };
 
 /// Reads in small batches, each with its decompression done ahead.
 fn read(source: impl Read + Send + 'static, file: &str, rules: Rules) -> Result<(store::Records, Summary)> {

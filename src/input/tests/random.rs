@@ -10,10 +10,17 @@ use crate::input::{InputFormat, Rules, Summary};
 
 const FORMATS: [InputFormat; 3] = [InputFormat::Fasta, InputFormat::Fastq, InputFormat::Lines];
 
-struct Trickle {
+pub(super) struct Trickle {
     bytes: Cursor<Vec<u8>>,
     most: usize,
     rng: Rng,
+}
+
+impl Trickle {
+    /// Gives `bytes` at most `most` at a time.
+    pub fn new(bytes: &[u8], most: usize) -> Trickle {
+        Trickle { bytes: Cursor::new(bytes.to_vec()), most, rng: Rng::with_seed(0) }
+    }
 }
 
 impl Read for Trickle {
@@ -32,7 +39,7 @@ fn read_split(format: InputFormat, body: &[u8], most: usize) -> Result<(Records,
         InputFormat::Fastq => format!("@{padding}\n+\n"),
         _ => format!("\n{padding}\n"),
     };
-    let rest = Trickle { bytes: Cursor::new(body.to_vec()), most, rng: Rng::with_seed(0) };
+    let rest = Trickle::new(body, most);
     records(Cursor::new(first).chain(rest), "in", Rules::default()).map_err(|error| error.to_string())
 }
 

@@ -6,6 +6,7 @@
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
+use super::room::RECORD_COPIES;
 use super::spill::Spill;
 use crate::error::Result;
 use crate::input::{self, Reader, Room, Rules, Summary};
@@ -20,8 +21,6 @@ const FILES_A_THREAD: usize = 2;
 const PART_OF_MEMORY: usize = 3;
 /// A file's buffers, with a batch and the bytes that are decompressed ahead of it, take at most so much.
 const BUFFER_BYTES: usize = 4 << 20;
-/// A long string is held so many times: its bases and qualities on both strands, and the BAM or SAM record.
-const STRING_COPIES: usize = 8;
 /// A smaller batch would not repay the wait at the end of its round.
 const LEAST_BATCH: usize = 256 << 10;
 
@@ -61,9 +60,9 @@ impl<'a> Early<'a> {
         let most = (FILES_A_THREAD * job.threads.saturating_sub(THREADS_FOR_THE_TURN))
             .min(paths.len() - 1)
             .min(memory / BUFFER_BYTES);
-        // What the buffers leave is halved between a decoder's window and a long string.
+        // What the buffers leave is halved between a decoder's window and a long record.
         let half = (memory / most.max(1)).saturating_sub(BUFFER_BYTES) / 2;
-        let longest = (half / STRING_COPIES).max(LEAST_BATCH / STRING_COPIES).min(room.longest);
+        let longest = (half / RECORD_COPIES).max(LEAST_BATCH / RECORD_COPIES).min(room.longest);
         let room = Room { longest, decoder_bytes: room.decoder_bytes.min(half as u64), ..room };
         Early { paths, rules, room, scratch, job, most, next: 0, files: VecDeque::new() }
     }

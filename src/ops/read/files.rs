@@ -77,7 +77,7 @@ impl Rounds<'_, '_> {
             self.store()?;
             let scratch = self.writer.folder();
             let given = store_given(self.writer, path, rules, room, job, |push| {
-                import::strings(&mut reader, path, layout, room.longest, scratch, job, push)
+                import::strings(&mut reader, path, layout, scratch, job, push)
             });
             return Ok(given?.summary(format));
         }
@@ -103,7 +103,7 @@ impl Rounds<'_, '_> {
     /// Runs one round.
     fn run(&mut self, next: Next) -> Result<()> {
         let (round_bytes, batch_bytes) = (StringWriter::round_bytes(self.job), self.early.batch_bytes());
-        // A very long string is stored before the next is read, as the budget has room for only so many copies.
+        // A very long record is stored before the next is read, as the budget has room for only so many copies.
         if self.parsed.bytes() > 2 * round_bytes {
             self.store()?;
         }

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::Xxh3Default;
 
-pub(super) use self::room::with_room;
+use self::room::with_room;
 use crate::error::{Error, Result};
 use crate::input::{self, Given, InputFormat, Room, Rules, Summary};
 use crate::runtime::{Event, Job};
@@ -89,7 +89,7 @@ pub(crate) fn read_inputs(writer: &mut StringWriter, inputs: Inputs, options: &O
     let first_string = writer.strings();
     let Options { keep_case, dna, both_strands, qualities, .. } = *options;
     let rules = Rules { format: None, keep_case, dna, both_strands, qualities };
-    let read: Vec<(String, Summary)> = with_room(job, |&room| match inputs {
+    let read: Vec<(String, Summary)> = with_room(writer.folder(), job, |&room| match inputs {
         Inputs::Files { paths, format, terminator } => {
             let layout = import::Layout { terminator, order: &options.order };
             let summaries = files::read(writer, &paths, Rules { format, ..rules }, layout, room, job)?;
@@ -121,18 +121,14 @@ fn store_given<'a>(
     job: &Job,
     produce: impl FnOnce(Push) -> Result<()>,
 ) -> Result<Given<'a>> {
-    let (mut given, round_bytes) = (Given::new(name, rules, room)?, StringWriter::round_bytes(job));
+    let mut given = Given::new(name, rules, room, StringWriter::round_bytes(job))?;
     produce(&mut |piece, ends| {
-        given.push(piece, ends)?;
-        if given.is_full(round_bytes) {
-            writer.write(given.records(), job)?;
-            given.records().clear();
-        }
+        given.push(piece, ends, &mut |records| job.check().and_then(|()| writer.write(records, job)))?;
         job.check()
     })?;
     // An iterator that fails can only say so by having the job stopped.
     job.check()?;
-    writer.write(given.records(), job)?;
+    writer.write(given.rest(), job)?;
     Ok(given)
 }
 

@@ -84,3 +84,41 @@ fn strings_from_an_iterator_are_indexed_as_they_are() {
     assert!(matches!(stopped, Err(Error::Interrupted)));
     testing::assert_holds(&store, &strings);
 }
+
+#[test]
+fn strings_of_many_rounds_are_read_and_copied_in_no_memory() {
+    let (folder, mut rng) = (folder(), fastrand::Rng::with_seed(3));
+    let (mut expected, mut paths) = (Records::default(), Vec::new());
+    for (number, length) in [900_000, 0, 1_300_000, 70].into_iter().enumerate() {
+        let sequence: Vec<u8> = (0..length).map(|_| b"ACGT"[rng.usize(..4)]).collect();
+        let opposite = |base| b"TGCA"[b"ACGT".iter().position(|known| known == base).unwrap()];
+        let (name, other) = (format!("chr{number}"), sequence.iter().rev().map(opposite).collect::<Vec<u8>>());
+        for sequence in [&sequence, &other] {
+            expected.push(Record { name: name.as_bytes(), sequence, quality: &[] });
+        }
+        paths.push(folder.path().join(&name));
+        std::fs::write(&paths[number], gzip(&[b">", name.as_bytes(), b"\n", &sequence].concat())).unwrap();
+    }
+    // With more threads and memory, the later files are read early.
+    for (threads, spare) in [(1, Some(0)), (4, None)] {
+        let mut resources = Resources::default().memory(160 << 20).threads(threads);
+        resources.tweaks.spare = spare;
+        let checked = Job::run(&resources, |job| {
+            let begin = |name| Draft::begin(&folder.path().join(name), Existing::Refuse, job);
+            let (draft, copy) = (begin("store")?, begin("copy")?);
+            let mut writer = StringWriter::new(draft.db(), job.block_len, false);
+            let options = Options { both_strands: true, ..Options::default() };
+            read_inputs(&mut writer, Inputs::files(&paths, None, None)?, &options, job)?;
+            let (all, mut found) = (writer.finish()?, Records::default());
+            let mut reader = StringReader::new(draft.db(), &all);
+            (0..all.strings).try_for_each(|string| reader.record(string, &mut found))?;
+            assert!(found == expected && all.longest == 1_300_000);
+
+            let mut writer = StringWriter::like(copy.db(), &all);
+            writer.copy(reader, 0..all.strings, job)?;
+            assert_eq!(writer.finish()?, all);
+            Ok(())
+        });
+        checked.unwrap();
+    }
+}

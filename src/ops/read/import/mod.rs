@@ -12,7 +12,7 @@ use std::path::Path;
 use super::Push;
 use crate::bwt::invert::{Foreign, Tape};
 use crate::error::{Error, Result};
-use crate::input::{InputFormat, Reader};
+use crate::input::{InputFormat, MAX_STRING, Reader};
 use crate::runtime::{Event, Job};
 use crate::store::composition;
 
@@ -41,12 +41,11 @@ struct Spool {
     ends_line: bool,
 }
 
-/// Pushes the strings that the BWT in `reader` spells, of up to `longest` symbols. Files may be made in `scratch`.
+/// Pushes the strings that the BWT in `reader` spells. Files may be made in `scratch`.
 pub(super) fn strings(
     reader: &mut Reader,
     path: &Path,
     layout: Layout,
-    longest: usize,
     scratch: &Path,
     job: &Job,
     push: Push,
@@ -55,7 +54,7 @@ pub(super) fn strings(
     let refusal = |cause: String| Error::Input { file: file.clone(), cause };
     let is_msbwt = reader.format() == Some(InputFormat::Msbwt);
     let copy = Spool::read(reader.bytes(), is_msbwt, layout.terminator, scratch, job, &refusal)?;
-    let rows = copy.check(longest as u64, scratch).map_err(refusal)?;
+    let rows = copy.check(scratch).map_err(refusal)?;
     if rows == 0 {
         return Ok(());
     }
@@ -139,7 +138,7 @@ impl Spool {
     }
 
     /// Returns the rows, or what the counts alone show to be wrong.
-    fn check(&self, longest: u64, scratch: &Path) -> Result<u64, String> {
+    fn check(&self, scratch: &Path) -> Result<u64, String> {
         let count = |byte: u8| self.counts[usize::from(byte)];
         let (rows, strings) = (self.counts.into_iter().fold(0, u64::saturating_add), count(self.terminator));
         if rows > 0 && strings == 0 {
@@ -155,9 +154,9 @@ impl Spool {
         if rows >= crate::store::MOST_ROWS || rows / 8 > free {
             return Err(format!("it claims {rows} symbols, which the disk has no room for"));
         }
-        if rows > 0 && (rows - strings) / strings > longest {
+        if rows > 0 && (rows - strings) / strings > MAX_STRING as u64 {
             return Err(format!(
-                "its strings would have {} symbols on average, and this --memory can sort up to {longest}",
+                "its strings would have {} symbols on average, and none may have over {MAX_STRING}",
                 (rows - strings) / strings
             ));
         }
