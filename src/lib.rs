@@ -68,3 +68,4 @@ pub use ops::unpack::{UnpackOptions, unpack};
 pub use ops::verify::{Verified, VerifyOptions, verify};
 pub use query::{Index, Place, Places, Scan};
 pub use runtime::{Event, Resources};
+pub use store::Pairing;

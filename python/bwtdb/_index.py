@@ -190,7 +190,7 @@ class Index:
     def grep(self, patterns: Text | Iterable[Text], *, mates: bool = False, **search: Unpack[Search]) -> list[int]:
         """The string numbers of the reads that a pattern, or any of several, matches.
 
-        `mates` adds the read with the same number in the paired input: first with second, third with fourth.
+        `mates` adds each read's mate, and raises `ValueError` if one has none.
         """
         listed = list(all_encoded([patterns] if isinstance(patterns, str | bytes) else patterns))
         task = self._handle.native.grep(listed, _matching(search) or EXACT, mates, limits(search))

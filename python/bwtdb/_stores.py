@@ -3,7 +3,7 @@
 import operator
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Unpack
 
 from . import _native
@@ -21,7 +21,10 @@ class Summary(NamedTuple):
 
 @dataclass(frozen=True)
 class Info:
-    """The figures of `bwtdb info`. `inputs` has each input's name and the numbers of its strings."""
+    """The figures of `bwtdb info`. `inputs` has each input's name and the numbers of its strings.
+
+    `pairing` has each input's pairing, as `bwtdb info --json` words it.
+    """
 
     format_version: int
     strings: int
@@ -36,6 +39,7 @@ class Info:
     sa: bool
     qualities: bool
     both_strands: bool
+    pairing: list[str | None] = field(default_factory=list)
 
 
 def _paths(paths: Path | Iterable[Path]) -> list[str]:

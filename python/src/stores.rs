@@ -113,6 +113,8 @@ pub fn verify(path: PathBuf, deep: bool, limits: Limits) -> PyResult<Task> {
 pub fn info(py: Python<'_>, path: PathBuf) -> PyResult<Bound<'_, PyDict>> {
     let (info, fields) = (py.detach(|| bwtdb::info(path)).map_err(exception)?, PyDict::new(py));
     let composition = info.composition.iter().map(|&(symbol, count)| (Text(vec![symbol]), count));
+    let pairing = info.inputs.iter().map(|input| input.pairing.map(|pairing| pairing.to_string()));
+    fields.set_item("pairing", pairing.collect::<Vec<_>>())?;
     let inputs = info.inputs.into_iter().map(|input| (input.name, input.strings.start, input.strings.end));
     fields.set_item("format_version", info.format_version)?;
     fields.set_item("strings", info.strings)?;

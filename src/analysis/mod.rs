@@ -9,6 +9,7 @@ pub(crate) mod kmers;
 pub(crate) mod matches;
 pub(crate) mod mems;
 pub(crate) mod overlaps;
+mod read_bits;
 mod reads;
 pub(crate) mod repeats;
 #[cfg(test)]

@@ -31,10 +31,10 @@ pub(super) struct Args {
     /// How to print each string
     #[arg(long, default_value = "lines")]
     format: Format,
-    /// Only the reads of this input, named as `bwtdb info` shows it
+    /// Only the reads of this input, by the path that `bwtdb info` shows or the end of it
     #[arg(long, value_name = "NAME")]
     input: Option<OsString>,
-    /// Only the reads whose header begins with this word; may be repeated
+    /// Only the reads whose header begins with this word, or both reads of the pair that it names; may be repeated
     #[arg(long, value_name = "WORD")]
     name: Vec<OsString>,
     /// As --name, for each line of this file; - is standard input

@@ -7,7 +7,7 @@ use indicatif::{HumanBytes, HumanCount};
 use serde_json::{Map, Value, json};
 
 use super::text::{self, Cell, Symbol};
-use crate::{BuildOptions, Info, InputInfo};
+use crate::{BuildOptions, Info, InputInfo, Pairing};
 
 /// The width of the histogram's longest bar.
 const BAR: u128 = 40;
@@ -39,7 +39,11 @@ fn to_json(info: &Info) -> Value {
     let BuildOptions { keep_case, dna, ref order, both_strands, da, sa, qualities, part, .. } = info.options;
     let input = |input: &InputInfo| {
         let format = input.format.map(|format| format.to_string()).unwrap_or_default();
-        json!({"name": input.name, "format": format, "strings": count(input), "length": input.length})
+        let partner = if let Some(Pairing::TwoFiles(partner)) = input.pairing { Some(partner) } else { None };
+        json!({
+            "name": input.name, "format": format, "strings": count(input), "length": input.length,
+            "pairing": input.pairing.map(|pairing| pairing.to_string()), "partner": partner,
+        })
     };
     let batch = |inputs: &[InputInfo]| {
         let (first, strings) = (inputs[0].strings.start, inputs.iter().map(count).sum::<u64>());
@@ -112,7 +116,21 @@ fn write_inputs(info: &Info, out: &mut impl Write) -> io::Result<()> {
         for input in inputs {
             let format = input.format.map_or("empty".into(), |format| format.to_string());
             let (name, strings) = (Cell(input.name.as_bytes()), HumanCount(count(input)));
-            writeln!(out, "    {name}: {format}, {strings} strings of total length {}", HumanCount(input.length))?;
+            let pairing = match input.pairing {
+                Some(Pairing::TwoFiles(partner)) => {
+                    format!(", paired with {}", Cell(info.inputs[partner].name.as_bytes()))
+                }
+                Some(Pairing::Interleaved) => ", interleaved pairs".into(),
+                Some(Pairing::SamFlags) => ", paired by SAM flags".into(),
+                Some(Pairing::ByName) => ", paired by name".into(),
+                Some(Pairing::None) => ", not paired".into(),
+                None => String::new(),
+            };
+            writeln!(
+                out,
+                "    {name}: {format}, {strings} strings of total length {}{pairing}",
+                HumanCount(input.length)
+            )?;
         }
     }
     Ok(())

@@ -10,6 +10,10 @@ use super::strands::is_rna;
 /// A parser's buffer that has grown beyond this is freed before its read is copied for the other strand and stored.
 pub(super) const KEPT_BYTES: usize = 1 << 20;
 
+/// SAM writes a lone `*` both for no quality and for the quality 9 of a lone base, and BAM that was made from SAM has
+/// no quality for such a base.
+pub(super) const LONE_QUALITY: &[u8] = b"*";
+
 /// Whether a record only repeats a read, or part of one, that has a record of its own. If so, it is counted.
 pub(super) fn skip(flags: Flags, record: &mut Record) -> bool {
     let totals = &mut record.totals;
@@ -46,6 +50,7 @@ pub(super) fn finish(flags: Flags, lacks_bases: bool, record: &mut Record) -> Re
         record.turn(is_rna(record.held()) == Some(true));
         record.totals.turned += 1;
     }
+    record.totals.aligned += u64::from(!flags.is_unmapped());
     record.totals.clipped += u64::from(lacks_bases);
     record.finish(InputFormat::Sam)
 }

@@ -1,4 +1,4 @@
-//! BAM, once it is decompressed. Only a read's name, flags, bases and quality are held; its tags are passed over.
+//! BAM, once it is decompressed. Only a read's name, flags, bases and quality are held; its tags are only named.
 
 use std::io::{self, BufRead, Read};
 
@@ -9,6 +9,7 @@ use super::ahead::Ahead;
 use super::alignment;
 use super::fault::Fault;
 use super::record::Record;
+use super::tags::Tags;
 
 pub(super) const MAGIC: &[u8] = b"BAM\x01";
 /// The fields of a record that have a fixed size, after the one that gives the record's length.
@@ -56,7 +57,7 @@ pub(super) fn next(bytes: &mut Ahead, buffer: &mut Vec<u8>, record: &mut Record)
     buffer.clear();
     buffer.extend_from_slice(&fixed);
     take(bytes, variable, |piece| buffer.extend_from_slice(piece))?;
-    skip(bytes, tags)?;
+    note_tags(bytes, tags, &mut record.totals.tags)?;
     let fields = RecordRef::new(buffer).ok_or_else(damaged)?;
     alignment::name(fields.name().map_or(b"", |name| name), flags, record)?;
     record.out.text.extend(fields.sequence().iter());
@@ -66,11 +67,46 @@ pub(super) fn next(bytes: &mut Ahead, buffer: &mut Vec<u8>, record: &mut Record)
             return Err(Fault::Bad(format!("a quality of {score} is above the {HIGHEST_SCORE} that FASTQ can hold")));
         }
         record.out.qualities.extend(scores.iter().map(|score| score + SCORE_OFFSET));
+        if bases == 1 && scores.is_empty() {
+            record.push_quality(alignment::LONE_QUALITY);
+        }
     }
     let clipped = fields.cigar().iter().any(|operation| operation.is_ok_and(|it| it.kind() == Kind::HardClip));
     buffer.clear();
     buffer.shrink_to(alignment::KEPT_BYTES);
     alignment::finish(flags, clipped || bases == 0 && operations > 0, record).map(|()| true)
+}
+
+/// Passes the `left` bytes of a record's tags, and adds their names to `tags`. The reads do not depend on the tags, so
+/// those after a malformed one are passed over without a word.
+fn note_tags(bytes: &mut Ahead, mut left: usize, tags: &mut Tags) -> Result<(), Fault> {
+    /// A tag's name and type; and with those, an array's type and length.
+    const HEAD: usize = 3;
+    const ARRAY_HEAD: usize = HEAD + 1 + size_of::<u32>();
+    let width = |kind| match kind {
+        b'A' | b'c' | b'C' => Some(1),
+        b's' | b'S' => Some(2),
+        b'i' | b'I' | b'f' => Some(4),
+        _ => None,
+    };
+    while left > HEAD {
+        let &[first, second, kind, ref rest @ ..] = bytes.head(ARRAY_HEAD.min(left))? else { break };
+        let size = match (kind, rest) {
+            (b'Z' | b'H', _) => Some(HEAD),
+            (b'B', &[kind, a, b, c, d]) => {
+                width(kind).map(|width| ARRAY_HEAD + width * u32::from_le_bytes([a, b, c, d]) as usize)
+            }
+            _ => width(kind).map(|width| HEAD + width),
+        };
+        let Some(size) = size.filter(|&size| size <= left) else { break };
+        tags.add([first, second]);
+        skip(bytes, size)?;
+        left -= size;
+        if matches!(kind, b'Z' | b'H') {
+            left -= bytes.take(left as u64).skip_until(0)?;
+        }
+    }
+    skip(bytes, left)
 }
 
 fn length(bytes: &mut Ahead) -> Result<usize, Fault> {

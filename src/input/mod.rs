@@ -26,6 +26,7 @@ mod source;
 mod strands;
 mod summary;
 mod symbols;
+mod tags;
 #[cfg(test)]
 pub(crate) mod tests;
 mod text;
@@ -71,7 +72,7 @@ pub enum InputFormat {
     Sam,
     /// A BWT of one byte a symbol, which stands for the strings that it spells.
     Bwt,
-    /// The run-length BWT of msbwt2 and fmlrc2, in a `.npy` file.
+    /// The BWT of msbwt, msbwt2 and fmlrc2 in a `.npy` file, run-length coded or not.
     Msbwt,
 }
 

@@ -10,7 +10,7 @@ use super::long::{Long, Replay};
 use super::strands::{has_adenine, is_rna, reverse_complement};
 use super::symbols::{all, fold_and_count, is_base, is_blank, is_symbol};
 use super::{InputFormat, MAX_STRING, Room, Rules, Summary};
-use crate::store::Records;
+use crate::store::{NameSurvey, Records};
 
 /// Whether an input is RNA is judged within so many bytes of records. They are held back until then, so that their
 /// complements can still be put right.
@@ -33,15 +33,16 @@ pub(super) struct Record {
     pub totals: Summary,
     digest: Xxh3Default,
     seen: Seen,
+    names: NameSurvey,
     /// How a string with neither T nor U is complemented: as the first string of the input that has one.
     input_is_rna: Option<bool>,
 }
 
 impl Record {
     pub fn new(rules: Rules, longest: usize) -> Self {
-        let (name, out, totals, digest, seen) = Default::default();
+        let (name, out, totals, digest, seen, names) = Default::default();
         let (scratch, long, replay, input_is_rna) = Default::default();
-        Self { name, out, dropped: 0, longest, scratch, long, replay, rules, totals, digest, seen, input_is_rna }
+        Self { name, out, dropped: 0, longest, scratch, long, replay, rules, totals, digest, seen, names, input_is_rna }
     }
 
     /// Lifts the limit on a string's length if `room` allows pieces, for a parser that calls [`Record::cut`].
@@ -161,6 +162,7 @@ impl Record {
             self.seen.add(sequence);
             self.fold(format);
         }
+        self.names.add(&self.name);
         self.out.names.extend_from_slice(&self.name);
         self.name.clear();
         self.close();
@@ -172,6 +174,7 @@ impl Record {
         self.take_piece(format)?;
         let (long, name) = (self.long.take().unwrap_or_default(), std::mem::take(&mut self.name));
         long.show(&mut self.seen);
+        self.names.add(&name);
         self.digest.update(b"\n");
         self.totals.strings += 1;
         self.totals.symbols += long.length as u64;
@@ -212,6 +215,7 @@ impl Record {
         let ready = sequence.len() <= self.longest && all(sequence, is_base);
         if ready {
             self.seen.add_bases(sequence.len());
+            self.names.add(name);
             self.out.names.extend_from_slice(name);
             self.out.text.extend_from_slice(sequence);
             self.push_quality(quality);
@@ -279,8 +283,9 @@ impl Record {
     }
 
     pub fn summary(&self, format: Option<InputFormat>) -> Summary {
-        let format = format.filter(|_| self.totals.strings > 0);
-        Summary { format, digest: self.digest.digest(), content: self.seen.content(), ..self.totals }
+        let has_flags = matches!(format, Some(InputFormat::Bam | InputFormat::Sam));
+        let (format, naming) = (format.filter(|_| self.totals.strings > 0), self.names.naming(has_flags));
+        Summary { format, has_flags, naming, digest: self.digest.digest(), content: self.seen.content(), ..self.totals }
     }
 }
 

@@ -1,7 +1,8 @@
 //! What one input held, and what the user should be told about it.
 
+use super::tags::Tags;
 use super::{InputFormat, Rules};
-use crate::store::proto::Content;
+use crate::store::proto::{Content, Naming};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Summary {
@@ -13,6 +14,11 @@ pub(crate) struct Summary {
     /// XXH3-64 of the strings, each followed by a line feed.
     pub digest: u64,
     pub content: Content,
+    pub naming: Naming,
+    /// Whether the file is SAM or BAM, even if it has no reads.
+    pub has_flags: bool,
+    /// Whether the file is a BWT in which each string is followed by its reverse complement.
+    pub held_both_strands: bool,
     /// Whether any reverse complement got a U.
     pub rna: bool,
     /// Whether any letter was put in upper case.
@@ -22,6 +28,9 @@ pub(crate) struct Summary {
     /// Alignments that were skipped.
     pub secondary: u64,
     pub supplementary: u64,
+    /// Reads that were aligned, and the kinds of tag that any read had.
+    pub aligned: u64,
+    pub tags: Tags,
     /// Reads that were aligned to the reverse strand, and were turned back.
     pub turned: u64,
     /// Reads whose record has lost some or all of their bases.
@@ -37,11 +46,12 @@ pub(crate) struct Summary {
 impl Summary {
     /// What the user would like to know. Each note is meant to follow the file's name.
     pub fn notes(&self, rules: Rules) -> Vec<String> {
-        let Summary { strings, changed, secondary, supplementary, turned, .. } = self;
+        let Summary { strings, changed, secondary, supplementary, turned, tags, .. } = self;
+        let dropped = if tags.is_empty() { String::new() } else { format!("; dropped the tags {tags}") };
         let alignments = matches!(self.format, Some(InputFormat::Bam | InputFormat::Sam)).then(|| {
             format!(
                 "{strings} reads, of which {turned} were turned back from the reverse strand; \
-                 skipped {secondary} secondary and {supplementary} supplementary records"
+                 skipped {secondary} secondary and {supplementary} supplementary records{dropped}"
             )
         });
         alignments.into_iter().chain(rules.dna.then(|| format!("--dna changed {changed} symbols"))).collect()
@@ -61,6 +71,11 @@ impl Summary {
             self.clipped > 0,
             &format!("{} reads are hard-clipped or have no sequence: only the bases there are indexed", self.clipped),
         );
+        warn(
+            self.tags.has_modifications(),
+            "methylation and other base modifications (the MM and ML tags) are not kept: keep this file for them",
+        );
+        warn(rules.qualities && self.has_flags && self.strings > 0, &self.losses());
         if let Some(kind) = self.looks_like {
             warn(true, &format!("this looks like {kind}. Each line is indexed; --input-format lines silences this"));
         }
@@ -76,5 +91,33 @@ impl Summary {
         );
         warn(rules.qualities && self.changed > 0, &format!("--dna changed bases, {inexact}"));
         warnings
+    }
+
+    /// What an archive of the reads would lack of a SAM or BAM file. It has no counts, so that files can share it.
+    fn losses(&self) -> String {
+        let tags = format!("the tags {}", self.tags);
+        let lost = [
+            (true, "the header and the flags"),
+            (self.aligned > 0, "the alignments"),
+            (self.secondary + self.supplementary > 0, "the secondary and supplementary records"),
+            (!self.tags.is_empty(), &tags),
+        ];
+        let lost: Vec<&str> = lost.into_iter().filter_map(|(applies, what)| applies.then_some(what)).collect();
+        format!(
+            "only names, bases and qualities are kept, so an archive of this index cannot replace the file. It loses {}",
+            lost.join("; ")
+        )
+    }
+
+    /// Why a file that is not empty has given no strings, if that is known.
+    pub fn why_none(&self) -> Option<String> {
+        let Summary { secondary, supplementary, .. } = self;
+        self.has_flags.then(|| match secondary + supplementary {
+            0 => "there is a header, but no record".into(),
+            _ => format!(
+                "all records were skipped: {secondary} secondary and {supplementary} supplementary alignments, which \
+                 only repeat reads whose primary records are in another file"
+            ),
+        })
     }
 }

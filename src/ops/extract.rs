@@ -1,11 +1,14 @@
 //! `extract`: records as text, from a store or straight from an archive.
 
-use std::collections::{BTreeMap, HashMap};
+mod names;
+
+use std::collections::BTreeMap;
 use std::ops::{Bound, Range};
 use std::path::Path;
 
+use self::names::Wanted;
 use crate::archive::reader::Archive;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::query::within;
 use crate::runtime::{Job, Scratch};
 use crate::store::proto::Manifest;
@@ -13,8 +16,6 @@ use crate::store::{Field, RecordFormat, Snapshot, StringReader, strings_of_input
 
 /// Text is handed on in pieces of about this size, so a long string is never held whole.
 const PIECE: usize = 256 << 10;
-/// An error lists so many of the names that were not found.
-const MOST_LISTED: usize = 5;
 
 /// Takes the next piece of the text.
 pub(crate) type Out<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
@@ -23,9 +24,9 @@ pub(crate) type Out<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 pub(crate) struct Selection {
     /// They are printed in this order.
     pub numbers: Vec<(Bound<u64>, Bound<u64>)>,
-    /// An input's name, as the store lists it.
+    /// An input's path, or the end of that.
     pub input: Option<String>,
-    /// First words of names.
+    /// Names of reads, of which only the first word counts.
     pub names: Vec<Vec<u8>>,
 }
 
@@ -41,7 +42,7 @@ pub(crate) fn extract(path: &Path, selection: &Selection, format: RecordFormat, 
         filter = Filter::new(&store.manifest(), selection, format)?;
         from_store(&store, &mut filter, format, job, out)?;
     }
-    filter.finish()
+    filter.names.map_or(Ok(()), Wanted::finish)
 }
 
 /// A [`Selection`] applied to one index.
@@ -50,8 +51,8 @@ struct Filter<'a> {
     ranges: Vec<Range<u64>>,
     /// Whether to leave out the reverse complements that the index added.
     only_given: bool,
-    /// Whether each of the wanted names has been found.
-    names: HashMap<&'a [u8], bool>,
+    /// `None` if the names do not matter.
+    names: Option<Wanted<'a>>,
 }
 
 impl<'a> Filter<'a> {
@@ -73,37 +74,14 @@ impl<'a> Filter<'a> {
         // Numbers are the store's own. Everything else speaks of the reads as they were given.
         let speaks_of_reads = format == RecordFormat::Fastq || input.is_some() || !names.is_empty();
         let both_strands = manifest.options.as_ref().is_some_and(|options| options.both_strands);
-        let names = names.iter().map(|name| (first_word(name), false)).collect();
+        let names = (!names.is_empty()).then(|| Wanted::new(names));
         Ok(Filter { ranges, only_given: both_strands && numbers.is_empty() && speaks_of_reads, names })
     }
 
-    fn passes(&mut self, number: u64, name: &[u8]) -> bool {
+    /// Whether a string that lies in one of the ranges is looked at.
+    fn takes(&self, number: u64) -> bool {
         !(self.only_given && number % 2 == 1)
-            && (self.names.is_empty() || self.names.get_mut(first_word(name)).map(|found| *found = true).is_some())
     }
-
-    /// Fails if a name was not found.
-    fn finish(self) -> Result<()> {
-        let mut missing: Vec<&[u8]> =
-            self.names.into_iter().filter_map(|(name, found)| (!found).then_some(name)).collect();
-        missing.sort_unstable();
-        let listed: Vec<String> =
-            missing.iter().take(MOST_LISTED).map(|name| format!("\"{}\"", name.escape_ascii())).collect();
-        let more = if missing.len() > MOST_LISTED {
-            format!(" and {} more", missing.len() - MOST_LISTED)
-        } else {
-            String::new()
-        };
-        if missing.is_empty() {
-            Ok(())
-        } else {
-            Err(Error::Invalid(format!("no read is named {}{more}", listed.join(", "))))
-        }
-    }
-}
-
-fn first_word(name: &[u8]) -> &[u8] {
-    &name[..memchr::memchr2(b' ', b'\t', name).unwrap_or(name.len())]
 }
 
 /// Prints a store's records by their numbers.
@@ -158,71 +136,105 @@ impl<'a> Printer<'a> {
 }
 
 fn from_store(store: &Snapshot, filter: &mut Filter, format: RecordFormat, job: &Job, out: Out) -> Result<()> {
-    let (mut printer, ranges) = (Printer::new(store, format, job)?, filter.ranges.clone());
-    job.phase("extracting", ranges.iter().map(|range| range.end - range.start).sum(), 1.0);
-    for number in ranges.into_iter().flatten() {
-        let name = if filter.names.is_empty() { &[] } else { printer.name(number)? };
-        if filter.passes(number, name) {
+    let (mut printer, mut names) = (Printer::new(store, format, job)?, filter.names.take());
+    let strings = filter.ranges.iter().map(|range| range.end - range.start).sum();
+    let numbers = || filter.ranges.iter().cloned().flatten();
+    if let Some(names) = &mut names {
+        job.phase("looking for the names", strings, 0.5);
+        for number in numbers() {
+            if names.is_settled() {
+                break;
+            }
+            names.note(printer.name(number)?);
+            job.advance(1)?;
+        }
+    }
+    job.phase("extracting", strings, 1.0);
+    for number in numbers() {
+        if filter.takes(number)
+            && names.as_mut().map_or(Ok(true), |it| printer.name(number).map(|name| it.selects(name)))?
+        {
             printer.print(number, out)?;
         }
         job.advance(1)?;
     }
+    filter.names = names;
     printer.flush(out)
 }
 
-/// An archive gives its records in order. If they are wanted in another, they go through a scratch file.
+/// An archive gives its records in order. They go through a scratch file if they are wanted in another, or by name, as
+/// a later read may fit a name more closely.
 fn from_archive(archive: Archive, filter: &mut Filter, format: RecordFormat, job: &Job, out: Out) -> Result<()> {
     let ranges = filter.ranges.clone();
-    if ranges.is_sorted_by(|a, b| a.end <= b.start) {
+    if ranges.is_sorted_by(|a, b| a.end <= b.start) && filter.names.is_none() {
         return in_order(archive, filter, format, job, out).map(drop);
     }
     let scratch = Scratch::new(&std::env::temp_dir())?;
-    let offsets = in_order(archive, filter, format, job, &mut |text| scratch.append(text).map(drop))?;
+    let Printed { offsets, mut doubtful } =
+        in_order(archive, filter, format, job, &mut |text| scratch.append(text).map(drop))?;
+    doubtful.retain(|(_, name)| filter.names.as_mut().is_some_and(|names| !names.selects(name)));
     let mut text = vec![0; PIECE];
     for range in ranges {
-        let (start, end) = (offsets[&range.start], offsets[&range.end]);
-        for from in (start..end).step_by(PIECE) {
-            let piece = &mut text[..(end - from).min(PIECE as u64) as usize];
-            scratch.read(from, piece)?;
-            job.check().and_then(|()| out(piece))?;
+        let (mut start, end) = (offsets[&range.start], offsets[&range.end]);
+        let first = doubtful.partition_point(|(bytes, _)| bytes.start < start);
+        let gaps = doubtful[first..].iter().map(|(bytes, _)| bytes.clone()).take_while(|gap| gap.start < end);
+        for gap in gaps.chain(std::iter::once(end..end)) {
+            for from in (start..gap.start).step_by(PIECE) {
+                let piece = &mut text[..(gap.start - from).min(PIECE as u64) as usize];
+                scratch.read(from, piece)?;
+                job.check().and_then(|()| out(piece))?;
+            }
+            start = gap.end;
         }
     }
     Ok(())
 }
 
-/// Prints each record that is in any of the ranges once. Returns the bytes printed before each end of a range.
-fn in_order(
-    mut archive: Archive,
-    filter: &mut Filter,
-    format: RecordFormat,
-    job: &Job,
-    out: Out,
-) -> Result<BTreeMap<u64, u64>> {
+/// Where the records of an archive lie in the text that was printed.
+#[derive(Default)]
+struct Printed {
+    /// The bytes before each end of a range.
+    offsets: BTreeMap<u64, u64>,
+    /// The bytes and the name of each record that fitted a wanted name, but not exactly.
+    doubtful: Vec<(Range<u64>, Vec<u8>)>,
+}
+
+/// Prints each record that is in any of the ranges and may have a wanted name, once.
+fn in_order(mut archive: Archive, filter: &mut Filter, format: RecordFormat, job: &Job, out: Out) -> Result<Printed> {
     // How many more ranges hold the strings from a number on.
     let mut changes = BTreeMap::<u64, i64>::new();
     for range in &filter.ranges {
         *changes.entry(range.start).or_default() += 1;
         *changes.entry(range.end).or_default() -= 1;
     }
-    let (mut offsets, mut text) = (BTreeMap::new(), Vec::new());
+    let (mut found, mut text) = (Printed::default(), Vec::new());
     let (mut number, mut printed, mut open_ranges) = (0, 0, 0);
-    // Whether the current record is printed, once its first piece has come.
-    let mut is_wanted = None;
+    // Where the current record begins, and if it is printed whether that is beyond doubt.
+    let (mut start, mut is_sure) = (None, None);
     let all = &archive.contents.collection;
     let text_bytes = 2 * PIECE + if all.qualities { 2 * all.longest as usize } else { 0 };
     archive.checked_records(job, text_bytes, |piece, ends| {
-        if let Some(change) = changes.first_entry().filter(|change| *change.key() == number) {
-            open_ranges += change.remove();
-            offsets.insert(number, printed + text.len() as u64);
+        if start.is_none() {
+            let start = *start.insert(printed + text.len() as u64);
+            if let Some(change) = changes.first_entry().filter(|change| *change.key() == number) {
+                open_ranges += change.remove();
+                found.offsets.insert(number, start);
+            }
+            if open_ranges > 0 && filter.takes(number) {
+                is_sure = filter.names.as_mut().map_or(Some(true), |names| names.note(piece.name));
+                if is_sure.is_some() {
+                    format.print_header(number, piece.name, &mut text);
+                }
+            }
         }
-        if is_wanted.is_none() && *is_wanted.insert(open_ranges > 0 && filter.passes(number, piece.name)) {
-            format.print_header(number, piece.name, &mut text);
-        }
-        if is_wanted == Some(true) {
+        if is_sure.is_some() {
             format.print_piece(piece, ends, &mut text);
         }
         if ends {
-            (number, is_wanted) = (number + 1, None);
+            if let (Some(start), Some(false)) = (start.take(), is_sure.take()) {
+                found.doubtful.push((start..printed + text.len() as u64, piece.name.to_vec()));
+            }
+            number += 1;
         }
         if text.len() >= PIECE {
             out(&text)?;
@@ -230,6 +242,6 @@ fn in_order(
         }
         Ok(())
     })?;
-    offsets.insert(number, printed + text.len() as u64);
-    out(&text).map(|()| offsets)
+    found.offsets.insert(number, printed + text.len() as u64);
+    out(&text).map(|()| found)
 }

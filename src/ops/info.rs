@@ -1,4 +1,4 @@
-//! `info`: the figures of an index, from its manifest alone.
+//! `info`: the figures of an index, from its manifest.
 
 use std::ops::{Range, RangeInclusive};
 use std::path::Path;
@@ -8,7 +8,7 @@ use crate::archive::reader::Archive;
 use crate::error::Result;
 use crate::input::InputFormat;
 use crate::store::proto::{Input, Manifest, Options};
-use crate::store::{Family, Snapshot};
+use crate::store::{self, Family, Pairing, Snapshot};
 
 /// The figures that `bwtdb info` prints.
 #[derive(Clone, Debug)]
@@ -56,9 +56,13 @@ pub struct InputInfo {
     pub strings: Range<u64>,
     /// The total length of those strings.
     pub length: u64,
+    /// Where its reads' mates are. `None` if that is not recorded and the names are not at hand, as in an archive of a
+    /// store from an earlier release.
+    pub pairing: Option<Pairing>,
 }
 
-/// Describes the store, part or archive at `path`, where `-` is an archive on standard input. It reads no array.
+/// Describes the store, part or archive at `path`, where `-` is an archive on standard input. It reads no array,
+/// but for the names of a store from an earlier release, which has no record of its pairs.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -78,10 +82,13 @@ pub fn info(path: impl AsRef<Path>) -> Result<Info> {
 }
 
 impl Info {
-    pub(crate) fn of(store: &Snapshot) -> Info {
+    fn of(store: &Snapshot) -> Info {
         let arrays = Family::ALL.iter().filter(|&&family| family != Family::Meta);
         let sizes = arrays.map(|&family| (family.name(), store.db.bytes(family)));
-        Info::new(store.manifest(), sizes.filter(|&(_, bytes)| bytes > 0).collect())
+        // Not every part has the names. Nor need damage to them hide the rest of a store's figures.
+        let batches = store.part.is_none().then(|| store.named_batches(&|| Ok(())).ok()).flatten();
+        let manifest = Manifest { batches: batches.unwrap_or_else(|| store.batches.clone()), ..store.manifest() };
+        Info::new(manifest, sizes.filter(|&(_, bytes)| bytes > 0).collect())
     }
 
     fn new(manifest: Manifest, array_bytes: Vec<(&'static str, u64)>) -> Info {
@@ -92,12 +99,15 @@ impl Info {
         let count = |symbol: u8| collection.composition.get(usize::from(symbol)).copied().unwrap_or(0);
         let bin = |bits: u32| ((1u64 << bits) / 2) as u32..=((1u64 << bits) - 1) as u32;
 
+        let recorded = Vec::from_iter(store::inputs(&manifest.batches));
+        let pairings = recorded.iter().all(|input| input.naming.is_some()).then(|| store::pairings(&recorded));
         let mut inputs: Vec<InputInfo> = Vec::new();
         for (batch, added) in manifest.batches.into_iter().enumerate() {
             for Input { name, format, converted_from, strings, symbols, .. } in added.inputs {
                 let first = inputs.last().map_or(0, |last| last.strings.end);
                 let format = converted_from.parse().or_else(|_| format.parse()).ok();
-                inputs.push(InputInfo { name, format, batch, strings: first..first + strings, length: symbols });
+                let (strings, pairing) = (first..first + strings, pairings.as_ref().map(|all| all[inputs.len()]));
+                inputs.push(InputInfo { name, format, batch, strings, length: symbols, pairing });
             }
         }
         Info {

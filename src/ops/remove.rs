@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::runtime::{Event, Job, Resources};
 use crate::sort::Route;
 use crate::store::proto::{Batch, Input, Manifest, Options, Shard, Table};
-use crate::store::{Draft, Existing, Snapshot, StringWriter, strings_of_input};
+use crate::store::{Draft, Existing, Snapshot, StringWriter, input_named, note_removal, strings_of_input};
 
 /// Which strings [`remove`] takes out. Start from `RemoveOptions::default()` and set what you need.
 #[derive(Clone, Debug, Default)]
@@ -22,7 +22,7 @@ use crate::store::{Draft, Existing, Snapshot, StringWriter, strings_of_input};
 pub struct RemoveOptions {
     /// Ranges of string numbers, in any order. An end of `u64::MAX` stands for the end of the index.
     pub strings: Vec<Range<u64>>,
-    /// Inputs whose strings all go, named as [`info`](crate::info()) names them. A name must fit exactly one input.
+    /// Inputs whose strings all go, each by its path or the end of that. A name must fit exactly one input.
     pub inputs: Vec<String>,
 }
 
@@ -62,7 +62,7 @@ pub fn remove(store: impl AsRef<Path>, options: &RemoveOptions, resources: &Reso
         let context = Context::new(draft.db(), &collection, &old.options, job);
         let (batches, table) = job.stage(SORTING_SHARE, || {
             rayon::join(
-                || remaining_batches(&context, &old.batches, &removed, &options.inputs),
+                || remaining_batches(&context, &old, &removed, &options.inputs),
                 || remaining_table(&context, &old, &removed),
             )
         });
@@ -121,11 +121,16 @@ fn choose(store: &Snapshot, options: &RemoveOptions) -> Result<Vec<Range<u64>>> 
     }
 }
 
+/// The parts of some ascending ranges that lie `within` another.
+fn parts_in(ranges: &[Range<u64>], within: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+    let ranges = &ranges[ranges.partition_point(|range| range.end <= within.start)..];
+    let ranges = ranges.iter().take_while(move |range| range.start < within.end);
+    ranges.map(move |range| range.start.max(within.start)..range.end.min(within.end))
+}
+
 /// How many of the numbers in ascending ranges lie `within` another.
 fn count_in(ranges: &[Range<u64>], within: Range<u64>) -> u64 {
-    let ranges = &ranges[ranges.partition_point(|range| range.end <= within.start)..];
-    let ranges = ranges.iter().take_while(|range| range.start < within.end);
-    ranges.map(|range| range.end.min(within.end) - range.start.max(within.start)).sum()
+    parts_in(ranges, within).map(|part| part.end - part.start).sum()
 }
 
 /// Takes the removed rows out of the old table or, if that is not possible or costs more, sorts what remains.
@@ -165,15 +170,21 @@ fn sort(context: &Context, shards: Vec<Shard>) -> Result<Table> {
 }
 
 /// The batches as if their inputs had held only the strings that remain. One that loses them all is left out.
-fn remaining_batches(context: &Context, old: &[Batch], removed: &[Range<u64>], named: &[String]) -> Result<Vec<Batch>> {
+fn remaining_batches(
+    context: &Context,
+    old: &Snapshot,
+    removed: &[Range<u64>],
+    named: &[String],
+) -> Result<Vec<Batch>> {
+    let named = named.iter().map(|name| input_named(&old.batches, name)).collect::<Result<Vec<_>>>()?;
     let (mut batches, mut old_first, mut first) = (Vec::new(), 0, 0);
-    for batch in old {
+    for batch in with_removal_noted(old, removed, context.job)? {
         let (first_string, mut inputs) = (first, Vec::new());
         for input in &batch.inputs {
             let lost = count_in(removed, old_first..old_first + input.strings);
             let strings = first..first + input.strings - lost;
             (old_first, first) = (old_first + input.strings, strings.end);
-            if lost == 0 && !named.contains(&input.name) {
+            if lost == 0 && !named.contains(&&input.name[..]) {
                 inputs.push(input.clone());
             } else if !strings.is_empty() {
                 inputs.push(describe(context, input, strings)?);
@@ -183,6 +194,21 @@ fn remaining_batches(context: &Context, old: &[Batch], removed: &[Range<u64>], n
             batches.push(Batch { first_string, strings: first - first_string, inputs });
         }
     }
+    Ok(batches)
+}
+
+/// The old batches, with namings that keep each read with its mate once the strings are gone.
+fn with_removal_noted(old: &Snapshot, removed: &[Range<u64>], job: &Job) -> Result<Vec<Batch>> {
+    let (mut batches, strands) = (old.named_batches(&|| job.check())?, 1 + u64::from(old.options.both_strands));
+    let (mut inputs, mut end) = (Vec::from_iter(batches.iter_mut().flat_map(|batch| &mut batch.inputs)), 0);
+    let lost_reads = |input: &&mut Input| {
+        let first = end;
+        end += input.strings;
+        let reads = |strings: Range<u64>| (strings.start - first) / strands..(strings.end - first) / strands;
+        parts_in(removed, first..end).map(reads).collect()
+    };
+    let lost: Vec<Vec<Range<u64>>> = inputs.iter().map(lost_reads).collect();
+    note_removal(&mut inputs, &lost, strands);
     Ok(batches)
 }
 

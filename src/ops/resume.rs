@@ -22,7 +22,9 @@ pub(super) fn read_or_resume(
     let earlier = draft.saved();
     let found = earlier.is_some();
     let earlier = earlier.filter(|saved| {
-        let same = |manifest: &Manifest| manifest.options.as_ref() == Some(&options) && manifest.part == part;
+        let same = |manifest: &Manifest| {
+            manifest.options == Some(options.after_reading(&manifest.batches)) && manifest.part == part
+        };
         // A checkpoint with sources is that of an append, a merge or a build from a prepared store.
         (saved.sources, saved.step, saved.keep_intermediates) == (0, step, keep_intermediates)
             && saved.manifest.as_ref().is_some_and(same)
@@ -38,7 +40,7 @@ pub(super) fn read_or_resume(
 
     let mut writer = StringWriter::new(draft.db(), job.block_len, options.qualities);
     let batch = read::read_inputs(&mut writer, inputs, &options, job)?;
-    let (options, collection) = (Some(options), Some(writer.finish()?));
+    let (options, collection) = (Some(options.after_reading(std::slice::from_ref(&batch))), Some(writer.finish()?));
     let manifest = Manifest {
         written_by: WRITTEN_BY.into(),
         options,

@@ -59,7 +59,7 @@ pub(super) fn grep(call: Call, request: GrepRequest, reply: Reply<GrepResponse>)
     Job::run(&resources(&call), |job| {
         let found = ReadSet::new(call.index, request.mates, job)?;
         found.add_matches(&Matcher::new(call.index, &options(request.matching), job)?, &request.patterns)?;
-        let mut strings = found.strings().peekable();
+        let mut strings = found.strings(job)?.peekable();
         while strings.peek().is_some() {
             reply(GrepResponse { numbers: strings.by_ref().take(MESSAGE_BYTES / size_of::<u64>()).collect() })?;
         }

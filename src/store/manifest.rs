@@ -1,7 +1,5 @@
 //! What a manifest must satisfy, in a store or in an archive, and which version of the format it needs.
 
-use std::ops::Range;
-
 use super::proto::{Batch, Collection, Manifest, Options, Table};
 use super::{Alphabet, SAMPLE_EVERY};
 use crate::error::{Error, Result};
@@ -27,25 +25,6 @@ impl Manifest {
         };
         flaw.map_or(Ok(()), |flaw| Err(Error::Damaged(format!("the manifest is wrong about {flaw}"))))
     }
-}
-
-/// The numbers of the strings that were read from the inputs with this name, in order.
-pub(crate) fn strings_of_input(batches: &[Batch], name: &str) -> Result<Vec<Range<u64>>> {
-    const MOST_LISTED: usize = 10;
-    let inputs = || batches.iter().flat_map(|batch| &batch.inputs);
-    let (mut first, mut found) = (0, Vec::new());
-    for input in inputs() {
-        if input.name == name {
-            found.push(first..first + input.strings);
-        }
-        first += input.strings;
-    }
-    if found.is_empty() {
-        let known: Vec<String> = inputs().take(MOST_LISTED).map(|input| format!("{:?}", input.name)).collect();
-        let more = if inputs().count() > MOST_LISTED { ", and more that `bwtdb info` lists" } else { "" };
-        return Err(Error::Invalid(format!("no input is named {name:?}: the inputs are {}{more}", known.join(", "))));
-    }
-    Ok(found)
 }
 
 /// A part has only some of the rows, and so none of the figures that add up over them.

@@ -1,8 +1,14 @@
 //! The options that shape a store.
 
-use super::proto::Options;
+use super::proto::{Batch, Options};
 
 impl Options {
+    /// The options of a build that was asked for these and has read `batches`. A BWT may have brought both strands.
+    pub fn after_reading(&self, batches: &[Batch]) -> Options {
+        let both_strands = self.both_strands || super::inputs(batches).any(|input| input.held_both_strands);
+        Options { both_strands, ..self.clone() }
+    }
+
     /// The flags in which two sets of options differ, if they do.
     pub fn difference(&self, other: &Options) -> Option<String> {
         let flags = [

@@ -27,7 +27,8 @@ fn stores_and_archives_give_the_same_reads_with_or_without_both_strands() {
                 extract("3.. 0 2..4 0").text(),
                 [&strings[3..], &strings[..1], &strings[2..4], &strings[..1]].concat().concat()
             );
-            extract("--name a").fails(1, "no read is named \"a\"");
+            assert_eq!(extract("--name a").text(), "GATTACA\nTTG\n");
+            extract("--name a/3").fails(1, "no read is named \"a/3\"");
             extract("--input R3.fq").fails(1, "the inputs are \"R1.fq\", \"R2.fq\"");
             extract("10").fails(1, "there is no string 10");
         }
@@ -47,4 +48,35 @@ fn fastq_needs_qualities_and_a_whole_archive() {
     sandbox.run("export idx --qualities q").fails(1, "build it with --qualities");
     sandbox.pipe("extract - --format fastq", &archive).fails(1, "build it with --qualities");
     sandbox.pipe("extract -", &archive[..archive.len() - 1]).fails(1, "cut short");
+}
+
+#[test]
+fn a_read_or_an_input_is_found_by_the_spelling_that_fits_it_most_closely() {
+    let sandbox = Sandbox::new();
+    std::fs::create_dir(sandbox.path("run")).unwrap();
+    sandbox.write("run/a.fa", ">p/1\nA\n>p/2\nC\n>q/1\nG\n>q\nT\n>m 1:N:0\nAA\n>m 2:N:0\nCC\n>@q\nGG\n>SRR1.2\nTT\n");
+    sandbox.write("run/b.fa", ">SRR1.7.1\nAC\n>SRR1.7.2\nGT\n");
+    sandbox.run("build -o idx run/a.fa ./run/b.fa").ok();
+    sandbox.run("pack idx -o archive").ok();
+    for source in ["idx", "archive"] {
+        for (words, expected) in [
+            ("--name p", "A C"),
+            ("--name @p/2 --name >m", "C AA CC"),
+            ("--name q", "T"),
+            ("--name q --name q/1", "G T"),
+            ("--name @q", "GG"),
+            ("--name m/2", "CC"),
+            ("--name SRR1.7", "AC GT"),
+            ("--name q --name p 3.. 0..3", "T A C"),
+            ("--input b.fa", "AC GT"),
+            ("--input run/b.fa.gz", "AC GT"),
+        ] {
+            let found = sandbox.run(&format!("extract {source} {words}")).text();
+            assert_eq!(found, expected.replace(' ', "\n") + "\n", "{source} {words}");
+        }
+        sandbox.run(&format!("extract {source} --name SRR1")).fails(1, "no read is named");
+    }
+    sandbox.run("remove idx --input other/a.fa").fails(1, "no input is named");
+    sandbox.run(&format!("remove idx --input {}", sandbox.path("run/a.fa").display())).ok();
+    assert_eq!(sandbox.run("extract idx").text(), "AC\nGT\n");
 }

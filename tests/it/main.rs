@@ -10,6 +10,7 @@ mod interface;
 mod library;
 #[cfg(target_os = "linux")]
 mod machines;
+mod pairs;
 mod query;
 mod questions;
 mod released;

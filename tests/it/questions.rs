@@ -26,9 +26,10 @@ fn answers_are_the_same_on_every_kind_of_store() {
             ("grep idx TACA --format lines", "GATTACA|TACANG"),
             ("grep idx GGG -r --mates --format lines", "GATTACA|CCC"),
             ("mems idx probes.fa --min-length 3", "p1 0 5 1|p2 0 3 1"),
-            ("overlaps idx -l 4", "a/1 7 3 7 + b/1 6 0 4 4 4 255"),
+            ("overlaps idx -l 4", "a/1 7 3 7 + b/1 6 0 4 4 4 255 qi:i:0 ti:i:SECOND"),
             ("repeats idx --top 2", "4 2 TACA|2 2 CC"),
         ] {
+            let expected = expected.replace("SECOND", if flags.contains("both") { "2" } else { "1" });
             let table = expected.replace(' ', "\t").replace('|', "\n") + "\n";
             assert_eq!(sandbox.run(line).text(), table, "{line} {flags}");
         }

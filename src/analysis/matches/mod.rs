@@ -4,6 +4,7 @@
 //! them would take longer than reading the text, or more memory than there is, is sought in the text instead.
 
 mod matcher;
+mod mates;
 mod read_set;
 mod rules;
 
@@ -26,8 +27,8 @@ pub struct SearchOptions {
     pub iupac: bool,
     /// For [`Index::find_matches`]: give only the first so many matches of each pattern.
     pub limit: Option<u64>,
-    /// For [`Index::grep`]: add each read's mate, which is the read with the same number in the paired input. The first
-    /// input is paired with the second, the third with the fourth and so on.
+    /// For [`Index::grep`]: add each read's mate, as its input's [`Pairing`](crate::Pairing) finds it. The call fails
+    /// if a read that matches has none.
     pub mates: bool,
 }
 
@@ -101,7 +102,7 @@ impl Index {
         Job::run(resources, |job| {
             let (matcher, found) = (Matcher::new(self, options, job)?, ReadSet::new(self, options.mates, job)?);
             found.add_matches(&matcher, patterns)?;
-            Ok(found.strings().collect())
+            Ok(found.strings(job)?.collect())
         })
     }
 }

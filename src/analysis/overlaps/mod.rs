@@ -4,6 +4,8 @@
 //! string is reversed, so that "ends with" becomes "begins with", which a sorted list answers. The stored text serves
 //! better than the arrays here: it gives names, numbers and the other strand without DA and without walking the BWT.
 
+#[cfg(feature = "cli")]
+pub(crate) mod labels;
 mod prefixes;
 
 use std::ops::Range;

@@ -78,7 +78,7 @@ impl<'a> Foreign<'a> {
     }
 
     /// Hands `sink` all the strings in order, piece by piece.
-    pub fn run(mut self, survey: Survey, job: &Job, mut sink: impl FnMut(Piece) -> Result<()>) -> Result<()> {
+    pub fn run(&mut self, survey: &Survey, job: &Job, mut sink: impl FnMut(Piece) -> Result<()>) -> Result<()> {
         self.walker.pages.sort_by(&survey.order);
         self.walker.spell(&survey.samples, job, |piece, _| sink(piece))
     }

@@ -14,7 +14,7 @@ mod tape;
 use std::collections::BinaryHeap;
 use std::path::Path;
 
-pub(crate) use self::foreign::Foreign;
+pub(crate) use self::foreign::{Foreign, Survey};
 use self::pages::{Layout, Pages};
 pub(crate) use self::tape::Tape;
 use crate::error::{Error, Result};

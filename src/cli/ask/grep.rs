@@ -20,7 +20,7 @@ pub(crate) struct Args {
     patterns: Patterns,
     #[command(flatten)]
     matching: Matching,
-    /// Add each read's mate: the read with the same number in the paired input (first with second, third with fourth)
+    /// Add each read's mate, from the other file of its pair or from the same file; fail if a read has none
     #[arg(long)]
     mates: bool,
     /// How to print each read [default: fastq if the store has qualities, else fasta]
@@ -39,6 +39,6 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         let options = matching.options();
         let (matcher, found) = (Matcher::new(index, &options, job)?, ReadSet::new(index, mates, job)?);
         patterns.each_batch(job, |patterns| found.add_matches(&matcher, patterns))?;
-        extract::print(index, job, found.strings(), format)
+        extract::print(index, job, found.strings(job)?, format)
     })
 }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::search::{self, Line, printed};
 use crate::OverlapOptions;
+use crate::analysis::overlaps::labels::Labels;
 use crate::analysis::overlaps::overlaps;
 use crate::cli::resources::ResourceArgs;
 use crate::cli::text;
@@ -15,7 +16,8 @@ const NO_QUALITY: u8 = 255;
 #[derive(clap::Args)]
 #[command(after_help = "\
 It compares the reads as they were given. Add --reverse-complement for overlaps between opposite strands, also in a \
-store built with --both-strands.
+store built with --both-strands. Reads that share a name get ~ and their number after it, and the tags qi and ti give \
+the two string numbers.
 
 Example:
   bwtdb overlaps idx --min-length 75 --reverse-complement > overlaps.paf")]
@@ -35,17 +37,20 @@ pub(crate) struct Args {
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let Args { store, min_length, reverse_complement, resources } = args;
     search::with_index(&store, resources, 0, |index, job| {
-        let (mut out, mut line) = (text::stdout(), Line::default());
+        let labels = Labels::new(index, job)?;
+        let (mut out, mut line, mut label) = (text::stdout(), Line::default(), Vec::new());
         overlaps(index, min_length.get(), &OverlapOptions { reverse_complement }, job, &mut |overlap| {
             for read in 0..2 {
                 let start = overlap.starts[read];
-                line.name(overlap.names[read], overlap.strings[read]).number(overlap.lengths[read]);
+                labels.write(overlap.names[read], overlap.strings[read], &mut label);
+                line.text(&label).number(overlap.lengths[read]);
                 line.number(start).number(start + overlap.length);
                 if read == 0 {
                     line.strand(overlap.strand);
                 }
             }
-            line.number(overlap.length).number(overlap.length).number(NO_QUALITY).write(&mut out)
+            line.number(overlap.length).number(overlap.length).number(NO_QUALITY);
+            line.tag(b"qi", overlap.strings[0]).tag(b"ti", overlap.strings[1]).write(&mut out)
         })?;
         printed(out.flush())
     })

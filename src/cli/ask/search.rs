@@ -6,6 +6,7 @@ use std::path::Path;
 use crate::cli::resources::ResourceArgs;
 use crate::cli::text::Cell;
 use crate::runtime::Job;
+use crate::store::first_word;
 use crate::{Error, Index, Result};
 
 /// The eighths of a job's spare memory that the cache of a search gets. It fills only the part that is for the BWT.
@@ -25,11 +26,6 @@ pub(super) fn with_index(
 
 pub(crate) fn printed(result: std::io::Result<()>) -> Result<()> {
     result.map_err(|cause| Error::io("cannot write to standard output", cause))
-}
-
-/// The first word of a header line.
-fn first_word(name: &[u8]) -> &[u8] {
-    name.split(u8::is_ascii_whitespace).next().unwrap_or_default()
 }
 
 /// A line of tab-separated cells. Tables have millions of lines, so it keeps clear of the formatting machinery.
@@ -54,9 +50,15 @@ impl Line {
         self
     }
 
+    /// An integer tag of SAM or PAF.
+    pub fn tag(&mut self, name: &[u8; 2], number: u64) -> &mut Line {
+        self.0.extend(name.iter().chain(b":i:"));
+        self.number(number)
+    }
+
     /// The first word of a name, or the number if there is no name.
     pub fn name(&mut self, name: &[u8], number: u64) -> &mut Line {
-        if name.is_empty() { self.number(number) } else { self.text(first_word(name.trim_ascii_start())) }
+        if name.is_empty() { self.number(number) } else { self.text(first_word(name)) }
     }
 
     pub fn strand(&mut self, strand: crate::Strand) -> &mut Line {

@@ -51,7 +51,7 @@ struct EarlyFile<'a> {
 pub(super) enum Turn {
     Unread,
     StillReading,
-    Spilled(Spill, Summary),
+    Spilled(Spill, Box<Summary>),
 }
 
 impl<'a> Early<'a> {
@@ -73,7 +73,9 @@ impl<'a> Early<'a> {
         let turn = match self.files.front().filter(|file| file.number == number) {
             None => Turn::Unread,
             Some(file) if !file.reader.is_finished() => Turn::StillReading,
-            Some(_) => self.files.pop_front().map_or(Turn::Unread, |it| Turn::Spilled(it.spill, it.reader.summary())),
+            Some(_) => {
+                self.files.pop_front().map_or(Turn::Unread, |it| Turn::Spilled(it.spill, it.reader.summary().into()))
+            }
         };
         self.next = self.next.max(number + 1);
         while self.files.len() < self.most && self.next < self.paths.len().min(number + 1 + self.most) {

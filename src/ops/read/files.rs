@@ -8,7 +8,6 @@ use std::path::{Path, PathBuf};
 use super::early::{Early, Turn, batch_tasks};
 use super::import::{self, Layout};
 use super::spill::Spill;
-use super::store_given;
 use crate::error::Result;
 use crate::input::{self, InputFormat, Reader, Room, Rules, Summary};
 use crate::runtime::Job;
@@ -43,7 +42,7 @@ pub(super) fn read(
         summaries.push(loop {
             match rounds.early.turn(number) {
                 Turn::StillReading => rounds.run(Next::Nothing)?,
-                Turn::Spilled(spill, summary) => break rounds.replay(spill, size).map(|()| summary)?,
+                Turn::Spilled(spill, summary) => break rounds.replay(spill, size).map(|()| *summary)?,
                 Turn::Unread => break rounds.read(path, rules, layout, room)?,
             }
         });
@@ -73,13 +72,9 @@ impl Rounds<'_, '_> {
     fn read(&mut self, path: &Path, rules: Rules, layout: Layout, room: Room) -> Result<Summary> {
         let job = self.job;
         let mut reader = Reader::open(path, rules, room, job.resources.stop.clone())?;
-        if let Some(format @ (InputFormat::Bwt | InputFormat::Msbwt)) = reader.format() {
+        if let Some(InputFormat::Bwt | InputFormat::Msbwt) = reader.format() {
             self.store()?;
-            let scratch = self.writer.folder();
-            let given = store_given(self.writer, path, rules, room, job, |push| {
-                import::strings(&mut reader, path, layout, scratch, job, push)
-            });
-            return Ok(given?.summary(format));
+            return import::read(self.writer, &mut reader, path, rules, layout, room, job);
         }
         let mut counted = 0;
         while !reader.is_finished() {

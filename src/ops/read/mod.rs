@@ -91,7 +91,8 @@ pub(crate) fn read_inputs(writer: &mut StringWriter, inputs: Inputs, options: &O
     let rules = Rules { format: None, keep_case, dna, both_strands, qualities };
     let read: Vec<(String, Summary)> = with_room(writer.folder(), job, |&room| match inputs {
         Inputs::Files { paths, format, terminator } => {
-            let layout = import::Layout { terminator, order: &options.order };
+            let is_whole_index = first_string == 0 && paths.len() == 1;
+            let layout = import::Layout { terminator, order: &options.order, is_whole_index };
             let summaries = files::read(writer, &paths, Rules { format, ..rules }, layout, room, job)?;
             Ok(paths.iter().map(|path| path.to_string_lossy().into_owned()).zip(summaries).collect())
         }
@@ -105,7 +106,10 @@ pub(crate) fn read_inputs(writer: &mut StringWriter, inputs: Inputs, options: &O
     let strings = writer.strings() - first_string;
     if strings == 0 {
         let file = read.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ");
-        return Err(Error::Input { file, cause: "no sequences: the input is empty".into() });
+        let mut causes: Vec<String> = read.iter().filter_map(|(_, summary)| summary.why_none()).collect();
+        causes.dedup();
+        let cause = if causes.is_empty() { "the input is empty".into() } else { causes.join("; ") };
+        return Err(Error::Input { file, cause: format!("no sequences: {cause}") });
     }
     report(&read, rules, job);
     let inputs = read.into_iter().map(|(name, summary)| describe(name, summary, rules)).collect();
@@ -139,7 +143,8 @@ fn report(read: &[(String, Summary)], rules: Rules, job: &Job) {
         let name = if name == "-" { "standard input" } else { name };
         summary.notes(rules).iter().for_each(|note| job.tell(Event::Note(&format!("{name}: {note}"))));
         if summary.strings == 0 {
-            job.tell(Event::Warning(&format!("{name} holds no sequences")));
+            let cause = summary.why_none().map(|cause| format!(": {cause}")).unwrap_or_default();
+            job.tell(Event::Warning(&format!("{name} holds no sequences{cause}")));
         }
         for warning in summary.warnings(rules) {
             match warnings.iter_mut().find(|(_, earlier)| *earlier == warning) {
@@ -153,7 +158,7 @@ fn report(read: &[(String, Summary)], rules: Rules, job: &Job) {
 
 /// An input as the manifest records it.
 fn describe(name: String, summary: Summary, rules: Rules) -> Input {
-    let strands = 1 + u64::from(rules.both_strands);
+    let strands = 1 + u64::from(rules.both_strands || summary.held_both_strands);
     let word = |format: Option<InputFormat>| format.map(|format| format.to_string()).unwrap_or_default();
     Input {
         name,
@@ -164,5 +169,7 @@ fn describe(name: String, summary: Summary, rules: Rules) -> Input {
         digest: summary.digest,
         rna: summary.rna,
         content: summary.content.into(),
+        naming: Some(summary.naming),
+        held_both_strands: summary.held_both_strands,
     }
 }

@@ -3,18 +3,20 @@
 //! The input may be a pipe, and its alphabet is known only at its end. So it is first copied to a scratch file.
 
 mod msbwt;
+mod strands;
 #[cfg(test)]
 mod tests;
 
 use std::io::BufRead;
 use std::path::Path;
 
-use super::Push;
-use crate::bwt::invert::{Foreign, Tape};
+use self::strands::{StrandCheck, Strands};
+use super::store_given;
+use crate::bwt::invert::{Foreign, Survey, Tape};
 use crate::error::{Error, Result};
-use crate::input::{InputFormat, MAX_STRING, Reader};
+use crate::input::{InputFormat, MAX_STRING, Reader, Room, Rules, Summary};
 use crate::runtime::{Event, Job};
-use crate::store::composition;
+use crate::store::{StringWriter, composition};
 
 /// Bytes of the copy that are handled at a time.
 const CHUNK_BYTES: usize = 1 << 16;
@@ -28,12 +30,16 @@ const USUAL_TERMINATORS: [(u8, &str); 3] = [(b'$', "'$'"), (b'#', "'#'"), (0, "0
 pub(super) struct Layout<'a> {
     pub terminator: Option<u8>,
     pub order: &'a [u8],
+    /// Whether the BWT is all that the index will hold, so that it may decide whether that has both strands.
+    pub is_whole_index: bool,
 }
 
 /// The copy of a BWT, and what it holds.
 struct Spool {
     bytes: Tape<u8>,
     is_msbwt: bool,
+    /// Whether it is an msbwt that has one code for each row, and no runs.
+    is_plain_msbwt: bool,
     terminator: u8,
     /// The rows that have each byte value.
     counts: [u64; 256],
@@ -41,25 +47,80 @@ struct Spool {
     ends_line: bool,
 }
 
-/// Pushes the strings that the BWT in `reader` spells. Files may be made in `scratch`.
-pub(super) fn strings(
+/// Appends the strings that the BWT in `reader` spells to `writer`.
+pub(super) fn read(
+    writer: &mut StringWriter,
     reader: &mut Reader,
     path: &Path,
+    rules: Rules,
     layout: Layout,
-    scratch: &Path,
+    room: Room,
     job: &Job,
-    push: Push,
-) -> Result<()> {
+) -> Result<Summary> {
     let file = if crate::input::is_stdin(path) { "standard input".into() } else { path.display().to_string() };
     let refusal = |cause: String| Error::Input { file: file.clone(), cause };
-    let is_msbwt = reader.format() == Some(InputFormat::Msbwt);
-    let copy = Spool::read(reader.bytes(), is_msbwt, layout.terminator, scratch, job, &refusal)?;
+    let (format, scratch) = (reader.format().unwrap_or(InputFormat::Bwt), writer.folder());
+    let copy = Spool::read(reader.bytes(), format == InputFormat::Msbwt, layout.terminator, scratch, job, &refusal)?;
     let rows = copy.check(scratch).map_err(refusal)?;
     if rows == 0 {
-        return Ok(());
+        return Ok(store_given(writer, path, rules, room, job, |_| Ok(()))?.summary(format));
     }
+    let mut symbols = copy.counts;
+    let strings = std::mem::take(&mut symbols[usize::from(copy.terminator)]);
+    let (mut bwt, survey) = survey(copy, rows, &file, layout, scratch, job)?;
 
-    let alphabet = copy.alphabet(b"");
+    let mut strands = Strands::One;
+    if let Some(mut check) = StrandCheck::new(&symbols, strings) {
+        job.phase(&format!("comparing the strands of {file}"), rows, 0.05);
+        bwt.run(&survey, job, |piece| {
+            check.push(piece.symbols, piece.ends_string);
+            Ok(())
+        })?;
+        strands = check.verdict();
+    }
+    let held_both_strands = takes_both_strands(strands, &file, rules, layout, job)?;
+
+    job.phase(&format!("inverting {file}"), rows, 0.05);
+    let rules = Rules { both_strands: rules.both_strands || held_both_strands, ..rules };
+    let given = store_given(writer, path, rules, room, job, |push| {
+        bwt.run(&survey, job, |piece| match held_both_strands && piece.string % 2 == 1 {
+            true => Ok(()),
+            false => push(piece.symbols, piece.ends_string),
+        })
+    })?;
+    Ok(Summary { held_both_strands, ..given.summary(format) })
+}
+
+/// Whether the BWT's odd strings are to be the index's reverse complements. As reads, they would double every count.
+fn takes_both_strands(strands: Strands, file: &str, rules: Rules, layout: Layout, job: &Job) -> Result<bool> {
+    match strands {
+        Strands::One => {}
+        Strands::Unordered => job.tell(Event::Warning(&format!(
+            "{file} holds the reverse complement of every string, but not next to it, so each counts as a read of its \
+             own and questions about both strands count twice. ropebwt keeps the order without -s and -r"
+        ))),
+        Strands::Alternating if rules.both_strands || layout.is_whole_index => job.tell(Event::Note(&format!(
+            "{file} holds both strands of each read: it is indexed as those reads with --both-strands"
+        ))),
+        Strands::Alternating => {
+            let cause = "it holds both strands of each read, as ropebwt writes by default, and they would count twice \
+                         in an index of one strand: build the index with --both-strands, or the BWT with ropebwt's -R";
+            return Err(Error::Input { file: file.into(), cause: cause.into() });
+        }
+    }
+    Ok(strands == Strands::Alternating)
+}
+
+/// Loads the copy, and finds the order of the symbols in which it is a BWT.
+fn survey<'a>(
+    copy: Spool,
+    rows: u64,
+    file: &str,
+    layout: Layout,
+    scratch: &'a Path,
+    job: &Job,
+) -> Result<(Foreign<'a>, Survey)> {
+    let (alphabet, is_msbwt) = (copy.alphabet(b""), copy.is_msbwt);
     // The other half is the reader's and the writer's.
     let mut bwt = Foreign::new(&alphabet, rows, job.spare / 2, scratch, job)?;
     job.phase(&format!("loading {file}"), rows, 0.01);
@@ -86,10 +147,11 @@ pub(super) fn strings(
     let Some((order, survey)) = found else {
         let tried: Vec<String> = orders.iter().map(|order| order.escape_ascii().to_string()).collect();
         let advice = if is_msbwt { "" } else { "; if its symbols sort otherwise, give their --order" };
-        return Err(refusal(format!(
+        let cause = format!(
             "it is not the BWT of any strings: with the symbols in the order {}, some positions belong to no string{advice}",
             tried.join(" or ")
-        )));
+        );
+        return Err(Error::Input { file: file.into(), cause });
     };
     if order != &alphabet[..] && layout.order.is_empty() {
         let order = order.escape_ascii();
@@ -97,8 +159,7 @@ pub(super) fn strings(
             "{file} sorts as {order}; an index sorts that way only if built with --order {order}"
         )));
     }
-    job.phase(&format!("inverting {file}"), rows, 0.05);
-    bwt.run(survey, job, |piece| push(piece.symbols, piece.ends_string))
+    Ok((bwt, survey))
 }
 
 impl Spool {
@@ -113,14 +174,23 @@ impl Spool {
         let unreadable = |cause: std::io::Error| job.check().err().unwrap_or_else(|| refusal(cause.to_string()));
         let declared = is_msbwt.then(|| msbwt::read_header(input)).transpose().map_err(unreadable)?;
         let terminator = terminator.filter(|_| !is_msbwt).unwrap_or(b'$');
-        let mut copy = Spool { bytes: Tape::file(scratch)?, is_msbwt, terminator, counts: [0; 256], ends_line: false };
-        let mut runs = msbwt::Runs::default();
+        let mut copy = Spool {
+            bytes: Tape::file(scratch)?,
+            is_msbwt,
+            is_plain_msbwt: is_msbwt,
+            terminator,
+            counts: [0; 256],
+            ends_line: false,
+        };
+        let (mut runs, mut plain_counts) = (msbwt::Runs::default(), [0; 256]);
         while let chunk @ [.., last] = input.fill_buf().map_err(unreadable)? {
             job.check()?;
             if is_msbwt {
                 for &byte in chunk {
                     let (symbol, rows) = runs.next(byte).ok_or_else(|| refusal(msbwt::NO_RUNS.into()))?;
                     copy.counts[usize::from(symbol)] = copy.counts[usize::from(symbol)].saturating_add(rows);
+                    plain_counts[usize::from(symbol)] += 1;
+                    copy.is_plain_msbwt &= rows == 0;
                 }
             } else {
                 copy.counts.iter_mut().zip(composition(chunk)).for_each(|(total, count)| *total += count);
@@ -129,6 +199,10 @@ impl Spool {
             copy.bytes.push(chunk)?;
             let len = chunk.len();
             input.consume(len);
+        }
+        // Runs that all have no rows are msbwt's other form, in which a byte is just one row's symbol.
+        if copy.is_plain_msbwt {
+            copy.counts = plain_counts;
         }
         copy.counts[usize::from(b'\n')] -= u64::from(copy.ends_line);
         match declared.filter(|&len| len != copy.bytes.len()) {
@@ -200,6 +274,7 @@ impl Spool {
             left -= chunk.len() as u64;
             if self.is_msbwt {
                 for (symbol, mut rows) in chunk.iter().filter_map(|&byte| runs.next(byte)) {
+                    rows += u64::from(self.is_plain_msbwt);
                     while rows > 0 {
                         let now = rows.min(CHUNK_BYTES as u64);
                         codes.resize(codes.len() + now as usize, code[usize::from(symbol)]);

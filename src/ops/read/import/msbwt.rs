@@ -1,4 +1,6 @@
 //! msbwt's run-length BWT: a NumPy array of bytes `symbol | digit << 3`. A run's length is in base 32, lowest digit first.
+//!
+//! msbwt's uncompressed `msbwt.npy` has just the symbol of each row, so it reads as runs whose digits are all 0.
 
 use std::io::{self, ErrorKind, Read};
 
@@ -7,7 +9,7 @@ const SYMBOLS: &[u8] = b"$ACGNT";
 /// NumPy's own limit.
 const LONGEST_HEADER: u32 = 10_000;
 
-pub(super) const NO_RUNS: &str = "it is a NumPy array, but not msbwt's runs of $ACGNT; \
+pub(super) const NO_RUNS: &str = "it is a NumPy array, but not msbwt's runs or codes of $ACGNT; \
      only what `export --format msbwt` and msbwt write can be read, and a raw BWT with --input-format bwt";
 
 /// Reads the header of a `.npy` file, and returns the number of bytes that it announces.

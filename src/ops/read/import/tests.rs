@@ -30,9 +30,13 @@ fn msbwt(bwt: &[u8]) -> Vec<u8> {
         let lens = std::iter::successors(Some(run.len()), |len| Some(len / 32).filter(|&len| len > 0));
         runs.extend(lens.map(|len| code | ((len % 32) as u8) << 3));
     }
+    npy(&runs)
+}
+
+fn npy(runs: &[u8]) -> Vec<u8> {
     let header =
         format!("{:85}\n", format!("{{'descr': '|u1', 'fortran_order': False, 'shape': ({}, ), }}", runs.len()));
-    [b"\x93NUMPY\x01\x00\x56\x00", header.as_bytes(), &runs].concat()
+    [b"\x93NUMPY\x01\x00\x56\x00", header.as_bytes(), runs].concat()
 }
 
 #[test]
@@ -58,6 +62,10 @@ fn the_files_of_ropebwt_and_msbwt_are_known_by_their_content() {
     import(&store, &[&bwt(&strings, b"ACGTN", b'$')[..], b"\n"].concat(), &plain(), &mut rng).unwrap();
     testing::assert_holds(&store, &strings);
     import(&store, &msbwt(&bwt(&strings, b"", b'$')), &BuildOptions::default(), &mut rng).unwrap();
+    testing::assert_holds(&store, &strings);
+    let code = |symbol: &u8| b"$ACGNT".iter().position(|known| known == symbol).unwrap() as u8;
+    let codes: Vec<u8> = bwt(&strings, b"", b'$').iter().map(code).collect();
+    import(&store, &npy(&codes), &BuildOptions::default(), &mut rng).unwrap();
     testing::assert_holds(&store, &strings);
 }
 
@@ -103,4 +111,36 @@ fn what_cannot_be_a_bwt_is_refused_with_its_cause() {
         let message = import(&store, &bytes, &options, &mut rng).unwrap_err().to_string();
         assert!(message.contains(words), "{message}");
     }
+}
+
+#[test]
+fn a_bwt_of_both_strands_makes_an_index_of_both_strands() {
+    let (folder, mut rng) = (testing::folder(), Rng::with_seed(5));
+    let store = folder.path().join("idx");
+    let opposite = |base: &u8| b"TGCAN"[b"ACGTN".iter().position(|known| known == base).unwrap()];
+    let both = |reads: &[Vec<u8>]| -> Vec<Vec<u8>> {
+        reads.iter().flat_map(|read| [read.clone(), read.iter().rev().map(opposite).collect()]).collect()
+    };
+    for round in 0..8 {
+        let mut strings = both(&reads(&mut rng, &[30, 0, if round < 2 { 2100 } else { 9 }, 40]));
+        // Neither change alters the count of any symbol.
+        match round % 4 {
+            2 => strings.swap(1, 7),
+            3 => strings[7].reverse(),
+            _ => {}
+        }
+        let (alternates, both_strands) = (round % 4 < 2, round / 4 == round % 2);
+        let bytes = [&bwt(&strings, b"ACGTN", b'$')[..], b"\n"].concat();
+        import(&store, &bytes, &BuildOptions { both_strands, ..plain() }, &mut rng).unwrap();
+        testing::assert_holds(&store, &if both_strands && !alternates { both(&strings) } else { strings.clone() });
+        assert_eq!(crate::info(&store).unwrap().options.both_strands, alternates || both_strands);
+        crate::verify(&store, &crate::VerifyOptions { deep: true }, &Default::default()).unwrap();
+    }
+
+    import(&store, &bwt(&[b"AAC".to_vec()], b"", b'$'), &plain(), &mut rng).unwrap();
+    let file = folder.path().join("both.bwt");
+    std::fs::write(&file, bwt(&both(&[b"GATTACA".to_vec()]), b"", b'$')).unwrap();
+    let options = crate::AppendOptions { input_format: Some(InputFormat::Bwt), terminator: None };
+    let refusal = crate::append(&store, [&file], &options, &Default::default()).unwrap_err().to_string();
+    assert!(refusal.contains("build the index with --both-strands"), "{refusal}");
 }
