@@ -100,6 +100,7 @@ def test_a_store_grows_shrinks_and_is_archived():
     bwtdb.append("b", strings=[b"TT"])
     bwtdb.merge("c", ["a", "b"])
     assert bwtdb.info("c").inputs[2] == ("more.fa", range(3, 4))
+    assert bwtdb.info("c").pairing[2] == "none"
     bwtdb.remove("c", [1], inputs="more.fa")
     assert bwtdb.pack("c", "c.bwtdb") == os.path.getsize("c.bwtdb")
     bwtdb.unpack("c.bwtdb", "d")
