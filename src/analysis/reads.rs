@@ -38,12 +38,14 @@ pub(super) struct Reads<'a> {
     pub complement: [u8; 256],
     /// Whether the store holds the reverse complement of each of its strings, by `complement`.
     pub symmetric: bool,
+    /// Whether the reads have both T and U. They then count as DNA, in which U stands opposite A as well.
+    pub mixed: bool,
     /// The number of the first string after each input.
     input_ends: Vec<u64>,
 }
 
 impl<'a> Reads<'a> {
-    pub fn of(index: &'a Index) -> Reads<'a> {
+    pub fn of(index: &'a Index, job: &Job) -> Result<Reads<'a>> {
         let store = &index.store;
         let count = |letters: &[u8]| -> u64 {
             let listed = index.alphabet().iter().filter(|symbol| letters.contains(&symbol.to_ascii_uppercase()));
@@ -52,21 +54,53 @@ impl<'a> Reads<'a> {
         // Both sets are closed under complement, so the verdict does not depend on `--both-strands`.
         let (plain, ambiguous, all) = (count(b"ACGTUN"), count(b"RYSWKMBDHV-."), store.collection.length);
         let nucleotides = plain >= all - all / 10 || (plain + ambiguous == all && plain > ambiguous);
-        // Version 0.2.0 wrote the reverse complements of RNA with T.
-        let (t, u, both) = (count(b"T"), count(b"U"), store.options.both_strands);
-        let rna = u > 0 && (t == 0 || both && 4 * u > t);
         let ends = store.batches.iter().flat_map(|batch| &batch.inputs).scan(0, |end, input| {
             *end += input.strings;
             Some(*end)
         });
-        Reads {
+        let (both, stored) = (store.options.both_strands, [b"T", b"U"].map(|letter| count(letter) > 0));
+        let reads = Reads {
             index,
             stride: 1 + u64::from(both),
-            bases: nucleotides.then_some(if rna { *b"ACGU" } else { *b"ACGT" }),
-            complement: std::array::from_fn(|byte| crate::input::complement(byte as u8, rna)),
-            symmetric: both && nucleotides && (t == 0 || u == 0),
+            bases: None,
+            complement: std::array::from_fn(|byte| byte as u8),
+            symmetric: false,
+            mixed: false,
             input_ends: ends.collect(),
+        };
+        if !nucleotides {
+            return Ok(reads);
         }
+        // The reverse complements may add a T or a U that no read has. Without any U, the reads are DNA in any case.
+        let [t, u] = if both && stored[1] { reads.given_t_and_u(stored, job)? } else { stored };
+        let rna = u && !t;
+        Ok(Reads {
+            bases: Some(if rna { *b"ACGU" } else { *b"ACGT" }),
+            complement: std::array::from_fn(|byte| crate::input::complement(byte as u8, rna)),
+            symmetric: both && !stored[usize::from(!rna)],
+            mixed: t && u,
+            ..reads
+        })
+    }
+
+    /// Whether the reads have T, and whether they have U. The scan ends once it has met those that are `stored`.
+    fn given_t_and_u(&self, stored: [bool; 2], job: &Job) -> Result<[bool; 2]> {
+        if let Some(&known) = self.index.given_t_and_u.get() {
+            return Ok(known);
+        }
+        let mut given = [false; 2];
+        self.each_piece(0..self.len(), 1, job, |_, _, piece| {
+            for (seen, letter) in given.iter_mut().zip(*b"TU") {
+                *seen = *seen || memchr::memchr2(letter, letter.to_ascii_lowercase(), piece).is_some();
+            }
+            Ok(if given == stored { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+        })?;
+        Ok(*self.index.given_t_and_u.get_or_init(|| given))
+    }
+
+    /// T for the U of [`Reads::mixed`] reads, in the same case. Other symbols stay.
+    pub fn as_dna(&self, symbol: u8) -> u8 {
+        self.complement[usize::from(self.complement[usize::from(symbol)])]
     }
 
     pub fn len(&self) -> u64 {

@@ -73,7 +73,7 @@ pub(crate) fn repeats(
     job: &Job,
     each: &mut dyn FnMut(Repeat) -> Result<()>,
 ) -> Result<()> {
-    let reads = Reads::of(index);
+    let reads = Reads::of(index, job)?;
     let marks = (reads.stride == 2 && !index.store.table.da).then(|| rows_of_reads(&reads, job)).transpose()?;
     let portion = (job.spare / 8 / size_of::<Interval>()).max(LEAST_KEPT) as u64;
     let (mut wanted, mut after) = (options.top.unwrap_or(u64::MAX), None);

@@ -10,7 +10,10 @@ use crate::{BuildOptions, Index, InputFormat, Resources};
 /// Reads in two inputs of equal size, and a store of them.
 struct Case {
     reads: Vec<Vec<u8>>,
+    /// Whether the reads are DNA or RNA.
     dna: bool,
+    /// The base opposite A: U if the reads have that and no T.
+    fourth: u8,
     /// Read `i` is string `i * stride`.
     stride: u64,
     index: Index,
@@ -18,16 +21,33 @@ struct Case {
     rng: fastrand::Rng,
 }
 
-fn reverse_complement(read: &[u8]) -> Vec<u8> {
-    let other = |base: &u8| b"ACGTRY".iter().position(|known| known == base).map_or(*base, |at| b"TGCAYR"[at]);
+fn reverse_complement(read: &[u8], fourth: u8) -> Vec<u8> {
+    let others = [fourth, b'G', b'C', b'A', b'A', b'Y', b'R'];
+    let other = |base: &u8| b"ACGTURY".iter().position(|known| known == base).map_or(*base, |at| others[at]);
     read.iter().rev().map(other).collect()
+}
+
+/// Makes RNA of all reads, of some, of some bases, or of all reads in one half while the other has neither T nor U.
+fn transcribe(reads: &mut [Vec<u8>], kind: u64, rng: &mut fastrand::Rng) {
+    let (half, plain_half) = (reads.len() / 2, rng.bool());
+    for (number, read) in reads.iter_mut().enumerate() {
+        let whole = rng.bool();
+        for base in read.iter_mut().filter(|base| **base == b'T') {
+            *base = match kind {
+                0 => b'U',
+                1 => b"TU"[usize::from(whole)],
+                2 => b"TU"[rng.usize(..2)],
+                _ => b"UA"[usize::from((number < half) == plain_half)],
+            };
+        }
+    }
 }
 
 /// Overlapping reads from both strands, with errors, N, palindromes, runs, duplicates, and short and empty reads.
 fn dna_reads(rng: &mut fastrand::Rng, longest: usize) -> Vec<Vec<u8>> {
     let bases = if rng.u8(..4) == 0 { &b"AT"[..] } else { b"ACGT" };
     let half: Vec<u8> = (0..longest).map(|_| bases[rng.usize(..bases.len())]).collect();
-    let genome = [&half[..], &reverse_complement(&half[longest / 3..]), &half[..longest / 3]].concat();
+    let genome = [&half[..], &reverse_complement(&half[longest / 3..], b'T'), &half[..longest / 3]].concat();
     let mut reads = vec![genome[longest / 2..][..longest].to_vec()];
     for _ in 0..rng.usize(3..20) {
         let mut read = match rng.u8(..10) {
@@ -40,12 +60,12 @@ fn dna_reads(rng: &mut fastrand::Rng, longest: usize) -> Vec<Vec<u8>> {
             let at = rng.usize(..read.len());
             read[at] = b"ACGTNNNR"[rng.usize(..8)];
         }
-        reads.push(if rng.bool() { reverse_complement(&read) } else { read });
+        reads.push(if rng.bool() { reverse_complement(&read, b'T') } else { read });
     }
     reads
 }
 
-fn case(seed: u64, folder: &Path, longest: usize) -> Case {
+fn case(seed: u64, folder: &Path, longest: usize, both_strands: bool) -> Case {
     let mut rng = fastrand::Rng::with_seed(seed);
     let dna = seed % 4 != 3;
     let mut reads = dna_reads(&mut rng, longest);
@@ -54,15 +74,20 @@ fn case(seed: u64, folder: &Path, longest: usize) -> Case {
         reads.iter_mut().flatten().for_each(recode);
     }
     reads.truncate(reads.len() / 2 * 2);
+    if dna && seed % 8 >= 4 {
+        transcribe(&mut reads, seed / 8 % 4, &mut rng);
+    }
+    let has = |base| reads.iter().any(|read| read.contains(&base));
+    let fourth = if has(b'U') && !has(b'T') { b'U' } else { b'T' };
     let (first, second) = reads.split_at(reads.len() / 2);
     let inputs =
         [("first", first), ("second", second)].map(|(name, reads)| testing::lines_file(&folder.join(name), reads));
     let options = BuildOptions {
         da: rng.bool(),
         sa: rng.bool(),
-        both_strands: dna && rng.bool(),
         order: if rng.bool() { b"TN".to_vec() } else { Vec::new() },
         input_format: Some(InputFormat::Lines),
+        both_strands,
         force: true,
         ..BuildOptions::default()
     };
@@ -70,14 +95,17 @@ fn case(seed: u64, folder: &Path, longest: usize) -> Case {
     building.tweaks.block_len = Some([5, 64, 100, 8192][rng.usize(..4)]);
     crate::build(folder.join("idx"), inputs, &options, &building).unwrap();
     let (index, resources) = (Index::open(folder.join("idx")).unwrap(), testing::resources(&mut rng));
-    Case { reads, dna, stride: 1 + u64::from(options.both_strands), index, resources, rng }
+    Case { reads, dna, fourth, stride: 1 + u64::from(options.both_strands), index, resources, rng }
 }
 
 fn each_case(cases: u64, longest: usize, check: impl Fn(&mut Case)) {
     let folder = testing::folder();
     for seed in 0..cases {
-        println!("seed {seed}");
-        check(&mut case(seed, folder.path(), longest));
+        // Reads with U are asked about in both kinds of store, and the others in one or the other.
+        for both_strands in [false, true].into_iter().filter(|&both| seed % 8 >= 4 || both == (seed / 8 % 2 == 0)) {
+            println!("seed {seed}, both strands: {both_strands}");
+            check(&mut case(seed, folder.path(), longest, both_strands));
+        }
     }
 }
 
@@ -91,7 +119,11 @@ impl Case {
             let at = self.rng.usize(..piece.len());
             piece[at] = changes[self.rng.usize(..changes.len())];
         }
-        if self.dna && self.rng.bool() && !piece.contains(&b'K') { reverse_complement(&piece) } else { piece }
+        if self.dna && self.rng.bool() && !piece.contains(&b'K') {
+            reverse_complement(&piece, self.fourth)
+        } else {
+            piece
+        }
     }
 
     fn occurrences(&self, pattern: &[u8]) -> impl Iterator<Item = (&[u8], usize)> {
@@ -102,7 +134,7 @@ impl Case {
 
 #[test]
 fn kmers_and_spectra_are_as_counted() {
-    each_case(24, 90, |case| {
+    each_case(32, 90, |case| {
         for k in [case.rng.usize(1..4), 2 * case.rng.usize(2..8), case.rng.usize(31..34), case.rng.usize(60..92)] {
             let options = KmerOptions {
                 canonical: case.dna && case.rng.u8(..3) > 0,
@@ -112,10 +144,12 @@ fn kmers_and_spectra_are_as_counted() {
             };
             let mut counts = BTreeMap::<Vec<u8>, Vec<u64>>::new();
             for (number, read) in case.reads.iter().enumerate() {
-                for window in read.windows(k).filter(|kmer| !case.dna || kmer.iter().all(|base| b"ACGT".contains(base)))
+                for window in read
+                    .windows(k)
+                    .filter(|kmer| !case.dna || kmer.iter().all(|base| [b'A', b'C', b'G', case.fourth].contains(base)))
                 {
                     let kmer = if options.canonical {
-                        reverse_complement(window).min(window.to_vec())
+                        reverse_complement(window, case.fourth).min(window.to_vec())
                     } else {
                         window.to_vec()
                     };
@@ -177,10 +211,11 @@ fn matches_are_those_of_comparing_every_window() {
         };
         let patterns: Vec<Vec<u8>> = (0..4).map(|_| case.piece(14, b"ACNRKX")).filter(|it| it.len() != 1).collect();
         let same = |asked: u8, found: u8| match asked {
-            b'N' if options.iupac => b"ACGT".contains(&found),
+            b'N' if options.iupac => b"ACGTU".contains(&found),
+            b'T' | b'U' if options.iupac => b"TU".contains(&found),
             b'R' if options.iupac => b"AG".contains(&found),
-            b'Y' if options.iupac => b"CT".contains(&found),
-            b'K' if options.iupac => b"GT".contains(&found),
+            b'Y' if options.iupac => b"CTU".contains(&found),
+            b'K' if options.iupac => b"GTU".contains(&found),
             _ => asked == found,
         };
         let matches_of = |pattern: &Vec<u8>| {
@@ -188,7 +223,10 @@ fn matches_are_those_of_comparing_every_window() {
             for (number, read) in (0..).zip(&case.reads) {
                 for offset in 0..(read.len() + 1).saturating_sub(pattern.len()) {
                     let window = &read[offset..][..pattern.len()];
-                    let strands = [(Strand::Forward, window.to_vec()), (Strand::Reverse, reverse_complement(window))];
+                    let strands = [
+                        (Strand::Forward, window.to_vec()),
+                        (Strand::Reverse, reverse_complement(window, case.fourth)),
+                    ];
                     for (strand, window) in strands.into_iter().take(1 + usize::from(options.reverse_complement)) {
                         let mismatches = pattern.iter().zip(window).filter(|&(&a, b)| !same(a, b)).count() as u32;
                         if mismatches <= options.mismatches {
@@ -231,11 +269,11 @@ fn matches_are_those_of_comparing_every_window() {
 
 #[test]
 fn mems_are_the_longest_substrings_that_occur() {
-    each_case(16, 30, |case| {
+    each_case(64, 30, |case| {
         let queries: Vec<Vec<u8>> = (0..4).map(|_| (0..3).flat_map(|_| case.piece(25, b"ACNXU")).collect()).collect();
         let min_length = case.rng.usize(1..9);
         let others: Vec<Vec<u8>> =
-            case.reads.iter().filter(|_| case.dna).map(|read| reverse_complement(read)).collect();
+            case.reads.iter().filter(|_| case.dna).map(|read| reverse_complement(read, case.fourth)).collect();
         let hits = |part: &[u8]| {
             let windows = case.reads.iter().chain(&others).flat_map(|read| read.windows(part.len()));
             windows.filter(|&window| window == part).count() as u64
@@ -259,7 +297,7 @@ fn mems_are_the_longest_substrings_that_occur() {
 
 #[test]
 fn overlaps_are_those_of_comparing_every_pair() {
-    each_case(24, 50, |case| {
+    each_case(32, 50, |case| {
         let options = OverlapOptions { reverse_complement: case.dna && case.rng.bool() };
         let min_length = [1, 4, 8, 13, 33][case.rng.usize(..5)];
         let longest = |a: &[u8], b: &[u8]| (min_length..=a.len().min(b.len())).rfind(|&len| a.ends_with(&b[..len]));
@@ -278,7 +316,14 @@ fn overlaps_are_those_of_comparing_every_pair() {
                 };
                 longest(a, b).into_iter().for_each(|len| add([a.len() - len, 0], len, Strand::Forward));
                 if options.reverse_complement && first < second {
-                    let (ends, starts) = (longest(a, &reverse_complement(b)), longest(&reverse_complement(a), b));
+                    // Both T and U pair with A.
+                    let [a, b] = &[a, b].map(|read| {
+                        read.iter().map(|&base| if base == b'U' { case.fourth } else { base }).collect::<Vec<u8>>()
+                    });
+                    let (ends, starts) = (
+                        longest(a, &reverse_complement(b, case.fourth)),
+                        longest(&reverse_complement(a, case.fourth), b),
+                    );
                     ends.into_iter().for_each(|len| add([a.len() - len, b.len() - len], len, Strand::Reverse));
                     starts.into_iter().for_each(|len| add([0, 0], len, Strand::Reverse));
                 }
@@ -297,7 +342,7 @@ fn overlaps_are_those_of_comparing_every_pair() {
 
 #[test]
 fn repeats_are_the_substrings_that_extend_neither_way() {
-    each_case(24, 16, |case| {
+    each_case(32, 16, |case| {
         let options = RepeatOptions { min_length: case.rng.u32(..5), top: case.rng.bool().then(|| case.rng.u64(..25)) };
         let lengths = options.min_length.max(1) as usize..=16;
         let substrings: BTreeSet<&[u8]> =

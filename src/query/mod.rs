@@ -13,7 +13,7 @@ mod tests;
 use std::fmt;
 use std::ops::{Bound, Range, RangeBounds};
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Mutex, OnceLock};
 
 use crate::bwt::rank::{LONGEST_BLOCK, Shape};
 use crate::error::{Error, Result};
@@ -65,6 +65,8 @@ pub struct Index {
     pub(crate) code: [u8; 256],
     /// What each byte of a pattern is folded to. There are two foldings if only some strings lost their case.
     pub(crate) foldings: Vec<[u8; 256]>,
+    /// Whether the reads as they were given have T and U, once a question has had to scan them for that.
+    pub(crate) given_t_and_u: OnceLock<[bool; 2]>,
     /// The suffixes that begin with code `c` are the rows `starts[c]..starts[c + 1]`.
     starts: Vec<u64>,
     shape: Shape,
@@ -114,6 +116,7 @@ impl Index {
         let bwt = Cache::new(blocks, shape.bytes(), large - for_marks);
         Ok(Index {
             foldings: search::foldings(&store),
+            given_t_and_u: OnceLock::new(),
             unused: Mutex::new((None, bwt.capacity())),
             bwt,
             marks: Cache::new(blocks, block_len / 8, for_marks),

@@ -61,6 +61,32 @@ fn the_other_strand_of_rna_is_rna() {
 }
 
 #[test]
+fn both_strands_change_no_answer_about_rna_beside_dna() {
+    let sandbox = Sandbox::new();
+    sandbox.write("rna.fa", ">r\nCCGUCC\n");
+    sandbox.write("plain.fa", ">a\nAAAAAAAA\n");
+    for flags in ["--force", "--force --both-strands"] {
+        sandbox.build("mixed", &["GATTACA", "CCUUCC"], flags);
+        assert_eq!(sandbox.run("count mixed -r TGTAATC GGAAGG").text(), "TGTAATC\t1\nGGAAGG\t1\n");
+        assert_eq!(sandbox.pipe("mems mixed - -l 4", b"TGTAATC\nGGAAGG").text(), "0\t0\t7\t1\n1\t0\t6\t1\n");
+        assert!(sandbox.run("kmers mixed -k 4").stderr.contains("k-mers with U are left out"));
+
+        sandbox.run(&format!("build -o rna rna.fa plain.fa {flags}")).ok();
+        assert_eq!(sandbox.run("kmers rna -k 4").text(), "AAAA\t5\nCCGU\t1\nCGUC\t1\nGUCC\t1\n");
+        assert_eq!(sandbox.run("count rna -r UUUU TTTT").text(), "UUUU\t5\nTTTT\t0\n");
+    }
+}
+
+#[test]
+fn a_store_is_dna_again_once_its_reads_with_u_are_removed() {
+    let sandbox = Sandbox::new();
+    sandbox.build("idx", &["CCUU", "AAAC"], "--both-strands");
+    sandbox.run("remove idx 0..2").ok();
+    assert_eq!(sandbox.run("extract idx").text(), "AAAC\nGUUU\n");
+    assert_eq!(sandbox.run("count idx -r GTTT GUUU").text(), "GTTT\t1\nGUUU\t0\n");
+}
+
+#[test]
 fn a_symbol_that_the_index_lacks_gets_one_warning() {
     let sandbox = pairs("");
     sandbox.build("dna", &["ACNT"], "--dna");

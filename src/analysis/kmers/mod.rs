@@ -55,6 +55,11 @@ impl KmerOptions {
         if reads.bases.is_some() && reads.index.alphabet().iter().any(|symbol| b"acgtu".contains(symbol)) {
             job.tell(Event::Warning("k-mers with a lower-case base are left out: build with --dna to count them"));
         }
+        if reads.mixed {
+            job.tell(Event::Warning(
+                "k-mers with U are left out, as the reads have T too: build with --dna to count them",
+            ));
+        }
         let longest = reads.index.store.collection.longest;
         if k as u64 > longest {
             job.tell(Event::Warning(&format!("there is no {k}-mer, as the longest string has {longest} symbols")));
@@ -95,7 +100,7 @@ type Each<'a> = &'a mut dyn FnMut(&[u8], &[u64]) -> Result<()>;
 
 /// [`Index::kmers`] within a job.
 pub(crate) fn list(index: &Index, k: usize, options: &KmerOptions, job: &Job, each: Each) -> Result<()> {
-    let reads = Reads::of(index);
+    let reads = Reads::of(index, job)?;
     if !options.check(&reads, k, job)? {
         return Ok(());
     }

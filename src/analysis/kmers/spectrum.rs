@@ -25,7 +25,7 @@ type Bins = BTreeMap<u64, u64>;
 
 /// [`Index::spectrum`] within a job.
 pub(crate) fn spectrum(index: &Index, k: usize, options: &KmerOptions, job: &Job) -> Result<Vec<(u64, u64)>> {
-    let reads = Reads::of(index);
+    let reads = Reads::of(index, job)?;
     if !options.check(&reads, k, job)? {
         return Ok(Vec::new());
     }

@@ -37,7 +37,7 @@ pub(crate) struct Matcher<'a> {
 
 impl<'a> Matcher<'a> {
     pub fn new(index: &'a Index, options: &'a SearchOptions, job: &'a Job) -> Result<Matcher<'a>> {
-        let reads = Reads::of(index);
+        let reads = Reads::of(index, job)?;
         let mut rules = vec![Rules::new(&reads, options, Strand::Forward)];
         if options.reverse_complement {
             reads.require_nucleotides("--reverse-complement")?;

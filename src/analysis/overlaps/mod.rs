@@ -114,7 +114,7 @@ pub(crate) fn overlaps(
     job: &Job,
     each: &mut dyn FnMut(Overlap) -> Result<()>,
 ) -> Result<()> {
-    let reads = Reads::of(index);
+    let reads = Reads::of(index, job)?;
     if min_length == 0 {
         return Err(Error::Invalid("the least length must be at least 1".into()));
     }
@@ -167,13 +167,16 @@ struct Block {
     /// The reads reversed, and if both strands are wanted their complements, which are their other strands reversed.
     reversed: Prefixes,
     complemented: Option<Prefixes>,
+    /// If the reads have both T and U, `reversed` with T for U, as either stands opposite an A of another read.
+    as_dna: Option<Prefixes>,
 }
 
 impl Search<'_> {
     /// Takes as many of the reads as fit `room` bytes, and at least one.
     fn hold(&self, reads: Range<u64>, room: usize) -> Result<Block> {
         let (mut reader, mut text, mut spans) = (self.reads.index.store.strings(), Vec::new(), Vec::new());
-        let (room, mut end) = (room / (1 + usize::from(self.both_strands)), reads.start);
+        let mixed = self.both_strands && self.reads.mixed;
+        let (room, mut end) = (room / (1 + usize::from(self.both_strands) + usize::from(mixed)), reads.start);
         while end < reads.end {
             self.job.check()?;
             let span = reader.span(end * self.reads.stride)?;
@@ -192,7 +195,15 @@ impl Search<'_> {
             Prefixes::new(text, &spans, self.min_length)
         });
         spans.iter().for_each(|(_, span)| text[span.clone()].reverse());
-        Ok(Block { reads: reads.start..end, reversed: Prefixes::new(text, &spans, self.min_length), complemented })
+        let as_dna = mixed.then(|| {
+            Prefixes::new(text.iter().map(|&symbol| self.reads.as_dna(symbol)).collect(), &spans, self.min_length)
+        });
+        Ok(Block {
+            reads: reads.start..end,
+            reversed: Prefixes::new(text, &spans, self.min_length),
+            complemented,
+            as_dna,
+        })
     }
 
     /// Finds the block's overlaps, until they take more than `room` bytes. Also returns the share of the reads it saw.
@@ -222,7 +233,7 @@ impl Search<'_> {
         Ok((std::mem::take(&mut *lock(&found)), seen.into_inner() as f64 / self.reads.len() as f64))
     }
 
-    /// Adds the overlaps of the block's reads with one second read, which it reverses.
+    /// Adds the overlaps of the block's reads with one second read, which it overwrites.
     fn of_read(
         &self,
         block: &Block,
@@ -244,10 +255,13 @@ impl Search<'_> {
         if other_strands.is_some() {
             complemented.clear();
             complemented.extend(read.iter().map(|&symbol| self.reads.complement[usize::from(symbol)]));
-            search(&block.reversed, complemented, Ends::EndEnd);
+            search(block.as_dna.as_ref().unwrap_or(&block.reversed), complemented, Ends::EndEnd);
         }
         read.reverse();
         search(&block.reversed, read, Ends::EndStart);
+        if block.as_dna.is_some() {
+            read.iter_mut().for_each(|symbol| *symbol = self.reads.as_dna(*symbol));
+        }
         other_strands.into_iter().for_each(|firsts| search(firsts, read, Ends::StartStart));
     }
 }
