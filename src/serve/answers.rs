@@ -22,7 +22,7 @@ const NAME_BYTES: usize = (4 << 20) - MESSAGE_BYTES - 1024;
 /// What a call works with.
 pub(super) struct Call<'a> {
     pub index: &'a Index,
-    /// Set once the client has cancelled the call or gone.
+    /// Set once the client has cancelled the call or gone, or the deadline has passed.
     pub cancelled: &'a Arc<AtomicBool>,
 }
 

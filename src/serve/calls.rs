@@ -26,7 +26,8 @@ pub(super) type Permit = Arc<OwnedSemaphorePermit>;
 type Answer<T> = std::result::Result<Response<T>, Status>;
 type Work<Q, A> = fn(Call, Q, Reply<A>) -> Result<()>;
 
-/// A call's messages. The server drops it when the client cancels or goes, which tells the call's thread to stop.
+/// A call's messages. The server drops it when the client cancels or goes, or the deadline passes, which tells the
+/// call's thread to stop.
 pub(super) struct Stream<T> {
     messages: mpsc::Receiver<std::result::Result<T, Status>>,
     cancelled: Arc<AtomicBool>,

@@ -3,6 +3,7 @@
 mod address;
 mod answers;
 mod calls;
+mod deadline;
 mod listener;
 mod questions;
 
@@ -88,7 +89,7 @@ pub(crate) fn serve(
             let is_health = request.uri().path().starts_with("/grpc.health.v1.");
             if is_health { health.clone() } else { others.clone() }.oneshot(request)
         });
-        run(listener, Service::new(service), stopped).await
+        run(listener, deadline::timed(Service::new(service)), stopped).await
     });
     runtime.shutdown_timeout(GRACE / 2);
     result.map_err(|cause| Error::io(format!("cannot listen on {address}"), cause))

@@ -4,6 +4,7 @@ import importlib
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -13,6 +14,8 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import grpc
+import h2.connection
+import h2.events
 import naive
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
@@ -179,11 +182,7 @@ def test_slow_clients_are_waited_for_and_count_against_the_limit(serve, pb):
     assert next(second).pieces[0].sequence == b"ACGT" * 250
 
     first.cancel()
-    for _ in range(600):
-        if server.index.Info.future(pb.InfoRequest()).code() == Code.OK:
-            break
-        time.sleep(0.05)
-    assert server.index.Info(pb.InfoRequest()).strings == 1
+    wait_for_room(server, pb)
 
 
 def test_a_call_sees_one_index_and_the_next_call_the_new_one(serve, bwtdb, pb, tmp_path):
@@ -251,15 +250,90 @@ def test_a_cancelled_call_stops_working(serve, pb):
     server = serve(flags=["--max-calls", "1"])
     # Minutes of searching, with nothing to send until their end.
     request = pb.GrepRequest(patterns=[b"ACGTTGCA" * 9] * 10_000, matching=pb.Matching(mismatches=45))
-    assert failure(lambda request, timeout: server.index.Grep(request, timeout=1), request)[0] in {
-        Code.DEADLINE_EXCEEDED,
-        Code.CANCELLED,
-    }
+    assert failure(lambda request, timeout: server.index.Grep(request, timeout=1), request)[0] == Code.DEADLINE_EXCEEDED
     for _ in range(100):
         if server.index.Info.future(pb.InfoRequest()).code() == Code.OK:
             break
         time.sleep(0.05)
     assert server.index.Info(pb.InfoRequest()).strings == len(STRINGS)
+
+
+class BareCall:
+    """A call with a deadline from a client that, unlike grpcio, neither cancels it then nor reads before it is asked."""
+
+    def __init__(self, connection, method, request, timeout):
+        self.socket, self.http = connection, h2.connection.H2Connection()
+        self.http.initiate_connection()
+        headers = {
+            ":method": "POST",
+            ":scheme": "http",
+            ":authority": "localhost",
+            ":path": f"/bwtdb.v1.Index/{method}",
+        }
+        headers |= {"content-type": "application/grpc", "te": "trailers", "grpc-timeout": timeout}
+        self.http.send_headers(1, headers.items())
+        if request is not None:
+            message = request.SerializeToString()
+            self.http.send_data(1, b"\0" + len(message).to_bytes(4, "big") + message, end_stream=True)
+        self.socket.sendall(self.http.data_to_send())
+
+    def events(self):
+        while data := self.socket.recv(1 << 16):
+            for event in self.http.receive_data(data):
+                if isinstance(event, h2.events.DataReceived):
+                    self.http.acknowledge_received_data(event.flow_controlled_length, 1)
+                yield event
+            self.socket.sendall(self.http.data_to_send())
+
+    def status(self):
+        statuses = (dict(getattr(event, "headers", ())).get(b"grpc-status") for event in self.events())
+        number = int(next(filter(None, statuses)))
+        return next(code for code in Code if code.value[0] == number)
+
+
+@pytest.fixture
+def bare_call():
+    with ExitStack() as stack:
+
+        def start(server, *call):
+            host, port = server.address.split(":")
+            return BareCall(stack.enter_context(socket.create_connection((host, int(port)))), *call)
+
+        yield start
+
+
+def wait_for_room(server, pb):
+    while server.index.Info.future(pb.InfoRequest()).code() == Code.RESOURCE_EXHAUSTED:
+        time.sleep(0.05)
+    assert server.index.Info(pb.InfoRequest()).strings > 0
+
+
+def test_the_server_ends_a_call_at_its_deadline(serve, pb, bare_call):
+    server = serve(flags=["--max-calls", "1"])
+    # Seconds of searching, with nothing to send until their end.
+    search = pb.GrepRequest(patterns=[b"ACGTTGCA" * 9] * 200, matching=pb.Matching(mismatches=45))
+    for method, request, timeout, expected in [
+        ("Grep", search, "20m", Code.DEADLINE_EXCEEDED),
+        ("Spectrum", pb.SpectrumRequest(k=5), "1n", Code.DEADLINE_EXCEEDED),
+        # This request never arrives.
+        ("Info", None, "50m", Code.DEADLINE_EXCEEDED),
+        ("Info", pb.InfoRequest(), "1H", Code.OK),
+        ("Extract", pb.ExtractRequest(), "1H", Code.OK),
+        ("Count", pb.CountRequest(patterns=[b""] * 8000), "soon", Code.OK),
+        ("Spectrum", pb.SpectrumRequest(k=0), "1H", Code.INVALID_ARGUMENT),
+    ]:
+        assert bare_call(server, method, request, timeout).status() == expected, method
+        wait_for_room(server, pb)
+
+
+def test_a_stream_that_is_not_read_gives_up_its_place_at_its_deadline(serve, pb, bare_call):
+    server = serve([b"ACGT" * 2500], flags=["--max-calls", "1"])
+    call = bare_call(server, "Extract", pb.ExtractRequest(numbers=[0] * 10_000), "1S")
+    # The call holds the only place by the time that the server answers.
+    events = call.events()
+    next(event for event in events if isinstance(event, h2.events.ResponseReceived))
+    wait_for_room(server, pb)
+    assert call.status() == Code.DEADLINE_EXCEEDED
 
 
 def test_health_follows_the_store_and_ignores_the_limit(serve, pb, tmp_path):
