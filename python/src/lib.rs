@@ -2,6 +2,8 @@
 //! values and the result types. `_native.pyi` states what is here.
 
 mod errors;
+#[cfg(target_os = "linux")]
+mod fork;
 mod index;
 mod questions;
 mod stores;

@@ -200,6 +200,55 @@ def test_an_inherited_index_works_and_a_changed_store_is_refused(index):
         pickle.loads(pickled).count(PATTERN)
 
 
+# Each call is made in a child of its own, which then leaves as a script does. `multiprocessing` would use `os._exit`.
+FORKING = """
+import os, signal, sys, bwtdb
+
+def strings():
+    yield "GATTACA"
+    ask_in_children()
+
+def ask_in_children():
+    for call in sys.argv[2:]:
+        expected = repr(eval(call))
+        if (child := os.fork()) == 0:
+            signal.alarm(20)
+            sys.exit(7 if repr(eval(call)) == expected else 1)
+        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 7, call
+
+signal.signal(signal.SIGALRM, signal.SIG_DFL)
+index = bwtdb.open("idx")
+if sys.argv[1] == "writing":
+    bwtdb.build("other", strings=strings())
+else:
+    ask_in_children()
+"""
+READING = [
+    "index.strings, index.alphabet, index.is_current()",
+    "index.bwt[:9], index.lcp[:9], index.da[:9], index.sa[:9]",
+    "index.string(1), index.name(1), bwtdb.open('qualities').qualities(0)",
+    "index.interval('AC'), index.count('AC'), index.count('AC', mismatches=1)",
+    "index.count_many(['AC'])",
+    "index.count_by_input(['AC'])",
+    "index.locate('ACG'), list(index.locate_many(['ACG']))",
+    "index.grep('ACG')",
+    "index.mems('ACGTAC', 3), list(index.mems_many(['ACGTAC'], 3))",
+    "list(index.kmers(3)), list(index.kmers_by_input(3))",
+    "index.spectrum(5)",
+    "list(index.overlaps(20))",
+    "list(index.repeats(top=3))",
+    "bwtdb.info('idx').strings, bwtdb.verify('idx', deep=True)",
+    "bwtdb.pack('idx', f'{os.getpid()}.bwtdb'), os.path.getsize(f'{os.getpid()}.bwtdb')",
+]
+
+
+@pytest.mark.parametrize("parent", ["reading", "writing"])
+def test_a_forked_child_reads_and_exits_normally(index, parent):
+    Path("reads.fq").write_text("@a\nAC\n+\nIJ\n")
+    bwtdb.build("qualities", ["reads.fq"], qualities=True)
+    subprocess.run([sys.executable, "-c", FORKING, parent, *READING], check=True)
+
+
 def test_the_wheel_has_the_command(index):
     command = Path(sys.executable).with_name("bwtdb")
     assert subprocess.check_output([command, "count", "idx", "A"]) == b"A\t%d\n" % index.count("A")
