@@ -50,7 +50,6 @@ impl ResourceArgs {
                 self.tell(format_args!("--memory is more than {source} of {limit}: a large job may run out"));
             }
         }
-        resources.process_ends_on_stop = true;
         if let Some(threads) = self.threads {
             resources = resources.threads(threads.get());
         }
@@ -88,7 +87,7 @@ impl ResourceArgs {
             HumanCount(strings),
             HumanCount(symbols),
             start.elapsed().as_secs_f64(),
-            HumanBytes(peak_memory()),
+            HumanBytes(memory::peak()),
             self.budget(),
             HumanBytes(store_bytes),
         ));
@@ -115,16 +114,6 @@ pub(super) fn parse_size(text: &str) -> Result<u64, String> {
         .filter(|bytes| (1.0..1e19).contains(bytes))
         .map(|bytes| bytes as u64)
         .ok_or("expected a size such as 256M or 4G".into())
-}
-
-fn peak_memory() -> u64 {
-    // SAFETY: all zeros are a valid `rusage`, and getrusage writes only to it.
-    let usage = unsafe {
-        let mut usage = std::mem::zeroed();
-        libc::getrusage(libc::RUSAGE_SELF, &raw mut usage);
-        usage
-    };
-    usage.ru_maxrss as u64 * if cfg!(target_os = "macos") { 1 } else { 1024 }
 }
 
 #[cfg(test)]

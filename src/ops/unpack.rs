@@ -5,14 +5,14 @@ use std::path::Path;
 use super::Summary;
 use crate::archive::contents::{Contents, Form};
 use crate::archive::reader::Archive;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::integrity::audit::{RowFigures, Scope, compare_collections};
 use crate::integrity::findings::Findings;
 use crate::runtime::{Job, Resources};
 use crate::sort;
 use crate::sort::Route;
 use crate::store::proto::{Checkpoint, Collection, Manifest, Table};
-use crate::store::{Draft, Existing, Records, RowWriter, StringWriter};
+use crate::store::{Draft, Existing, Records, RowWriter, Snapshot, StringWriter};
 
 /// How [`unpack`] goes about it. Start from `UnpackOptions::default()` and set what you need.
 #[derive(Clone, Debug, Default)]
@@ -43,7 +43,15 @@ pub fn unpack(
     options: &UnpackOptions,
     resources: &Resources,
 ) -> Result<Summary> {
-    restore(Archive::open(archive.as_ref())?, store.as_ref(), Existing::replace_if(options.force), resources)
+    let archive = archive.as_ref();
+    if !Archive::is_at(archive) && archive.is_dir() {
+        let what = match Snapshot::is_at(archive) {
+            true => "a store, not an archive: it can be used as it is, and `pack` makes an archive of it",
+            false => "a folder, not an archive: name the file that `pack` wrote",
+        };
+        return Err(Error::Invalid(format!("{} is {what}", archive.display())));
+    }
+    restore(Archive::open(archive)?, store.as_ref(), Existing::replace_if(options.force), resources)
 }
 
 pub(crate) fn restore(

@@ -1,4 +1,4 @@
-//! How much memory the system lets this process have, and the default budget that follows from it.
+//! How much memory the system lets this process have, the default budget that follows from it, and how much it took.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -62,6 +62,24 @@ pub(crate) fn tune_allocator() {
             libc::mallopt(libc::M_ARENA_MAX, (limit / 8 / (64 * MIB)).clamp(1, 64) as i32);
         }
     }
+}
+
+/// The most memory that this program has had resident.
+#[cfg(feature = "cli")]
+pub(crate) fn peak() -> u64 {
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.strip_suffix("kB"));
+    if let Some(kibibytes) = kibibytes.and_then(|number| number.trim().parse::<u64>().ok()) {
+        return kibibytes << 10;
+    }
+    // This figure is the second choice, as on Linux it includes what the process held before `exec`.
+    // SAFETY: all zeros are a valid `rusage`, and getrusage writes only to it.
+    let usage = unsafe {
+        let mut usage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_SELF, &raw mut usage);
+        usage
+    };
+    usage.ru_maxrss as u64 * if cfg!(target_os = "macos") { 1 } else { 1024 }
 }
 
 fn machine() -> Option<u64> {

@@ -19,8 +19,6 @@ pub struct Resources {
     pub(crate) stop: Arc<AtomicBool>,
     /// `None` leaves the level to the store, which chooses for speed.
     pub(crate) zstd_level: Option<i32>,
-    /// Whether the process ends once the call has stopped, so that a thread which cannot be stopped may be left behind.
-    pub(crate) process_ends_on_stop: bool,
     #[cfg(test)]
     pub(crate) tweaks: Tweaks,
 }
@@ -72,7 +70,6 @@ impl Default for Resources {
             observer: None,
             stop: Arc::default(),
             zstd_level: None,
-            process_ends_on_stop: false,
             #[cfg(test)]
             tweaks: Tweaks::default(),
         }

@@ -16,6 +16,19 @@ fn the_default_budget_fits_a_limit_on_address_space() {
     assert!(ran.status.success() && log.contains("memory budget: 228.00 MiB, chosen to fit `ulimit -v`"), "{log}");
 }
 
+#[test]
+fn the_peak_memory_is_not_that_of_the_parent() {
+    let sandbox = Sandbox::new();
+    sandbox.write("reads.fa", ">a\nGATTACA\n");
+    // The shell holds 150 MiB when it becomes the program.
+    let script = r#"printf -v filler %157286400s && exec "$0" build -o idx reads.fa"#;
+    let mut shell = std::process::Command::new("bash");
+    let ran = shell.args(["-c", script, env!("CARGO_BIN_EXE_bwtdb")]).current_dir(sandbox.path("")).output().unwrap();
+    let log = String::from_utf8_lossy(&ran.stderr);
+    let peak = log.lines().find_map(|line| line.trim().strip_prefix("peak memory: ")?.strip_suffix(" MiB"));
+    assert!(peak.is_some_and(|peak| (5.0..100.0).contains(&peak.parse::<f64>().unwrap())), "{log}");
+}
+
 /// Makes this process's hard links fail as they do on exFAT.
 fn refuse_hard_links() -> io::Result<()> {
     #[cfg(target_arch = "x86_64")]

@@ -91,3 +91,12 @@ fn only_standard_output_may_close_early() {
         assert_eq!(status.code(), Some(code), "{path}");
     }
 }
+
+#[test]
+fn unpacking_a_folder_says_what_it_is() {
+    let sandbox = Sandbox::new();
+    sandbox.build("idx", &["GATTACA"], "");
+    sandbox.run("unpack idx -o copy").fails(1, "idx is a store, not an archive");
+    sandbox.run("unpack . -o copy").fails(1, ". is a folder, not an archive");
+    assert_eq!(sandbox.list(""), ["idx", "idx.txt"]);
+}
