@@ -26,6 +26,10 @@ jobs:
           curl --proto '=https' --tlsv1.2 -sSf https://sh.rustup.rs | sh -s -- -y --profile minimal
           echo "$HOME/.cargo/bin" >>"$GITHUB_PATH"
           echo /opt/python/cp311-cp311/bin >>"$GITHUB_PATH"
+      - uses: taiki-e/install-action@v2
+        with:
+          tool: cargo-about@0.9
+          fallback: none
       - run: scripts/release
       - uses: actions/upload-artifact@v4
         with:

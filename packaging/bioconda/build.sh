@@ -8,5 +8,5 @@ if library=$(XDG_CACHE_HOME=$SRC_DIR/cache scripts/rocksdb-library); then
   export ROCKSDB_LIB_DIR=$library ROCKSDB_STATIC=1
 fi
 
-cargo-bundle-licenses --format yaml --output THIRDPARTY.yml
+scripts/notices
 MATURIN_PEP517_ARGS=--locked "$PYTHON" -m pip install ./python --no-deps --no-build-isolation -v

@@ -21,7 +21,7 @@ requirements:
     - {{ compiler("cxx") }}
     - {{ compiler("rust") }}
     - {{ stdlib("c") }}
-    - cargo-bundle-licenses
+    - cargo-about >=0.9
     - clangdev
   host:
     - python
@@ -44,7 +44,7 @@ about:
   license_family: MIT
   license_file:
     - LICENSE
-    - THIRDPARTY.yml
+    - python/LICENSE-THIRD-PARTY
   summary: The Burrows-Wheeler transform and LCP array of huge sets of reads, built in little memory
 
 extra:
