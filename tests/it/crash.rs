@@ -196,9 +196,10 @@ fn a_killed_append_or_merge_resumes() {
 struct Tmpfs(std::path::PathBuf);
 
 impl Tmpfs {
-    fn mount(&self, options: &str) -> bool {
-        let mount = Command::new("mount").args(["-t", "tmpfs", "-o", options, "tmpfs"]).arg(&self.0).output();
-        mount.is_ok_and(|mount| mount.status.success())
+    fn mount(folder: std::path::PathBuf, options: &str) -> Tmpfs {
+        let mount = Command::new("mount").args(["-t", "tmpfs", "-o", options, "tmpfs"]).arg(&folder).output().unwrap();
+        assert!(mount.status.success(), "{}", String::from_utf8_lossy(&mount.stderr));
+        Tmpfs(folder)
     }
 }
 
@@ -209,13 +210,11 @@ impl Drop for Tmpfs {
 }
 
 #[test]
+#[ignore = "it mounts a tmpfs, so ./dev test runs it only where that is allowed"]
 fn a_full_file_system_is_named_and_loses_nothing() {
     let sandbox = Sandbox::new();
     fs::create_dir(sandbox.path("disk")).unwrap();
-    let disk = Tmpfs(sandbox.path("disk"));
-    if !disk.mount("size=16m") {
-        return println!("skipped: this user may not mount a tmpfs");
-    }
+    let disk = Tmpfs::mount(sandbox.path("disk"), "size=16m");
     let (old, more) = (reads(10, 1500, 40), reads(11, 300, 40));
     sandbox.build("more", &more, "");
     sandbox.write("old.txt", naive::lines(&old));

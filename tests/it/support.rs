@@ -6,6 +6,7 @@ pub mod naive;
 use std::ffi::OsStr;
 use std::fs;
 use std::io::Write;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -59,6 +60,7 @@ impl Sandbox {
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());
+        with_default_signals(&mut command);
         command
     }
 
@@ -130,6 +132,21 @@ impl Ran {
         assert_eq!(self.code, Some(code), "{}", self.stderr);
         assert!(self.stderr.contains(words), "{words:?} is not in {:?}", self.stderr);
         assert_eq!(String::from_utf8_lossy(&self.stdout), "");
+    }
+}
+
+/// Lets SIGINT and SIGTERM reach a command even if the tests were started with them ignored or blocked.
+pub fn with_default_signals(command: &mut Command) {
+    // SAFETY: these calls are safe between fork and exec, and `sigemptyset` initialises the set.
+    unsafe {
+        command.pre_exec(|| {
+            let mut none = std::mem::zeroed();
+            libc::sigemptyset(&raw mut none);
+            libc::sigprocmask(libc::SIG_SETMASK, &raw const none, std::ptr::null_mut());
+            libc::signal(libc::SIGINT, libc::SIG_DFL);
+            libc::signal(libc::SIGTERM, libc::SIG_DFL);
+            Ok(())
+        });
     }
 }
 

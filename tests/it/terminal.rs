@@ -30,12 +30,12 @@ impl Session {
         let mut shell = Command::new("bash");
         shell.args(["-c", script, env!("CARGO_BIN_EXE_bwtdb")]).current_dir(sandbox.path("")).env("TERM", kind);
         shell.stdin(theirs.try_clone().unwrap()).stdout(theirs.try_clone().unwrap()).stderr(theirs);
-        // SAFETY: the three calls are safe between fork and exec. They let Ctrl-C on the terminal reach the shell.
+        crate::support::with_default_signals(&mut shell);
+        // SAFETY: the two calls are safe between fork and exec. They let Ctrl-C on the terminal reach the shell.
         unsafe {
             shell.pre_exec(|| {
                 libc::setsid();
                 libc::ioctl(0, libc::TIOCSCTTY as _, 0);
-                libc::signal(libc::SIGINT, libc::SIG_DFL);
                 Ok(())
             });
         }
