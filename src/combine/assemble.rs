@@ -1,15 +1,15 @@
 //! Carries out a plan: sorts the shards that have no table, then folds them all into one.
 
 use super::shard::Context;
-use super::{budget, costs, fold, libsais};
+use super::{costs, fold};
 use crate::error::{Error, Result};
-use crate::sort::paper::{self, Request};
-use crate::store::proto::{PaperState, Shard, Table};
+use crate::sort::{Request, Sorter, Strings};
+use crate::store::proto::{PaperState, Shard};
 
 /// The share of the remaining work that comes before the commit.
 const SORTING_SHARE: f64 = 0.97;
 
-/// Is called at every state worth a checkpoint. The paper's algorithm is at work on the first shard without a table.
+/// Is called at every state worth a checkpoint. The sorter is at work on the first shard without a table.
 pub(crate) type Save<'a> = dyn FnMut(&[Shard], Option<&PaperState>) -> Result<()> + 'a;
 
 /// Returns the union of the shards, with a sealed table in the draft.
@@ -27,18 +27,14 @@ pub(crate) fn assemble(
     };
 
     while let Some(at) = shards.iter().position(|shard| shard.table.is_none()) {
-        let slot = free_slot(&shards);
-        let wave = &shards[at..at + side_by_side(&shards[at..], context)];
-        let tables =
-            job.stage(share(wave.iter().map(|shard| costs::sort(shard, context.codes())).sum()), || match wave {
-                [shard] if shard.paper => {
-                    Ok(vec![by_paper(context, shard, slot, paper_state.take(), &mut |paper_state| {
-                        save(&shards, Some(paper_state))
-                    })?])
-                }
-                _ => libsais::sort(context, wave, slot, &label(&shards, at, wave.len())),
-            })?;
-        shards[at..].iter_mut().zip(tables).for_each(|(shard, table)| shard.table = Some(table));
+        let (shard, slot) = (&shards[at], free_slot(&shards));
+        let strings = Strings { numbers: shard.numbers(), rows: shard.rows, longest: shard.longest };
+        let request = Request { slot, ..Request::new(context.db, context.collection, context.options, strings) };
+        let mut save_state = |state: &PaperState| save(&shards, Some(state));
+        let table = job.stage(share(costs::sort(shard)), || {
+            Sorter::new(&request, paper_state.take(), &mut save_state, job)?.sealed()
+        })?;
+        shards[at].table = Some(table);
         if shards.len() > 1 {
             save(&shards, None)?;
         }
@@ -63,41 +59,7 @@ pub(crate) fn assemble(
     Ok(whole)
 }
 
-/// How many of the first shards are sorted at once.
-fn side_by_side(shards: &[Shard], context: &Context) -> usize {
-    let mut bytes = 0;
-    let fitting = shards.iter().take(context.job.threads).take_while(|shard| {
-        bytes += libsais::bytes(shard);
-        shard.table.is_none() && !shard.paper && bytes <= budget::for_arrays(context.job)
-    });
-    fitting.count().max(1)
-}
-
-fn label(shards: &[Shard], at: usize, len: usize) -> String {
-    let batches = |shards: &[Shard]| shards.iter().map(|shard| shard.batches as usize).sum::<usize>();
-    let (before, all) = (batches(&shards[..at]), batches(shards));
-    match len {
-        1 => format!("batch {} of {all}", before + 1),
-        _ => format!("batches {}-{} of {all}", before + 1, before + len),
-    }
-}
-
 fn free_slot(shards: &[Shard]) -> u32 {
     let in_draft = shards.iter().filter(|shard| shard.source.is_none()).filter_map(|shard| shard.table.as_ref());
     in_draft.map(|table| table.slot + 1).max().unwrap_or(0)
-}
-
-fn by_paper(
-    context: &Context,
-    shard: &Shard,
-    slot: u32,
-    saved: Option<PaperState>,
-    save: &mut dyn FnMut(&PaperState) -> Result<()>,
-) -> Result<Table> {
-    let Context { db, collection, options, job, .. } = *context;
-    let strings = shard.short_start..shard.short_end;
-    let request =
-        Request { db, collection, options, strings, slot, step: usize::MAX, keep_intermediates: false, part: (1, 1) };
-    let sorted = paper::sort(&request, saved, save, job)?;
-    sorted.table.seal([sorted.span], db, job)
 }

@@ -6,12 +6,10 @@ use crate::bwt::compact::Figures;
 use crate::runtime::Job;
 use crate::store::proto::Shard;
 
-/// The paper's algorithm, for strings of up to [`READ_BITS`] bits. Its passes grow with the bits of longer ones.
-const PAPER: u64 = 80;
-/// 150 bases.
-const READ_BITS: u64 = 300;
-/// A batch, from its text to its sealed table.
-const BATCH: u64 = 60;
+/// Sorting, from the text to the sealed table: strings of at most [`SHORT`] symbols, and longer ones.
+const SORT_SHORT: u64 = 42;
+const SORT_LONG: u64 = 68;
+const SHORT: u64 = 500;
 
 /// Loading the BWT and the LCP of a held row: a part for the row, and a part for each byte of its LCP.
 const LOAD_BOTH: u64 = 4;
@@ -35,19 +33,14 @@ const USUAL_RUN: u64 = 4;
 /// With fewer strings than this, a walk leaves threads idle and waits for the memory at each step.
 const BUSY_STRINGS: u64 = 8;
 
-/// Sorting a shard whose alphabet has so many codes.
-pub(super) fn sort(shard: &Shard, codes: usize) -> u64 {
-    let bits = shard.longest * u64::from(codes.ilog2());
-    match (&shard.table, shard.paper) {
-        (Some(_), _) => 0,
-        (None, true) => shard.rows * (PAPER * bits.max(READ_BITS) / READ_BITS),
-        (None, false) => shard.rows * BATCH,
-    }
+/// Sorting a shard, unless it has a table.
+pub(crate) fn sort(shard: &Shard) -> u64 {
+    shard.table.as_ref().map_or(shard.rows * if shard.longest <= SHORT { SORT_SHORT } else { SORT_LONG }, |_| 0)
 }
 
-/// The least that sorting so many rows can cost, by any route.
-pub(crate) fn least_to_sort(rows: u64) -> u64 {
-    rows * PAPER.min(BATCH)
+/// The least that sorting so many rows can cost.
+pub(super) fn least_to_sort(rows: u64) -> u64 {
+    rows * SORT_SHORT
 }
 
 /// The steps of a fold that holds the BWT and the LCP of `held` rows.

@@ -1,14 +1,11 @@
 //! Tables to a table: what `append`, `merge` and `remove` do with finished indexes.
 //!
-//! [`plan`] cuts the strings into [`shard`]s, of which a finished index is one that is sorted already. [`assemble`] has
-//! the others sorted, and [`fold`]s them two at a time in the order of the [`schedule`].
+//! Each finished index is a [`shard`] that is sorted already, and the new strings are one that is not. [`assemble`] has
+//! that sorted, and [`fold`]s the shards two at a time in the order of the [`schedule`].
 
 pub(crate) mod assemble;
-pub(crate) mod budget;
+mod budget;
 pub(crate) mod costs;
 pub(crate) mod fold;
-mod libsais;
-pub(crate) mod long;
-mod plan;
 mod schedule;
 pub(crate) mod shard;

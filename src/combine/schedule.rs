@@ -7,11 +7,17 @@
 use std::ops::Range;
 
 use super::costs;
-use super::fold::method::Method;
+use super::fold::method::{Method, can_hold};
 use super::shard::Context;
 use crate::store::proto::Shard;
 
 impl Context<'_> {
+    /// A fold holds one of its sides in memory. So at most one shard may be too large to hold, and then there is always
+    /// an order of folds in which one side of each fits.
+    pub fn can_fold(&self, shards: &[Shard]) -> bool {
+        shards.iter().filter(|shard| !can_hold(self, shard)).count() <= 1
+    }
+
     /// The folds that make one shard of all. Each is the place of the first of its two shards, in the list as the
     /// earlier folds leave it, and its cost.
     pub fn folds(&self, shards: &[Shard]) -> Vec<(usize, u64)> {
@@ -52,6 +58,6 @@ impl Context<'_> {
     /// What is left to do.
     pub fn cost(&self, shards: &[Shard]) -> u64 {
         let folds = self.folds(shards).into_iter().map(|(_, cost)| cost);
-        shards.iter().map(|shard| costs::sort(shard, self.codes())).chain(folds).sum()
+        shards.iter().map(costs::sort).chain(folds).sum()
     }
 }

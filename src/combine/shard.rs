@@ -9,65 +9,31 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::bwt::compact::Figures;
 use crate::error::{Error, Result};
 use crate::runtime::Job;
-use crate::sort::paper::LONGEST;
 use crate::store::proto::{Collection, Options, Shard, Table};
 use crate::store::{Alphabet, Db, Snapshot, StringReader};
 
 impl Shard {
-    /// All the strings in a range, not yet measured.
-    pub(crate) fn of(strings: Range<u64>) -> Shard {
-        let Range { start, end } = strings;
-        Shard { short_start: start, short_end: end, long_start: start, long_end: end, ..Shard::default() }
+    /// All the strings of a collection, not yet sorted.
+    pub(crate) fn of(collection: &Collection) -> Shard {
+        let Collection { strings, length, longest, .. } = *collection;
+        Shard { strings, rows: strings + length, longest, ..Shard::default() }
     }
 
     /// The strings of [`Context::stores`]`[source]`, which the draft has from `first` on.
     pub(crate) fn of_store(store: &Snapshot, source: usize, first: u64) -> Shard {
-        let Collection { strings, longest, .. } = store.collection;
-        let (rows, table, source) = (store.table.rows, Some(store.table.clone()), Some(source as u64));
-        Shard { strings, rows, longest, table, source, ..Shard::of(first..first + strings) }
+        Shard { first, table: Some(store.table.clone()), source: Some(source as u64), ..Shard::of(&store.collection) }
     }
 
-    /// The same strings, neither measured nor sorted.
-    pub(crate) fn members(&self) -> Shard {
-        let Shard { short_start, short_end, long_start, long_end, .. } = *self;
-        Shard { short_start, short_end, long_start, long_end, ..Shard::default() }
+    /// The numbers of its strings in the draft.
+    pub(crate) fn numbers(&self) -> Range<u64> {
+        self.first..self.first + self.strings
     }
 
     /// This shard and the next together, not yet sorted.
     pub(crate) fn union(&self, next: &Shard) -> Shard {
-        Shard {
-            short_end: next.short_end,
-            long_end: next.long_end,
-            strings: self.strings + next.strings,
-            rows: self.rows + next.rows,
-            longest: self.longest.max(next.longest),
-            paper: self.paper || next.paper,
-            batches: self.batches + next.batches,
-            ..self.members()
-        }
-    }
-
-    /// Whether it has the string with this number and place in the text.
-    pub(crate) fn has(&self, string: u64, span: &Range<u64>) -> bool {
-        match span.end - span.start > LONGEST as u64 {
-            true => (self.long_start..self.long_end).contains(&string),
-            false => (self.short_start..self.short_end).contains(&string),
-        }
-    }
-
-    /// A range with all its strings.
-    pub(crate) fn hull(&self) -> Range<u64> {
-        let (short, long) = (self.short_start..self.short_end, self.long_start..self.long_end);
-        match (short.is_empty(), long.is_empty()) {
-            (true, _) => long,
-            (_, true) => short,
-            _ => short.start.min(long.start)..short.end.max(long.end),
-        }
-    }
-
-    /// Counts one more string.
-    pub(crate) fn count(&mut self, len: u64) {
-        (self.strings, self.rows, self.longest) = (self.strings + 1, self.rows + len + 1, self.longest.max(len));
+        let (strings, rows, longest) =
+            (self.strings + next.strings, self.rows + next.rows, self.longest.max(next.longest));
+        Shard { first: self.first, strings, rows, longest, table: None, source: None }
     }
 
     /// A value that no LCP within the shard reaches, or else that none with any other string passes.
@@ -126,6 +92,16 @@ impl<'a> Context<'a> {
         StringReader::new(self.db, self.collection)
     }
 
+    /// The shard of the strings from `first` on, unless there are none.
+    pub fn measure(&self, first: u64) -> Result<Option<Shard>> {
+        let mut shard = Shard { first, strings: self.collection.strings - first, ..Shard::default() };
+        self.strings().lengths(shard.numbers(), |_, len| {
+            (shard.rows, shard.longest) = (shard.rows + len + 1, shard.longest.max(len));
+            self.job.check()
+        })?;
+        Ok((shard.strings > 0).then_some(shard))
+    }
+
     /// The table that a shard is to get.
     pub fn shape(&self, slot: u32, shard: &Shard) -> Table {
         Table::shape(slot, self.job.block_len, shard.rows, shard.longest, &self.alphabet, self.options)
@@ -134,19 +110,6 @@ impl<'a> Context<'a> {
     /// The store with a shard's table, unless the draft has that.
     pub fn open(&self, shard: &Shard) -> Result<Option<Snapshot>> {
         shard.source.map(|source| self.stores[source as usize].open()).transpose()
-    }
-
-    /// Calls `each` with the number of every string of a shard, and its place in the text.
-    pub fn scan(&self, shard: &Shard, mut each: impl FnMut(u64, Range<u64>) -> Result<()>) -> Result<()> {
-        let mut reader = self.strings();
-        for string in shard.hull() {
-            self.job.check()?;
-            let span = reader.span(string)?;
-            if shard.has(string, &span) {
-                each(string, span)?;
-            }
-        }
-        Ok(())
     }
 
     /// Frees a shard's table, if the draft has it.

@@ -103,7 +103,7 @@ fn build_inputs(store: &Path, inputs: Inputs, options: &BuildOptions, resources:
         let (draft, state) = read_or_resume(draft, inputs, options, job)?;
         state.manifest.iter().for_each(|manifest| slips::warn(&manifest.batches, 0, job));
         forecast_disk(store, &state, job);
-        let (manifest, route) = match sort::sort(&draft, state, job) {
+        let (manifest, route) = match sort::sort(&draft, None, state, job) {
             // Damage would stop every later attempt at the same place.
             Err(error @ (Error::Damaged(_) | Error::Invalid(_))) => return draft.forget().and(Err(error)),
             sorted => sorted?,

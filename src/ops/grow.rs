@@ -15,7 +15,7 @@ use crate::store::proto::{Batch, Checkpoint, Collection, Manifest, Options, Pape
 use crate::store::{Draft, Snapshot, WRITTEN_BY};
 
 /// Finished indexes are sorted again only if folding would cost so many times as much.
-const PATIENCE: f64 = 1.15;
+const REBUILD_FACTOR: f64 = 1.15;
 /// Nor are they sorted again to save less than a millisecond. Tests take that route with tiny inputs.
 const LEAST_SAVING: u64 = if cfg!(test) { 0 } else { 1_000_000 };
 
@@ -34,7 +34,7 @@ impl Whole {
             let (first, path) = (first.path.display(), path.display());
             return Err(Error::Invalid(format!("{first} and {path} were built with different options: {option}")));
         }
-        let first = self.shards.last().map_or(0, |last| last.hull().end);
+        let first = self.shards.last().map_or(0, |last| last.numbers().end);
         self.options = store.options.clone();
         self.shards.push(Shard::of_store(store, self.stores.len(), first));
         self.stores.push(Source::new(path, store));
@@ -75,10 +75,10 @@ impl Whole {
         let (sources, input_stamp) = (xxh3_64(bytemuck::cast_slice(&fingerprints)).max(1), stamp.unwrap_or(0));
         let earlier = draft.saved();
         let found = earlier.is_some();
-        // The paper's algorithm cannot carry on beside a shard that must be sorted again for want of memory.
+        // A plan that was made for a larger budget may have too many shards that cannot be held.
         let fits = |saved: &Checkpoint| {
             let context = collection_of(saved).map(|all| Context::new(draft.db(), all, &self.options, job));
-            context.is_some_and(|context| saved.paper_state.is_none() || context.keeps_all_begun(&saved.shards))
+            context.is_some_and(|context| context.can_fold(&saved.shards))
         };
         let resume = |draft: Draft, state: Checkpoint| {
             job.tell(Event::Note(&format!("resuming from the checkpoint after {}", stage(&state))));
@@ -114,9 +114,10 @@ impl Whole {
         let collection = manifest.collection.clone().unwrap_or_default();
         let context = Context { stores: &self.stores, ..Context::new(draft.db(), &collection, &self.options, job) };
         let (saved, paper_state) = (std::mem::take(&mut state.shards), state.paper_state.take());
-        let shards = if saved.is_empty() { self.plan(&context)? } else { context.plan_again(&saved)? };
-        if saved.is_empty() {
-            (state.folds, state.kept_rows) = (shards.len() as u32 - 1, sorted_rows(&shards));
+        let is_fresh = saved.is_empty();
+        let shards = if is_fresh { self.plan(&context)? } else { saved };
+        if is_fresh {
+            (state.folds, state.rebuilds) = (shards.len() as u32 - 1, shards[0].table.is_none());
         }
         let mut save = |shards: &[Shard], paper_state: Option<&PaperState>| {
             draft.checkpoint(&Checkpoint {
@@ -125,43 +126,30 @@ impl Whole {
                 ..state.clone()
             })
         };
-        if saved.is_empty() {
+        if is_fresh {
             save(&shards, None)?;
         }
         let table = assemble(&context, shards, paper_state, &mut save)?.table;
-        let route = match (state.kept_rows, state.folds) {
-            (0, _) => Route::Rebuilt,
-            (_, 0) => Route::Copied,
-            (kept, folds) => Route::Folded { folds, sorted_again: sorted_rows(&self.shards) - kept },
+        let route = match state.folds {
+            _ if state.rebuilds => Route::Rebuilt,
+            0 => Route::Copied,
+            folds => Route::Folded { folds },
         };
         Ok((Manifest { table, ..manifest }, route))
     }
 
-    /// The finished indexes and the new strings, as shards to fold; or all strings afresh, if that costs much less.
+    /// The finished indexes and the new strings, as shards to fold; or all strings afresh, if that costs much less or
+    /// if several shards are too large to hold.
     fn plan(&self, context: &Context) -> Result<Vec<Shard>> {
-        let (all, old) = (context.collection, self.shards.iter().map(|shard| shard.strings).sum());
-        let new = (old < all.strings).then(|| Shard::of(old..all.strings));
-        let shards = context.plan(&self.shards.iter().cloned().chain(new).collect::<Vec<_>>())?;
-        let cost = context.cost(&shards).saturating_sub(LEAST_SAVING) as f64 / PATIENCE;
-        // Planning afresh reads the length of every string, which a small append must not wait for.
-        if cost <= costs::least_to_sort(all.strings + all.length) as f64 {
-            return Ok(shards);
-        }
-        match context.plan(&[Shard::of(0..all.strings)]) {
-            Ok(afresh) if cost > context.cost(&afresh) as f64 => Ok(afresh),
-            // An old string may be too long to sort in this budget.
-            Ok(_) | Err(Error::Memory { .. }) => Ok(shards),
-            Err(other) => Err(other),
-        }
+        let (all, old) = (Shard::of(context.collection), self.shards.iter().map(|shard| shard.strings).sum());
+        let shards: Vec<Shard> = self.shards.iter().cloned().chain(context.measure(old)?).collect();
+        let most = (costs::sort(&all) as f64 * REBUILD_FACTOR) as u64 + LEAST_SAVING;
+        Ok(if context.can_fold(&shards) && context.cost(&shards) <= most { shards } else { vec![all] })
     }
 }
 
 fn collection_of(state: &Checkpoint) -> Option<&Collection> {
     state.manifest.as_ref()?.collection.as_ref()
-}
-
-fn sorted_rows(shards: &[Shard]) -> u64 {
-    shards.iter().filter(|shard| shard.table.is_some()).map(|shard| shard.rows).sum()
 }
 
 /// What a checkpoint comes after, in words.

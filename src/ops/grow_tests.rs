@@ -30,8 +30,6 @@ pub(super) fn tight(rng: &mut Rng, strings: &[Vec<u8>]) -> Resources {
 /// Long strings, and pieces of them as short ones, in any order.
 pub(super) fn mixed(rng: &mut Rng) -> Vec<Vec<u8>> {
     let mut strings = naive::collection(rng, 6, 2600);
-    // The paper's algorithm would take many passes over these.
-    strings.retain(|string| !(60..1024).contains(&string.len()));
     strings.push(
         strings
             .iter()
@@ -72,11 +70,7 @@ fn batches(rng: &mut Rng) -> Vec<Vec<Vec<u8>>> {
 
 fn kind(route: Route) -> &'static str {
     match route {
-        Route::Long { batches: 1 } => "one batch",
-        Route::Long { .. } => "batches",
-        Route::Mixed { .. } => "mixed",
-        Route::Folded { sorted_again: 1.., .. } => "partly sorted again",
-        Route::Folded { folds: 1, .. } => "one fold",
+        Route::Folded { folds: 1 } => "one fold",
         Route::Folded { .. } => "folds",
         Route::Rebuilt => "rebuilt",
         Route::Copied => "copied",
@@ -87,17 +81,13 @@ fn kind(route: Route) -> &'static str {
 
 #[test]
 fn long_strings_give_the_arrays_of_the_definitions() {
-    let mut routes = BTreeSet::new();
     for seed in 0..24 {
         println!("seed {seed}");
         let (mut rng, folder) = (Rng::with_seed(seed), testing::folder());
         let (strings, store) = (mixed(&mut rng), folder.path().join("idx"));
-        routes.insert(kind(
-            testing::build(&store, &strings, &options(&mut rng), &tight(&mut rng, &strings)).unwrap().route,
-        ));
+        testing::build(&store, &strings, &options(&mut rng), &tight(&mut rng, &strings)).unwrap();
         testing::assert_holds(&store, &strings);
     }
-    assert_eq!(routes, ["one batch", "batches", "mixed"].into());
 }
 
 #[test]
@@ -115,7 +105,7 @@ fn appends_give_what_one_build_would() {
             testing::assert_holds(&store, &strings);
         }
     }
-    assert!(routes.is_superset(&["one fold", "folds", "rebuilt"].into()), "{routes:?}");
+    assert!(routes.is_superset(&["one fold", "rebuilt"].into()), "{routes:?}");
 }
 
 #[test]
@@ -148,7 +138,7 @@ fn merges_give_what_one_build_would() {
 #[test]
 fn stores_that_are_too_large_to_hold_are_sorted_again() {
     let mut rng = Rng::with_seed(1);
-    for (len, route) in [(1100, "partly sorted again"), (50, "rebuilt")] {
+    for len in [1100, 50] {
         let folder = testing::folder();
         let mut reads =
             |rows: usize| (0..rows / len).map(|_| (0..len).map(|_| b"ACGT"[rng.usize(..4)]).collect()).collect();
@@ -159,7 +149,7 @@ fn stores_that_are_too_large_to_hold_are_sorted_again() {
             testing::build(store, batch, &BuildOptions::default(), &resources).unwrap();
         }
         resources.tweaks.spare = Some(3500);
-        assert_eq!(kind(crate::merge(&store, [a, b], &Default::default(), &resources).unwrap().route), route);
+        assert_eq!(kind(crate::merge(&store, [a, b], &Default::default(), &resources).unwrap().route), "rebuilt");
         testing::assert_holds(&store, &batches.concat());
     }
 }
@@ -224,7 +214,10 @@ fn a_build_of_long_strings_resumes_with_any_budget() {
         let (strings, options, store) = (mixed(&mut rng), options(&mut rng), folder.path().join("idx"));
         for writes in (4..).map(|attempt| attempt * attempt * attempt) {
             let notes = notes.clone();
-            let resources = failing(tight(&mut rng, &strings), writes).observer(move |event| {
+            // The sort keeps the blocks that it began with. Checkpoints come as often as these are short.
+            let mut resources = failing(tight(&mut rng, &strings), writes);
+            resources.tweaks.block_len = Some(rng.usize(16..24));
+            let resources = resources.observer(move |event| {
                 if let Event::Note(note) = event {
                     notes.lock().unwrap().push_str(note);
                 }
@@ -236,7 +229,7 @@ fn a_build_of_long_strings_resumes_with_any_budget() {
         }
         testing::assert_holds(&store, &strings);
     }
-    assert!(notes.lock().unwrap().contains("after sorting"));
+    assert!(notes.lock().unwrap().contains("after the first sort of the cuts"));
 }
 
 #[test]
@@ -320,12 +313,14 @@ fn a_failed_append_leaves_the_old_index() {
 fn folds_leave_no_table_but_the_last() {
     let (mut rng, folder) = (Rng::with_seed(1), testing::folder());
     let strings: Vec<Vec<u8>> = (0..8).map(|_| (0..5000).map(|_| b"ACGT"[rng.usize(..4)]).collect()).collect();
-    let [one, many] = [None, Some(200_000)].map(|spare| {
-        let (store, mut resources) = (folder.path().join(format!("{spare:?}")), Resources::default().threads(1));
-        resources.tweaks.spare = spare;
-        let route = testing::build(&store, &strings, &BuildOptions::default(), &resources).unwrap().route;
-        (route, Snapshot::open(&store).unwrap().db.bytes(Family::Lcp))
-    });
-    assert_eq!((one.0, many.0), (Route::Long { batches: 1 }, Route::Long { batches: 8 }));
-    assert!(many.1 < one.1 * 3 / 2, "{many:?} {one:?}");
+    let path = |name: &str| folder.path().join(name);
+    let (options, resources) = (BuildOptions::default(), Resources::default().threads(1));
+    testing::build(&path("whole"), &strings, &options, &resources).unwrap();
+    for (name, strings) in [("a", &strings[..6]), ("b", &strings[6..7]), ("c", &strings[7..])] {
+        testing::build(&path(name), strings, &options, &resources).unwrap();
+    }
+    let route = crate::merge(path("merged"), ["a", "b", "c"].map(path), &Default::default(), &resources).unwrap().route;
+    assert_eq!(route, Route::Folded { folds: 2 });
+    let [one, many] = ["whole", "merged"].map(|name| Snapshot::open(&path(name)).unwrap().db.bytes(Family::Lcp));
+    assert!(many < one * 3 / 2, "{many} {one}");
 }

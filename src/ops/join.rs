@@ -159,6 +159,7 @@ mod tests {
             let mut rng = fastrand::Rng::with_seed(seed);
             let strings = match seed {
                 0 => vec![vec![b'G'; 60]; 30],
+                1 | 2 => naive::collection(&mut rng, 3, 1500),
                 _ => naive::collection(&mut rng, 30, 45),
             };
             let (folder, count, block_len) = (testing::folder(), rng.u32(1..6), [3, 16, 8192][rng.usize(..3)]);

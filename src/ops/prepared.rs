@@ -10,7 +10,7 @@ use super::resume::stage;
 use super::{Summary, forecast};
 use crate::error::{Error, Result};
 use crate::runtime::{Event, Job, Resources};
-use crate::sort::{self, paper::Prepared};
+use crate::sort::{self, Prepared};
 use crate::store::proto::{Checkpoint, Manifest, Options, Part};
 use crate::store::{Draft, Existing, Snapshot, StringWriter, WRITTEN_BY};
 
@@ -46,7 +46,7 @@ pub(super) fn build(store: &Path, from: &Snapshot, asked: &BuildOptions, resourc
             None => draft.forget().map(|()| fresh)?,
         };
         forecast::forecast_disk(store, &state, job);
-        let (manifest, route) = match sort::sort_from(Some(Prepared { db: &from.db, levels }), &draft, state, job) {
+        let (manifest, route) = match sort::sort(&draft, Some(Prepared { db: &from.db, state: levels }), state, job) {
             // Damage would stop every later attempt at the same place.
             Err(Error::Damaged(cause)) => {
                 let advice = "if that happens again, the prepared store is damaged: prepare it again";

@@ -66,7 +66,7 @@ fn each_write_of_a_replacing_build_can_fail() {
 fn a_build_stopped_in_any_phase_resumes_with_other_resources() {
     let mut rng = fastrand::Rng::with_seed(8);
     let genome: Vec<u8> = (0..40).map(|_| b"ACDEFGHIKLMNPQRSTVWY"[rng.usize(..20)]).collect();
-    let strings: Vec<Vec<u8>> = (0..12).map(|_| genome[rng.usize(..10)..][..30].to_vec()).collect();
+    let strings: Vec<Vec<u8>> = (0..30).map(|_| genome[rng.usize(..10)..][..30].to_vec()).collect();
     let options = BuildOptions { sa: true, ..BuildOptions::default() };
     let mut stages = Vec::new();
     for phase in 1.. {
@@ -75,7 +75,7 @@ fn a_build_stopped_in_any_phase_resumes_with_other_resources() {
         let mut resources = |stop_at| {
             let mut resources = Resources::default().threads(rng.usize(1..4));
             resources.tweaks.block_len = Some(4);
-            resources.tweaks.spare = (phase == 5 && stop_at != 5).then_some(0);
+            resources.tweaks.spare = rng.bool().then_some(0);
             watched(resources, stop_at)
         };
         match testing::build(&store, &strings, &options, &resources(phase).0) {
@@ -95,10 +95,16 @@ fn a_build_stopped_in_any_phase_resumes_with_other_resources() {
         stages.push(notes.lock().unwrap()[0].strip_prefix("resuming from the checkpoint after ").unwrap().to_owned());
     }
     stages.dedup();
-    assert_eq!(
-        stages[..5],
-        ["reading the input", "Partition-suffixes", "pass 1 of round 1", "pass 3 of round 1", "round 1"]
-    );
+    let expected = [
+        "reading the input",
+        "the first sort of the cuts",
+        "round 1 of doubling",
+        "ordering the cuts",
+        "Partition-suffixes",
+    ];
+    stages.retain(|stage| stage == expected[2] || !stage.ends_with("of doubling"));
+    assert_eq!(stages[..5], expected);
+    assert!(stages[5].starts_with("pass") && stages.last().unwrap().starts_with("interleaving"), "{stages:?}");
 }
 
 #[test]

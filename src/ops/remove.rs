@@ -135,18 +135,9 @@ fn count_in(ranges: &[Range<u64>], within: Range<u64>) -> u64 {
 
 /// Takes the removed rows out of the old table or, if that is not possible or costs more, sorts what remains.
 fn remaining_table(context: &Context, old: &Snapshot, removed: &[Range<u64>]) -> Result<(Option<Table>, Route)> {
-    let (all, job, choice) = (context.collection, context.job, subtract::choose(context, old));
-    let costs_over = |other: u64| choice.is_none_or(|(_, cost)| cost > other);
-    if costs_over(costs::least_to_sort(all.strings + all.length)) {
-        match context.plan(&[Shard::of(0..all.strings)]) {
-            Ok(shards) if costs_over(context.cost(&shards)) => {
-                return Ok((Some(sort(context, shards)?), Route::RestRebuilt));
-            }
-            Ok(_) => {}
-            // A string may be too long to sort in this budget.
-            Err(Error::Memory { .. }) if choice.is_some() => {}
-            Err(other) => return Err(other),
-        }
+    let (job, choice) = (context.job, subtract::choose(context, old));
+    if choice.is_none_or(|(_, cost)| cost > costs::sort(&Shard::of(context.collection))) {
+        return Ok((Some(sort(context)?), Route::RestRebuilt));
     }
     if choice.is_some_and(|(held, _)| held == Held::Whole) {
         return Ok((Some(subtract::subtract(context, old, removed, None)?), Route::Subtracted));
@@ -159,14 +150,13 @@ fn remaining_table(context: &Context, old: &Snapshot, removed: &[Range<u64>]) ->
         let mut writer = StringWriter::like(scratch.db(), &old.collection);
         writer.copy(old.strings(), removed.iter().cloned().flatten(), job)?;
         let (collection, options) = (writer.finish()?, Options { da: false, sa: false, ..old.options.clone() });
-        let context = Context::new(scratch.db(), &collection, &options, job);
-        sort(&context, context.plan(&[Shard::of(0..collection.strings)])?)
+        sort(&Context::new(scratch.db(), &collection, &options, job))
     })?;
     Ok((Some(subtract::subtract(context, old, removed, Some((scratch.db(), &sorted)))?), Route::Subtracted))
 }
 
-fn sort(context: &Context, shards: Vec<Shard>) -> Result<Table> {
-    Ok(assemble(context, shards, None, &mut |_, _| Ok(()))?.table.unwrap_or_default())
+fn sort(context: &Context) -> Result<Table> {
+    Ok(assemble(context, vec![Shard::of(context.collection)], None, &mut |_, _| Ok(()))?.table.unwrap_or_default())
 }
 
 /// The batches as if their inputs had held only the strings that remain. One that loses them all is left out.

@@ -59,6 +59,8 @@ fn a_few_strings_are_removed_from_an_index_whose_bwt_does_not_fit() {
         let (mut rng, folder) = (Rng::with_seed(seed), testing::folder());
         let genome: Vec<u8> = (0..6000).map(|_| b"ACGT"[rng.usize(..4)]).collect();
         let mut strings: Vec<_> = (0..300).map(|_| genome[rng.usize(..5000)..][..rng.usize(..50)].to_vec()).collect();
+        // Short strings alone would be quicker to sort again.
+        strings[150] = genome[..600].to_vec();
         // One removed string has a twin that stays, and each side has a symbol of its own.
         (strings[7], strings[100], strings[299]) = (strings[200].clone(), b"ACBGT".to_vec(), b"GGNAC".to_vec());
         let (store, removed) = (folder.path().join("idx"), [seed..8 + seed, 40..43, 299..300]);

@@ -73,9 +73,5 @@ pub(super) fn stage(state: &Checkpoint) -> String {
             strings => format!("sorting {strings} strings"),
         };
     };
-    match (paper_state.round, paper_state.pieces.iter().map(|piece| piece.entered.len()).max()) {
-        (0, None) => "Partition-suffixes".into(),
-        (round, None) => format!("round {round}"),
-        (round, Some(pass)) => format!("pass {pass} of round {}", round + 1),
-    }
+    crate::sort::stage(paper_state)
 }

@@ -99,7 +99,7 @@ fn copy_records(mut archive: Archive, recorded: &Collection, draft: &Draft, scra
 
 fn sort(recorded: &Contents, draft: &Draft, job: &Job) -> Result<(Table, Route)> {
     let manifest = Manifest { table: None, ..recorded.clone().into_manifest() };
-    let sorted = sort::sort(draft, Checkpoint { manifest: Some(manifest), ..Checkpoint::default() }, job);
+    let sorted = sort::sort(draft, None, Checkpoint { manifest: Some(manifest), ..Checkpoint::default() }, job);
     // Unpacking is all or nothing, so nobody will come back for the sort's checkpoints.
     let forgotten = draft.forget();
     let (manifest, route) = sorted?;

@@ -19,20 +19,6 @@ pub(crate) fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
-/// Whether kernels that are written for AVX2 may run.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-pub(crate) fn has_avx2() -> bool {
-    !matches!(x86::level(), x86::Level::Portable)
-}
-
-/// Whether kernels that are written for AVX-512 may run.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-pub(crate) fn has_avx512() -> bool {
-    matches!(x86::level(), x86::Level::Avx512)
-}
-
 /// Starts to fetch `array[at]` into the cache. It does no harm if there is no such item.
 #[inline(always)]
 pub(crate) fn prefetch<T>(array: &[T], at: usize) {
@@ -48,14 +34,6 @@ pub(crate) fn prefetch<T>(array: &[T], at: usize) {
         std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
     }
     let _ = address;
-}
-
-/// [`prefetch`] for a place that is about to be written, which takes its line away from the other cores too.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-pub(crate) fn prefetch_to_write<T>(address: *const T) {
-    // SAFETY: as in `prefetch`. A processor that lacks the instruction passes over it.
-    unsafe { std::arch::asm!("prefetchw [{}]", in(reg) address, options(nostack, readonly, preserves_flags)) };
 }
 
 /// Runs `check` on this thread with each instruction set that the processor has, the portable one included. Jobs that

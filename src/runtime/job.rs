@@ -17,8 +17,8 @@ const FIXED_BYTES: u64 = 28 * MIB;
 const THREAD_BYTES: u64 = MIB;
 /// The least that a thread needs for its own buffers.
 const WORK_BYTES: u64 = 15 * MIB;
-/// The files that a thread may be writing: five for each of two lanes of the Q recurrence, and one of chunks.
-const THREAD_FILES: u64 = 11;
+/// The files that a thread may be writing: one for each array of a table, and then its scans' files.
+const THREAD_FILES: u64 = 7;
 /// The standard streams, an input, locks, and RocksDB's manifests and logs.
 const OWN_FILES: u64 = 16;
 /// Rows in a block of a finished array.
@@ -44,9 +44,6 @@ pub(crate) struct Job {
 }
 
 impl Job {
-    /// What every thread has of [`Job::spare`], whatever the budget.
-    pub const LEAST_SPARE: usize = WORK_BYTES as usize;
-
     /// Runs `work` on a pool of its own, or refuses at once a budget in which nothing fits.
     pub fn run<R: Send>(resources: &Resources, work: impl FnOnce(&Job) -> Result<R> + Send) -> Result<R> {
         let block_len = BLOCK_LEN;

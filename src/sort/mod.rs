@@ -1,76 +1,84 @@
 //! Strings to a table: sorting the suffixes of a draft's strings.
+//!
+//! [`cuts`] divides the strings into short phrases, and orders the suffixes that begin at the cuts. From that order,
+//! the [`paper`]'s algorithm sorts the rest. [`stages`] runs them in turn, and `docs/algorithm.md` has an example.
 
+mod budget;
+mod cuts;
+mod layout;
 pub(crate) mod paper;
+mod radix;
 mod route;
+mod rule;
+#[cfg(test)]
+mod scale_tests;
+mod stages;
+#[cfg(test)]
+mod tests;
+mod words;
 
 use prost::Message;
 
-use self::paper::{LONGEST, Prepared, Request};
+use self::budget::Budget;
+use self::layout::Layout;
+pub(crate) use self::layout::Strings;
 pub(crate) use self::route::Route;
-use crate::combine::long;
-use crate::combine::shard::Context;
+pub(crate) use self::stages::{Prepared, Request, Sorter, stage};
 use crate::error::Result;
 use crate::runtime::Job;
-use crate::store::Draft;
-use crate::store::proto::{Checkpoint, Manifest, Part};
+use crate::store::proto::{Checkpoint, Collection, Manifest, Part};
+use crate::store::{Db, Draft};
 
-/// Sorts the whole collection of `state.manifest`, which the draft holds, carrying on from `state`. Returns that
-/// manifest with its table, ready to commit.
-pub(crate) fn sort(draft: &Draft, state: Checkpoint, job: &Job) -> Result<(Manifest, Route)> {
-    sort_from(None, draft, state, job)
+/// What the stages before Merge-suffixes work with.
+struct Work<'a> {
+    /// It holds the collection, and takes the intermediate arrays.
+    db: &'a Db,
+    collection: &'a Collection,
+    layout: &'a Layout,
+    budget: Budget,
+    job: &'a Job,
 }
 
-/// As [`sort`], but the draft need not hold the collection if its levels are `prepared`.
-pub(crate) fn sort_from(
-    prepared: Option<Prepared>,
+/// Sorts the whole collection of `state.manifest`, carrying on from `state`. Returns that manifest with its table, ready
+/// to commit. The draft must hold the collection, unless its levels are `prepared`.
+pub(crate) fn sort(
     draft: &Draft,
+    prepared: Option<Prepared>,
     mut state: Checkpoint,
     job: &Job,
 ) -> Result<(Manifest, Route)> {
     let mut manifest = state.manifest.clone().unwrap_or_default();
     let (collection, options) =
         (manifest.collection.clone().unwrap_or_default(), manifest.options.clone().unwrap_or_default());
-    if collection.longest > LONGEST as u64 {
-        let (table, route) = long::sort(&Context::new(draft.db(), &collection, &options, job), draft, state)?;
-        return Ok((Manifest { table, ..manifest }, route));
-    }
     let request = Request {
-        db: draft.db(),
-        collection: &collection,
-        options: &options,
-        strings: 0..collection.strings,
-        slot: 0,
-        step: if state.step == 0 { usize::MAX } else { state.step as usize },
+        step: Some(state.step).filter(|&step| step > 0),
         keep_intermediates: state.keep_intermediates,
         part: manifest.part.as_ref().map_or((1, 1), |part| (part.number, part.count)),
+        prepared,
+        ..Request::new(draft.db(), &collection, &options, Strings::all(&collection))
     };
-    if let Some(part) = manifest.part.as_mut().filter(|part| part.number == 0) {
-        let (table, levels) = paper::prepare(&request, job)?;
-        part.step = state.step;
-        return Ok((
-            Manifest { table: Some(table), intermediates: Some(levels.encode_to_vec()), ..manifest },
-            Route::Prepared,
-        ));
-    }
-    let saved = state.paper_state.take();
+    let (saved, asked_step) = (state.paper_state.take(), state.step);
     let mut save = |paper_state: &_| {
         draft.checkpoint(&Checkpoint { paper_state: Some(Clone::clone(paper_state)), ..state.clone() })
     };
-    let sorted = paper::sort_from(prepared, &request, saved, &mut save, job)?;
-
-    let route = Route::Paper { step: sorted.state.step, passes: sorted.state.passes };
-    job.phase("rank counts", 0, 0.5);
-    match &mut manifest.part {
+    let mut sorter = Sorter::new(&request, saved, &mut save, job)?;
+    if let Some(part) = manifest.part.as_mut().filter(|part| part.number == 0) {
+        sorter.levels(0.95)?;
+        part.step = asked_step;
+        let (table, intermediates) = (Some(sorter.table().clone()), Some(sorter.state.encode_to_vec()));
+        return Ok((Manifest { table, intermediates, ..manifest }, Route::Prepared));
+    }
+    manifest.table = Some(match &mut manifest.part {
         Some(part) => {
-            *part = Part { step: sorted.state.step, span: Some(sorted.span), ..*part };
-            manifest.table = Some(sorted.table);
+            *part = Part { span: Some(sorter.rows()?), step: sorter.state.step, ..*part };
             // One copy of the strings is enough for the join.
             if part.number > 1 {
                 collection.discard(draft.db())?;
             }
+            sorter.table().clone()
         }
-        None => manifest.table = Some(sorted.table.seal([sorted.span], draft.db(), job)?),
-    }
-    manifest.intermediates = request.keep_intermediates.then(|| sorted.state.encode_to_vec());
-    Ok((manifest, route))
+        None => sorter.sealed()?,
+    });
+    manifest.intermediates = request.keep_intermediates.then(|| sorter.state.encode_to_vec());
+    Ok((manifest, Route::Paper { step: sorter.state.step, passes: stages::passes(&sorter.state) }))
 }

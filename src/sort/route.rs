@@ -9,14 +9,9 @@ pub(crate) enum Route {
     Prepared,
     /// By the parts of one build, which were then put together.
     Joined { parts: u32 },
-    /// In batches that fit the memory, which were folded together: the route of long strings.
-    Long { batches: u32 },
-    /// The short strings by the paper's algorithm, and the long ones in batches that were folded in.
-    Mixed { batches: u32 },
-    /// Finished indexes were folded together, with any new strings. Some suffixes are sorted again if their index is
-    /// too large for the memory.
-    Folded { folds: u32, sorted_again: u64 },
-    /// All strings were sorted afresh, as that cost less than folding the finished indexes.
+    /// Finished indexes were folded together, with any new strings.
+    Folded { folds: u32 },
+    /// All strings were sorted afresh, as that cost less than folding the finished indexes, or as they did not fit.
     Rebuilt,
     /// The rows of some strings were taken out of a finished index.
     Subtracted,
@@ -35,15 +30,8 @@ impl std::fmt::Display for Route {
             }
             Route::Prepared => f.write_str("prepared for `bwtdb build --part`"),
             Route::Joined { parts } => write!(f, "{} joined", counted(*parts, "part", "parts")),
-            Route::Long { batches } => write!(f, "long sequences, sorted in {}", counted(*batches, "batch", "batches")),
-            Route::Mixed { batches } => write!(
-                f,
-                "the paper's algorithm for short strings, and long sequences in {}",
-                counted(*batches, "batch", "batches")
-            ),
-            Route::Folded { folds, sorted_again } => {
-                let again = if *sorted_again == 0 { "no".into() } else { sorted_again.to_string() };
-                write!(f, "merged in {}, with {again} old suffixes sorted again", counted(*folds, "fold", "folds"))
+            Route::Folded { folds } => {
+                write!(f, "merged in {}, with no old suffixes sorted again", counted(*folds, "fold", "folds"))
             }
             Route::Rebuilt => f.write_str("all strings sorted afresh, which cost less than merging"),
             Route::Subtracted => f.write_str("rows taken out, with no remaining suffixes sorted again"),

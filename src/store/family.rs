@@ -41,29 +41,24 @@ families! {
     Samples = "samples",
     /// Occurrences of each code before each block of `Bwt`.
     Rank = "rank",
-    /// The columns S_l. This family and those below it hold intermediate arrays.
-    S = "S_l",
+    /// This family and those below it hold intermediate arrays.
     B = "B_l",
     N = "N_l",
     Q = "Q_l_p",
     I = "I_X_p",
     E = "E_p",
     LcpP = "Lcp_p",
-    /// The last symbol of each word of a pass, from which the next pass's words roll.
-    Carry = "carry",
-    /// Which suffixes of each level differ from the one before them.
-    Distinct = "distinct",
-    /// Which suffixes of each level took part in a pass.
-    Open = "open",
-    /// Which of those the pass left unsettled.
-    Tied = "tied",
-    /// Whatever else does not fit in memory for a moment.
+    /// For each suffix of each level: whether it is a duplicate of the one before, and if so its LCP.
+    Excess = "excess",
+    /// The ranks, positions and LCPs of the cuts, between rounds of doubling.
+    Cuts = "cuts",
+    /// The parcels of [`Buckets`](super::Buckets).
     Spill = "spill",
 }
 
 impl Family {
     pub fn is_intermediate(self) -> bool {
-        self >= Family::S
+        self >= Family::B
     }
 }
 

@@ -10,13 +10,10 @@ use crate::error::{Error, Result};
 const MOST_BYTES: u64 = 8 << 20;
 
 /// How hard to compress, chosen by what the block holds.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Effort {
     /// Packed, near-random data, which goes into its frame as it is.
-    #[default]
     Stored,
-    /// Packed data that may be repetitive or skewed. A run tries now and then which of the efforts pays.
-    Adaptive,
     /// Skewed bytes with few repeats: Huffman coding does the work.
     Entropy,
     /// Text with repeats.
@@ -38,7 +35,7 @@ pub(crate) fn compress<R>(raw: &[u8], effort: Effort, store: impl FnOnce(&[u8]) 
     let (level, hash_log) = match effort {
         Effort::Stored => return COMPRESSOR.with_borrow_mut(|(_, frame)| store(stored(raw, frame))),
         Effort::Entropy => (-200, 8),
-        Effort::Full | Effort::Adaptive => (1, 0),
+        Effort::Full => (1, 0),
         Effort::Thorough => (9, 0),
         Effort::Level(level) => (level, 0),
     };

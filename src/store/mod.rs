@@ -4,7 +4,9 @@
 //! commits. A reader opens a [`Snapshot`] and decodes blocks with a [`StringReader`] or a [`TableReader`].
 
 mod alphabet;
+mod buckets;
 mod checkpoints;
+mod columns;
 mod db;
 mod draft;
 pub(crate) mod encoding;
@@ -16,6 +18,7 @@ mod manifest;
 mod naming;
 mod options;
 mod pairing;
+mod pool;
 mod read_name;
 mod record_format;
 mod records;
@@ -36,7 +39,9 @@ pub(crate) mod proto {
 }
 
 pub(crate) use alphabet::Alphabet;
-pub(crate) use db::{Db, RUN_BYTES, Run, Scan, damaged};
+pub(crate) use buckets::{Buckets, SLACK, Sender, Shape, put, take};
+pub(crate) use columns::{Columns, Number, bits};
+pub(crate) use db::{Db, INTERMEDIATE_RUN_BYTES, RUN_BYTES, Run, Scan, damaged};
 pub(crate) use draft::{Draft, Existing};
 pub(crate) use family::{Family, Key};
 pub(crate) use frame::Effort;
@@ -45,6 +50,7 @@ pub(crate) use manifest::MOST_ROWS;
 pub(crate) use naming::NameSurvey;
 pub use pairing::Pairing;
 pub(crate) use pairing::{note_removal, pairings};
+pub(crate) use pool::{Held, Pool};
 pub(crate) use read_name::{ReadName, first_word};
 pub(crate) use record_format::RecordFormat;
 pub(crate) use records::{Field, Record, Records};

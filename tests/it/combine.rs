@@ -88,28 +88,32 @@ fn an_append_keeps_out_writers_but_not_readers_and_may_be_killed() {
 }
 
 #[test]
-fn the_summary_names_the_route_and_flags_for_short_strings_are_refused() {
+fn long_strings_beside_short_ones_are_built_whole_and_in_parts() {
     let sandbox = Sandbox::new();
     let genome = dna(1, 3000);
     let mut strings: Vec<Vec<u8>> = genome.windows(40).step_by(3).map(Vec::from).collect();
     strings.insert(500, genome.clone());
     sandbox.write("mixed.txt", naive::lines(&strings));
-    sandbox.write("long.txt", genome);
-    assert_eq!(summary(&sandbox, "build -o long long.txt", "route:"), "long sequences, sorted in 1 batch");
-    assert!(summary(&sandbox, "build -o mixed mixed.txt --da --sa", "route:").contains("for short strings"));
+    assert!(summary(&sandbox, "build -o mixed mixed.txt --da --sa", "route:").starts_with("the paper's algorithm"));
     sandbox.assert_holds("mixed", &strings);
-    sandbox.run("build -o part long.txt --part 1/2").fails(1, "bwtdb merge");
-    sandbox.run("build -o kept long.txt --keep-intermediates").fails(1, "at most 1023 symbols, and one has 3000");
+    for line in ["build --prepare -o all mixed.txt", "build --part 1/2 -o one all", "build --part 2/2 -o two mixed.txt"]
+    {
+        sandbox.run(line).ok();
+    }
+    sandbox.run("join -o joined one two").ok();
+    sandbox.assert_holds("joined", &strings);
+
+    sandbox.write("long.txt", genome.repeat(11));
+    assert!(sandbox.run("build -o stepped long.txt --step 1").stderr.contains("33000 symbols: it is not used"));
+    sandbox.run("build -o kept long.txt --keep-intermediates").fails(1, "under 32768 symbols, and one has 33000");
 }
 
 #[test]
-fn a_string_too_long_for_the_budget_is_refused_with_one_that_does() {
+fn a_string_need_not_fit_the_budget() {
     let sandbox = Sandbox::new();
-    sandbox.write("genome.txt", dna(2, 1_500_000));
-    let refusal = sandbox.run("build -o idx genome.txt --memory 44M");
-    let advice = refusal.stderr.split("use ").nth(1).and_then(|rest| rest.split(" or more").next()).unwrap().to_owned();
-    refusal.fails(1, "a string of 1500000 symbols needs more memory");
-    assert!(summary(&sandbox, &format!("build -o idx genome.txt {advice}"), "done:").contains("1,500,001 symbols"));
+    sandbox.write("genome.txt", dna(2, 3_000_000));
+    assert!(summary(&sandbox, "build -o idx genome.txt --memory 44M", "done:").contains("3,000,001 symbols"));
+    sandbox.run("verify --deep idx").ok();
 }
 
 /// A naive sort would take too long, but these arrays are plain to see.

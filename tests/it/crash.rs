@@ -106,7 +106,7 @@ fn an_interrupted_build_says_how_to_go_on_and_does() {
     let build = "build -o idx reads.txt --step 1";
     let mut child = start(&sandbox, build);
     let mut log = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
-    log.find(|line| line.contains("pass 3: Q")).unwrap();
+    log.find(|line| line.contains("pass 3: Merge-suffixes")).unwrap();
     kill_process(Pid::from_child(&child), Signal::INT).unwrap();
     assert_eq!(log.last().unwrap(), "error: interrupted: run the same command again to resume");
     assert_eq!(child.wait().unwrap().signal(), Some(libc::SIGINT));

@@ -47,6 +47,11 @@ impl<'a> Side<'a> {
         Side { recode: None, ..self.bare() }
     }
 
+    /// Numbers the strings as if so many others came before them.
+    pub fn number_after(&mut self, strings: u64) {
+        self.shifts = vec![(0, strings as i64)];
+    }
+
     /// Numbers the strings as if those in some ascending ranges were not there.
     pub fn number_without(&mut self, removed: &[Range<u64>]) {
         let mut shift = 0;
@@ -70,27 +75,6 @@ impl<'a> Side<'a> {
     fn number(&self, string: u64) -> u64 {
         string.wrapping_add_signed(self.shifts[self.shifts.partition_point(|&(from, _)| from <= string) - 1].1)
     }
-}
-
-/// Makes two sides number their strings as their union does.
-pub(super) fn number_together(context: &Context, shards: [&Shard; 2], sides: &mut [Side; 2]) -> Result<()> {
-    let [a, b] = shards.map(Shard::hull);
-    if a.end <= b.start || b.end <= a.start {
-        let later = usize::from(a.end <= b.start);
-        sides[later].shifts = vec![(0, shards[1 - later].strings as i64)];
-        return Ok(());
-    }
-    let mut seen = [0; 2];
-    context.scan(&Shard::of(a.start.min(b.start)..a.end.max(b.end)), |string, span| {
-        if let Some(side) = shards.iter().position(|shard| shard.has(string, &span)) {
-            let shifts = &mut sides[side].shifts;
-            if shifts.last().is_some_and(|&(_, others)| others != seen[1 - side]) {
-                shifts.push((seen[side] as u64, seen[1 - side]));
-            }
-            seen[side] += 1;
-        }
-        Ok(())
-    })
 }
 
 pub(super) struct Cursor<'a> {

@@ -6,7 +6,6 @@
 //! 3. The log is replayed with the answers, which carries the LCPs along each string.
 
 use super::cursor::Side;
-use super::exchange::{PIECE_BYTES, Sender, bits};
 use super::gaps::{Gaps, Place};
 use super::minima::{self, Answers, Queries};
 use super::walk::{self, LANES, Lane, Queue, Symbol, Walker};
@@ -18,6 +17,10 @@ use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 use crate::runtime::{Job, Scratch};
 use crate::store::proto::Shard;
+use crate::store::{INTERMEDIATE_RUN_BYTES, Sender, bits};
+
+/// A log is written and read in pieces of this size.
+const PIECE_BYTES: usize = if cfg!(test) { 1 << 10 } else { 256 << 10 };
 
 /// The kinds of entry in a log. This suffix shares nothing with its neighbours,
 const FRESH: u64 = 0;
@@ -30,19 +33,19 @@ const KIND_BITS: u32 = 2;
 const GAP_SHIFT: u32 = KIND_BITS + LANES.ilog2();
 
 /// Returns the gaps of the second shard's suffixes among the rows of `side`, which is the first shard.
-pub(super) fn place(
-    context: &Context,
+pub(super) fn place<'a>(
+    context: &Context<'a>,
     [held, walked]: [&Shard; 2],
     side: &mut Side,
     steps: &mut Steps,
-) -> Result<Gaps> {
-    let (job, folder, lcp) = (context.job, context.db.folder(), held.longest.min(walked.longest));
+) -> Result<Gaps<'a>> {
+    let (job, db, lcp) = (context.job, context.db, held.longest.min(walked.longest));
     steps.begin("load", held.rows);
     let bwt = Compact::load(side.db, &side.table, job)?;
 
     steps.begin("walk", walked.rows);
     let (workers, buffer) = walk::workers(job);
-    let queries = Queries::new(folder, held.rows, walked.rows, workers, buffer, job)?;
+    let queries = Queries::new(db, held.rows, walked.rows, workers, buffer, job)?;
     let (queue, symbols) =
         (Queue::of_shard(context, [held, walked], workers), walk::symbols(&context.alphabet.symbols, &side.table));
     let logs = job.each_on(workers, 0..workers, |worker| {
@@ -62,15 +65,18 @@ pub(super) fn place(
 
     steps.begin("range minima", held.rows);
     let asked: Vec<u64> = logs.iter().map(|log| log.queries).collect();
-    let answers = minima::answer(&side.own_codes(), queries, Answers::new(folder, &asked, lcp, buffer, job)?, job)?;
+    let answers = minima::answer(&side.own_codes(), queries, Answers::new(db, &asked, lcp, buffer, job)?, job)?;
 
     steps.begin("carry the LCPs", walked.rows);
     let taken = side.bytes() + workers * answers.bucket_bytes();
     let room = budget::for_arrays(job).saturating_sub(taken);
     let gaps = Gaps::new(context.db, [held.rows, walked.rows], lcp, buffer, room, job)?;
-    let replayers =
-        budget::workers(side.bytes() + gaps.bytes(), answers.bucket_bytes() + buffer.0 + 2 * PIECE_BYTES, job)
-            .min(workers);
+    let replayers = budget::workers(
+        side.bytes() + gaps.bytes(),
+        answers.bucket_bytes() + buffer.0 + PIECE_BYTES + INTERMEDIATE_RUN_BYTES,
+        job,
+    )
+    .min(workers);
     job.each_on(replayers, logs.into_iter().enumerate(), |(worker, log)| log.replay(worker, &answers, &gaps, job))?;
     Ok(gaps)
 }

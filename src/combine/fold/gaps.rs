@@ -1,17 +1,16 @@
 //! Collects the places of the walked suffixes, and gives them back gap by gap.
 //!
-//! The gaps are cut into buckets, and the places go to them through an [`Exchange`]. Where the suffixes far outnumber
+//! The gaps are cut into buckets, and the places go to them through the store. Where the suffixes far outnumber
 //! the gaps and there is room, each gap has a counter instead, so that little or nothing goes to the disk.
 
 use std::ops::Range;
 use std::sync::Mutex;
 
-use super::exchange::{Buffer, Exchange, Sender, bits, put, take};
-use crate::combine::budget::{self, WRITER_BYTES};
+use crate::combine::budget::{self, Buffer, WRITER_BYTES};
 use crate::error::Result;
 use crate::runtime::cpu::prefetch;
 use crate::runtime::{Job, lock};
-use crate::store::Db;
+use crate::store::{Buckets, Db, Sender, bits, put, take};
 
 /// How many records ahead a gap is fetched into the cache.
 const AHEAD: usize = 16;
@@ -34,7 +33,7 @@ pub(super) struct Gap {
     pub after: u32,
 }
 
-/// A narrow [`Gap`]. A place that would overflow it goes through the exchange.
+/// A narrow [`Gap`]. A place that would overflow it goes through the store.
 #[derive(Clone, Copy, Default)]
 struct Counter {
     count: u32,
@@ -71,10 +70,10 @@ impl Packing {
     }
 }
 
-pub(super) struct Gaps {
+pub(super) struct Gaps<'a> {
     held: u64,
     packing: Packing,
-    exchange: Exchange,
+    buckets: Buckets<'a>,
     /// Those of every bucket, or none.
     counters: Vec<Mutex<Counters>>,
 }
@@ -88,16 +87,16 @@ pub(super) struct Task {
     pub walked: u64,
 }
 
-impl Gaps {
+impl<'a> Gaps<'a> {
     /// Gaps for the rows of both sides, whose LCPs with each other are at most `lcp`. Counters may take `room` bytes.
-    pub fn new(db: &Db, [held, walked]: [u64; 2], lcp: u64, buffer: Buffer, room: usize, job: &Job) -> Result<Self> {
+    pub fn new(db: &'a Db, [held, walked]: [u64; 2], lcp: u64, buffer: Buffer, room: usize, job: &Job) -> Result<Self> {
         let packing = Packing { shift: buffer.shift(held, job), lcp_bits: bits(lcp) };
         let (buckets, record_bits) = ((held >> packing.shift) as usize + 1, packing.shift + 2 * packing.lcp_bits);
         let counter_bytes = ((buckets * size_of::<Counter>()) as u64) << packing.shift;
         let is_counted = counter_bytes <= (room as u64).min(walked * u64::from(record_bits) / 8);
         let counters = |_| Mutex::new(Counters { each: vec![Counter::default(); 1 << packing.shift], total: 0 });
         let counters = (0..if is_counted { buckets } else { 0 }).map(counters).collect();
-        Ok(Gaps { held, packing, exchange: Exchange::new(db.folder(), buckets, record_bits, buffer)?, counters })
+        Ok(Gaps { held, packing, buckets: buffer.buckets(db, buckets, record_bits), counters })
     }
 
     /// The memory with which all threads can turn the gaps among `held` rows into rows.
@@ -106,7 +105,7 @@ impl Gaps {
     }
 
     pub fn recorder(&self) -> Result<Recorder<'_>> {
-        Ok(Recorder { gaps: self, packing: self.packing, sender: self.exchange.sender()? })
+        Ok(Recorder { gaps: self, packing: self.packing, sender: self.buckets.any_sender()? })
     }
 
     /// The memory of the counters.
@@ -116,11 +115,11 @@ impl Gaps {
 
     /// All the suffixes that were recorded.
     pub fn total(&self) -> u64 {
-        (0..self.exchange.buckets()).map(|bucket| self.count(bucket)).sum()
+        (0..self.buckets.len()).map(|bucket| self.count(bucket)).sum()
     }
 
     fn count(&self, bucket: usize) -> u64 {
-        self.exchange.count(bucket) + self.counters.get(bucket).map_or(0, |counters| lock(counters).total)
+        self.buckets.count(bucket) + self.counters.get(bucket).map_or(0, |counters| lock(counters).total)
     }
 
     /// Shares the gaps out among as many threads as can write rows beside `taken` bytes, and calls `work` with each share.
@@ -137,7 +136,7 @@ impl Gaps {
         let share = share.max(16 * job.block_len as u64);
 
         let (mut tasks, mut walked) = (Vec::<Task>::new(), 0);
-        for bucket in 0..self.exchange.buckets() {
+        for bucket in 0..self.buckets.len() {
             let held = first_held(bucket)..first_held(bucket + 1);
             let is_due = held.start + walked >= share * tasks.len() as u64;
             match tasks.last_mut() {
@@ -166,7 +165,7 @@ impl Gaps {
                     }
                 }
             }
-            self.exchange.receive(bucket, job, |parcel| {
+            self.buckets.receive(bucket, job, |parcel| {
                 for number in 0..parcel.len {
                     prefetch(gaps, packing.unpack(parcel.get(number + AHEAD)).0);
                     let (offset, gap) = packing.unpack(parcel.get(number));
@@ -196,7 +195,7 @@ fn add(gaps: &mut [Gap], occupied: &mut [u64], offset: usize, more: Gap) {
 
 /// One thread's way into the gaps.
 pub(super) struct Recorder<'a> {
-    gaps: &'a Gaps,
+    gaps: &'a Gaps<'a>,
     packing: Packing,
     sender: Sender<'a>,
 }
@@ -205,7 +204,8 @@ impl Recorder<'_> {
     #[inline(always)]
     pub fn record(&mut self, place: Place) -> Result<()> {
         let (bucket, record) = self.packing.pack(place);
-        if self.sender.push(bucket, record) { self.hand_over(bucket) } else { Ok(()) }
+        self.sender.post(bucket, record)?;
+        if self.sender.is_full(bucket) { self.hand_over(bucket) } else { Ok(()) }
     }
 
     #[inline(never)]

@@ -22,12 +22,12 @@ const STRETCH: usize = if cfg!(test) { 4 } else { 1 << 11 };
 const TASK: usize = 64;
 
 /// Returns the gaps of the second shard's suffixes among the rows of the first.
-pub(super) fn place<W: Width>(
-    context: &Context,
+pub(super) fn place<'a, W: Width>(
+    context: &Context<'a>,
     [held, walked]: [&Shard; 2],
     sides: &[Side; 2],
     steps: &mut Steps,
-) -> Result<Gaps> {
+) -> Result<Gaps<'a>> {
     let job = context.job;
     steps.begin("load", held.rows);
     let index = Held::<W>::load(&sides[0], context.codes(), job)?;

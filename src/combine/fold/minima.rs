@@ -8,17 +8,16 @@
 //! edge, the query gets a second answer once all windows have been seen, and the lesser caps count.
 
 use std::ops::Range;
-use std::path::Path;
 
 use memchr::{memchr, memrchr};
 
 use super::cursor::{Cursor, Side};
-use super::exchange::{Buffer, Exchange, PIECE_BYTES, Sender, bits, put, take};
-use crate::combine::budget;
+use crate::combine::budget::{self, Buffer};
 use crate::error::Result;
 use crate::runtime::Job;
 use crate::runtime::cpu::{prefetch, vectorised};
 use crate::store::proto::Rows;
+use crate::store::{Buckets, Db, INTERMEDIATE_RUN_BYTES, Sender, bits, put, take};
 
 /// A window has at most `1 << WINDOW_SHIFT` rows.
 const WINDOW_SHIFT: u32 = if cfg!(test) { 4 } else { 13 };
@@ -32,8 +31,8 @@ const NO_CAP: u32 = u32::MAX;
 
 /// The queries, in buckets of gaps. Each has a *ticket*: its thread, and its number among that thread's queries.
 pub(super) struct Queries<'a> {
-    exchange: Exchange,
-    folder: &'a Path,
+    buckets: Buckets<'a>,
+    db: &'a Db,
     buffer: Buffer,
     /// A bucket has `1 << shift` gaps.
     shift: u32,
@@ -42,15 +41,15 @@ pub(super) struct Queries<'a> {
 }
 
 impl<'a> Queries<'a> {
-    pub fn new(folder: &'a Path, held: u64, walked: u64, workers: usize, buffer: Buffer, job: &Job) -> Result<Self> {
+    pub fn new(db: &'a Db, held: u64, walked: u64, workers: usize, buffer: Buffer, job: &Job) -> Result<Self> {
         let (shift, worker_bits) = (buffer.shift(held, job), bits(workers as u64 - 1));
         let ticket_bits = worker_bits + bits(walked);
-        let exchange = Exchange::new(folder, (held >> shift) as usize + 1, shift + CODE_BITS + ticket_bits, buffer)?;
-        Ok(Queries { exchange, folder, buffer, shift, worker_bits, ticket_bits })
+        let buckets = buffer.buckets(db, (held >> shift) as usize + 1, shift + CODE_BITS + ticket_bits);
+        Ok(Queries { buckets, db, buffer, shift, worker_bits, ticket_bits })
     }
 
     pub fn sender(&self) -> Result<Sender<'_>> {
-        self.exchange.sender()
+        self.buckets.any_sender()
     }
 
     #[inline(always)]
@@ -61,8 +60,8 @@ impl<'a> Queries<'a> {
 }
 
 /// The answers, in buckets of consecutive queries of one thread.
-pub(super) struct Answers {
-    exchange: Exchange,
+pub(super) struct Answers<'a> {
+    buckets: Buckets<'a>,
     /// The first bucket of each thread, and then the number of buckets.
     firsts: Vec<usize>,
     /// A bucket has `1 << shift` answers.
@@ -71,15 +70,15 @@ pub(super) struct Answers {
     cap_bits: u32,
 }
 
-impl Answers {
+impl<'a> Answers<'a> {
     /// For threads that have `asked` so many queries about suffixes whose LCPs are at most `lcp`.
-    pub fn new(folder: &Path, asked: &[u64], lcp: u64, buffer: Buffer, job: &Job) -> Result<Self> {
+    pub fn new(db: &'a Db, asked: &[u64], lcp: u64, buffer: Buffer, job: &Job) -> Result<Self> {
         let (shift, cap_bits, mut firsts) = (buffer.shift(asked.iter().sum(), job), bits(lcp), vec![0]);
         for (worker, count) in asked.iter().enumerate() {
             firsts.push(firsts[worker] + (count >> shift) as usize + 1);
         }
-        let exchange = Exchange::new(folder, firsts[asked.len()], shift + 2 * cap_bits, buffer)?;
-        Ok(Answers { exchange, firsts, shift, worker_bits: bits(asked.len() as u64 - 1), cap_bits })
+        let buckets = buffer.buckets(db, firsts[asked.len()], shift + 2 * cap_bits);
+        Ok(Answers { buckets, firsts, shift, worker_bits: bits(asked.len() as u64 - 1), cap_bits })
     }
 
     /// The memory that [`Answers::receive`] fills.
@@ -97,7 +96,7 @@ impl Answers {
         caps.clear();
         caps.resize(1 << self.shift, [NO_CAP; 2]);
         let Some(bucket) = bucket else { return Ok(()) };
-        self.exchange.receive(bucket, job, |parcel| {
+        self.buckets.receive(bucket, job, |parcel| {
             for number in 0..parcel.len {
                 let record = &mut parcel.get(number);
                 for cap in &mut caps[take(record, self.shift) as usize] {
@@ -128,21 +127,21 @@ struct Edges {
 }
 
 /// Answers all queries about `side`, which must give its table's own codes.
-pub(super) fn answer(side: &Side, queries: Queries, answers: Answers, job: &Job) -> Result<Answers> {
-    let (rows, codes, buckets) = (side.table.rows, side.table.codes(), queries.exchange.buckets());
+pub(super) fn answer<'a>(side: &Side, queries: Queries, answers: Answers<'a>, job: &Job) -> Result<Answers<'a>> {
+    let (rows, codes, buckets) = (side.table.rows, side.table.codes(), queries.buckets.len());
     let window_shift = WINDOW_SHIFT.min(queries.shift);
     let bucket_edges = codes << (queries.shift - window_shift);
     let mut edges = vec![Edges::default(); ((rows >> window_shift) as usize + 1) * codes];
 
     // These are the queries that reached an edge: the place of its `Edges`, which caps are open, and the ticket.
     let edge_bits = bits(edges.len() as u64);
-    let open = Exchange::new(queries.folder, 1, edge_bits + 2 + queries.ticket_bits, queries.buffer)?;
+    let open = queries.buffer.buckets(queries.db, 1, edge_bits + 2 + queries.ticket_bits);
 
-    let each = (ROW_BYTES << queries.shift) + queries.buffer.0 + 3 * PIECE_BYTES;
+    let each = (ROW_BYTES << queries.shift) + queries.buffer.0 + 2 * INTERMEDIATE_RUN_BYTES;
     let workers = budget::workers(side.bytes() + size_of_val(&edges[..]), each, job);
     let share = buckets.div_ceil(workers);
     job.each_on(workers, edges.chunks_mut(share * bucket_edges).enumerate(), |(task, edges)| {
-        let (mut sender, mut open_sender) = (answers.exchange.sender()?, open.sender()?);
+        let (mut sender, mut open_sender) = (answers.buckets.any_sender()?, open.any_sender()?);
         let (mut cursor, mut held) = (Cursor::new(side, ((task * share) as u64) << queries.shift), Rows::default());
         for (bucket, edges) in (task * share..).zip(edges.chunks_mut(bucket_edges)) {
             cursor.take((rows - cursor.row).min(1 << queries.shift) as usize, &mut held)?;
@@ -155,7 +154,7 @@ pub(super) fn answer(side: &Side, queries: Queries, answers: Answers, job: &Job)
                 let window = window_of(number << window_shift);
                 look_inward(&bwt[window.clone()], &lcp[window], edges);
             }
-            queries.exchange.receive(bucket, job, |parcel| {
+            queries.buckets.receive(bucket, job, |parcel| {
                 vectorised(
                     #[inline(always)]
                     || {
@@ -187,7 +186,7 @@ pub(super) fn answer(side: &Side, queries: Queries, answers: Answers, job: &Job)
     })?;
 
     look_outward(&mut edges, codes);
-    let mut sender = answers.exchange.sender()?;
+    let mut sender = answers.buckets.any_sender()?;
     open.receive(0, job, |parcel| {
         (0..parcel.len).try_for_each(|number| {
             let record = &mut parcel.get(number);
@@ -234,7 +233,7 @@ fn look_inward(bwt: &[u8], lcp: &[u32], edges: &mut [Edges]) {
     );
 }
 
-/// Turns the caps into each window into those out of it.
+/// Replaces each window's own LCP minima with the minima from its edges to the nearest occurrence of each code outside.
 fn look_outward(edges: &mut [Edges], codes: usize) {
     let pass = |window: &mut [Edges], outside: &mut [u32], direction: usize| {
         for (edges, outside) in window.iter_mut().zip(outside) {

@@ -12,7 +12,6 @@
 mod block;
 mod cursor;
 mod deferred;
-mod exchange;
 mod gaps;
 mod held;
 mod interleave;
@@ -35,9 +34,8 @@ pub(super) fn fold(context: &Context, shards: [&Shard; 2], table: Table, label: 
     let shards @ [held, walked] = [shards[method.held], shards[1 - method.held]];
     let stores = [context.open(held)?, context.open(walked)?];
     let mut sides = [Side::new(context, held, stores[0].as_ref())?, Side::new(context, walked, stores[1].as_ref())?];
-    if table.da || table.sampled {
-        cursor::number_together(context, shards, &mut sides)?;
-    }
+    let later = usize::from(held.first < walked.first);
+    sides[later].number_after(shards[1 - later].strings);
     let steps = &mut Steps::new(context.job, label, method.costs);
     let gaps = match method.hold {
         Hold::Bwt => deferred::place(context, shards, &mut sides[0], steps),

@@ -37,9 +37,7 @@ pub(crate) fn choose(context: &Context, store: &Snapshot) -> Option<(Held, u64)>
     if fits(whole) {
         return Some((Held::Whole, cost(whole, removed)));
     }
-    let can_sort = store.collection.longest <= budget::longest(context.job) as u64;
-    (fits(worst) && can_sort)
-        .then(|| (Held::Removed, costs::least_to_sort(removed) + cost(worst, whole.rows - removed)))
+    fits(worst).then(|| (Held::Removed, costs::least_to_sort(removed) + cost(worst, whole.rows - removed)))
 }
 
 fn removed_rows(context: &Context, store: &Snapshot) -> u64 {
@@ -55,7 +53,7 @@ pub(crate) fn subtract(
     sorted: Option<(&Db, &Table)>,
 ) -> Result<Table> {
     let (job, all, lost) = (context.job, context.collection, removed_rows(context, store));
-    let table = context.shape(0, &Shard { rows: all.strings + all.length, longest: all.longest, ..Shard::default() });
+    let table = context.shape(0, &Shard::of(all));
     let mut side = Side::new(context, &Shard::of_store(store, 0, 0), Some(store))?;
     side.number_without(removed);
     let ((db, held), walked) = sorted.map_or(((&store.db, &store.table), lost), |sorted| (sorted, table.rows));
@@ -76,11 +74,11 @@ pub(crate) fn subtract(
     };
     let (strings, count) = (removed.iter().cloned().flatten(), store.collection.strings - all.strings);
     if sorted.is_none() {
-        walk(Queue::new(store.strings(), strings, count, |string, _| Some(string), workers), &gaps)?;
+        walk(Queue::new(store.strings(), strings, count, Some, workers), &gaps)?;
         side.keep_if_room(bwt, Gaps::bytes_to_write(store.table.rows, buffer, job), job);
     } else {
         let (mut strings, mut before) = (strings.peekable(), 0);
-        let start = move |string: u64, _: &Range<u64>| {
+        let start = move |string: u64| {
             let is_removed = strings.next_if_eq(&string).is_some();
             before += u64::from(is_removed);
             (!is_removed).then_some(before)

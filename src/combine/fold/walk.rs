@@ -3,14 +3,13 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
-use super::exchange::{Buffer, PIECE_BYTES};
 use crate::bwt::compact::Compact;
-use crate::combine::budget;
+use crate::combine::budget::{self, Buffer};
 use crate::combine::shard::Context;
 use crate::error::Result;
 use crate::runtime::{Job, lock};
-use crate::store::StringReader;
 use crate::store::proto::{Shard, Table};
+use crate::store::{INTERMEDIATE_RUN_BYTES, StringReader};
 
 /// Strings that a thread walks at once.
 pub(super) const LANES: usize = 32;
@@ -19,8 +18,8 @@ const WINDOW: u64 = if cfg!(test) { 512 } else { TEXT_BLOCK_BYTES as u64 };
 const TEXT_BLOCK_BYTES: usize = 32 << 10;
 /// What a reader of strings holds: blocks of the text and of its ends, stored and decoded.
 const READER_BYTES: usize = 16 * TEXT_BLOCK_BYTES;
-/// A thread's lanes, its reader, and what it is about to write to two scratch files.
-const WORKER_BYTES: usize = LANES * TEXT_BLOCK_BYTES + READER_BYTES + 2 * PIECE_BYTES;
+/// A thread's lanes, its reader, and what it is about to write to two files.
+const WORKER_BYTES: usize = LANES * TEXT_BLOCK_BYTES + READER_BYTES + 2 * INTERMEDIATE_RUN_BYTES;
 /// The least and the most room for a thread's parcels. More would not stay in the processor's cache.
 const BUFFER_BYTES: Range<usize> = 1 << 20..4 << 20;
 /// A thread takes neighbouring strings until they have so many symbols, or are so many.
@@ -65,8 +64,8 @@ impl Lane {
     }
 }
 
-/// Given a string's number and its place in the text, says whether to walk it, and from which gap.
-type Start<'a> = dyn FnMut(u64, &Range<u64>) -> Option<u64> + Send + 'a;
+/// Given a string's number, says whether to walk it, and from which gap.
+type Start<'a> = dyn FnMut(u64) -> Option<u64> + Send + 'a;
 
 /// The strings that no thread has taken yet.
 struct Waiting<'a> {
@@ -86,13 +85,8 @@ pub(super) struct Queue<'a> {
 impl<'a> Queue<'a> {
     /// The strings of the second shard, each to begin after the first shard's strings with lower numbers.
     pub fn of_shard(context: &Context<'a>, [held, walked]: [&'a Shard; 2], workers: usize) -> Queue<'a> {
-        let [ours, theirs] = [held, walked].map(Shard::hull);
-        let (first, mut gap) = if ours.end <= theirs.start { (theirs.start, held.strings) } else { (ours.start, 0) };
-        let start = move |string, span: &Range<u64>| {
-            gap += u64::from(held.has(string, span));
-            walked.has(string, span).then_some(gap)
-        };
-        Queue::new(context.strings(), first.min(theirs.start)..theirs.end, walked.strings, start, workers)
+        let gap = if held.first < walked.first { held.strings } else { 0 };
+        Queue::new(context.strings(), walked.numbers(), walked.strings, move |_| Some(gap), workers)
     }
 
     /// `start` is asked about each of `strings` in turn, and lets `count` of them be walked.
@@ -100,7 +94,7 @@ impl<'a> Queue<'a> {
         reader: StringReader<'a>,
         strings: impl Iterator<Item = u64> + Send + 'a,
         count: u64,
-        start: impl FnMut(u64, &Range<u64>) -> Option<u64> + Send + 'a,
+        start: impl FnMut(u64) -> Option<u64> + Send + 'a,
         workers: usize,
     ) -> Queue<'a> {
         let waiting = Mutex::new(Waiting { reader, strings: Box::new(strings), start: Box::new(start) });
@@ -116,8 +110,8 @@ impl<'a> Queue<'a> {
             && let Some(string) = waiting.strings.next()
         {
             job.check()?;
-            let span = waiting.reader.span(string)?;
-            if let Some(gap) = (waiting.start)(string, &span) {
+            if let Some(gap) = (waiting.start)(string) {
+                let span = waiting.reader.span(string)?;
                 symbols += span.end - span.start;
                 out.push((span, gap));
             }

@@ -1,209 +1,212 @@
-//! One pass of Merge-suffixes over one piece: I_X^p, E^p and Lcp_p from the pass before and the words Q_l^p.
+//! One pass of Merge-suffixes over one piece: I_X^p, E^p and Lcp_p from those of the pass before, and Q_l^p.
 //!
-//! Each segment is sorted by its suffixes' next words. A suffix alone in its segment is settled, and no later pass
-//! sees it.
+//! Within a segment the suffixes of each level are in order already, and take the next words of that level's Q. Short
+//! segments are sorted by those words. A long one, such as the whole piece in the first pass, is merged from its levels
+//! a batch at a time. A word's tail tells its level, so only the words are sorted.
 
-use super::arrays::Arrays;
-use super::bitmaps::Tied;
-use super::kernels::entries::Entries;
-use super::kernels::flags::{compact, mark_tied};
-use super::kernels::pack::{Levels, Small};
-use super::kernels::rare::Wide;
-use super::kernels::sort::Sorter;
-use super::level_merge::LevelMerge;
-use super::q_stream::QReader;
-use super::stream::{Writer, at_least};
-use crate::error::Result;
+use super::arrays::{Entries, Levels, PassReader, PassWriter};
+use super::pieces::Span;
+use super::q_arrays::Coder;
+use crate::error::{Error, Result};
 use crate::runtime::Job;
 use crate::runtime::cpu::vectorised;
-use crate::store::proto::Piece;
-use crate::store::{Family, Run};
+use crate::sort::radix::Sorter;
+use crate::sort::words::{USUAL, Words};
+use crate::store::proto::Start;
+use crate::store::{Db, Run};
 
-/// Runs the pass, and leaves in `piece.open` how many suffixes of each length are still unsettled.
-/// Returns the runs of its arrays, for the caller to finish.
-pub(super) fn merge_suffixes<'a>(
+/// A batch has about so many units of words, which keeps its sort within the processor's second cache.
+const BATCH_UNITS: usize = 2;
+
+/// Returns the runs of the new arrays, which the caller must finish, and whether any ties are left.
+pub(in crate::sort) fn merge_suffixes<'a>(
+    db: &'a Db,
+    levels: Levels,
+    span: Span,
     pass: usize,
-    piece: &mut Piece,
-    arrays: &'a Arrays<'a>,
-    job: &'a Job,
-) -> Result<[Run<'a>; 4]> {
-    let number = piece.number as usize;
-    let mut merge = Merge {
-        q: QReader::new(pass, number, &piece.open, arrays)?,
-        keys: Entries::default(),
-        sorter: Sorter::default(),
-        out: Output::new(pass, piece, arrays, job),
+    job: &Job,
+) -> Result<([Run<'a>; 3], bool)> {
+    let layout = levels.layout;
+    let stream = |start: &Start| Stream {
+        block: start.block as usize,
+        skipped: start.in_block as usize,
+        words: Vec::new(),
+        at: 0,
     };
-    match piece.entered.last() {
-        // Before the first pass all suffixes are one segment.
-        None => merge.large_segment(&piece.open)?,
-        Some(&entries) => merge.segments(pass - 1, number, entries)?,
+    let mut merge = Merge {
+        levels,
+        pass,
+        streams: span.from.starts.iter().map(stream).collect(),
+        coder: Coder::default(),
+        sorter: Sorter::default(),
+        batch: Vec::new(),
+        out: PassWriter::new(db, layout, span.number, pass),
+        job,
+    };
+    if pass == 1 {
+        let first_lcp = |word: u64| span.from.word_before.map_or(0, |before| layout.words.shared(before, word) as u32);
+        merge.long_segment(span.counts().collect(), first_lcp)?;
+    } else {
+        merge.refine(PassReader::new(db, span.number, pass - 1, span.distinct()))?;
     }
-    piece.entered.push(piece.open.iter().sum());
-    let runs;
-    (piece.open, runs) = merge.out.finish()?;
-    arrays.discard(&[Family::Q], [pass, number]).map(|()| runs)
+    merge.out.finish()
 }
 
-struct Merge<'a> {
-    q: QReader<'a>,
-    keys: Entries,
+/// The rest of one level's Q.
+struct Stream {
+    /// The next block, and how many of its words lie before the piece.
+    block: usize,
+    skipped: usize,
+    /// The words from `at` on have been read, and not yet taken.
+    words: Vec<u64>,
+    at: usize,
+}
+
+struct Merge<'a, 'db> {
+    levels: Levels<'a>,
+    pass: usize,
+    streams: Vec<Stream>,
+    coder: Coder,
     sorter: Sorter,
-    out: Output<'a>,
+    batch: Vec<u64>,
+    out: PassWriter<'db>,
+    job: &'a Job,
 }
 
-impl Merge<'_> {
-    /// Refines the segments wider than 1 among the `entries` of an earlier pass.
-    fn segments(&mut self, earlier: usize, piece: usize, mut entries: u64) -> Result<()> {
-        let arrays = self.out.arrays;
-        let (mut i, mut e) =
-            (arrays.i(earlier, piece).scanner(arrays.db, 0), arrays.e(earlier, piece).scanner(arrays.db, 0));
-        let batch = arrays.batch();
-        // The first `held` entries are a segment that has not ended yet.
-        let (mut levels, mut ends, mut held) = (vec![0u16; 2 * batch], vec![0u8; 2 * batch], 0);
-        // The suffixes of each length in the unheld beginning of a segment that is larger than a batch.
-        let mut large: Option<Vec<u64>> = None;
-        let (mut all_levels, mut all_ends, mut tied, mut ended) = (vec![0; batch], vec![0; batch], vec![0; batch], 1);
-        while entries > 0 {
-            let len = entries.min(batch as u64) as usize;
-            entries -= len as u64;
-            i.read(&mut all_levels[..len])?;
-            e.read(&mut all_ends[..len])?;
-            mark_tied(&all_ends[..len], &mut ended, &mut tied);
-            compact(&all_levels[..len], &tied, &mut levels[held..]);
-            held += compact(&all_ends[..len], &tied, &mut ends[held..]);
+impl Merge<'_, '_> {
+    /// The next `len` words of a level. A level whose suffixes all ended before this pass has only zeros.
+    fn peek(&mut self, level: usize, len: usize) -> Result<&[u64]> {
+        let Stream { block, skipped, words, at } = &mut self.streams[level];
+        while words.len() < *at + len {
+            words.drain(..std::mem::take(at));
+            if self.levels.layout.passes(level) < self.pass {
+                words.resize(len, 0);
+                break;
+            }
+            let next = self.levels.levels[level].blocks.get(*block);
+            let next = next.ok_or_else(|| Error::Damaged(format!("I_X has too many entries of level {level}")))?;
+            if next.distinct > 0 {
+                words.reserve_exact(next.distinct as usize);
+                self.coder.read(&self.levels, level, self.pass, next, words)?;
+            }
+            (*block, *at) = (*block + 1, std::mem::take(skipped));
+        }
+        Ok(&words[*at..*at + len])
+    }
 
-            let mut from = 0;
-            if let Some(mut counts) = large.take_if(|_| ends[..held].contains(&1)) {
-                from = ends.iter().take_while(|&&end| end == 0).count() + 1;
-                tally(&levels[..from], &mut counts);
-                self.large_segment(&counts)?;
+    /// Merges a segment with so many suffixes of each level. `first_lcp` gives the first one's LCP from its word.
+    fn long_segment(&mut self, mut left: Vec<u64>, first_lcp: impl Fn(u64) -> u32) -> Result<()> {
+        let (words, batch_len) = (&self.levels.layout.words, (BATCH_UNITS * self.levels.layout.unit) as u64);
+        let (offset, mut before) = ((self.pass - 1) * words.step, None);
+        while let all @ 1.. = left.iter().sum::<u64>() {
+            // Each level offers its share of a batch. No word can be taken that is above one which was not offered.
+            let offer = |left: u64| {
+                left.min((u128::from(left) * u128::from(batch_len) / u128::from(all)) as u64 + batch_len / 64 + 1)
+                    as usize
+            };
+            let mut limit = u64::MAX;
+            for (level, &left) in left.iter().enumerate().filter(|&(_, &left)| left > offer(left) as u64) {
+                limit = limit.min(self.peek(level, offer(left))?[offer(left) - 1]);
             }
-            let mut to = ends[..held].iter().rposition(|&end| end == 1).map_or(0, |last| last + 1);
-            self.small_segments(&levels[from..to], &ends[from..to])?;
-            if held - to >= batch {
-                tally(&levels[to..held], large.get_or_insert_with(|| vec![0; arrays.levels()]));
-                to = held;
+            let mut batch = std::mem::take(&mut self.batch);
+            batch.clear();
+            for (level, left) in left.iter_mut().enumerate().filter(|(_, left)| **left > 0) {
+                let offered = self.peek(level, offer(*left))?;
+                let len = offered.partition_point(|&word| word <= limit);
+                batch.extend_from_slice(&offered[..len]);
+                self.streams[level].at += len;
+                *left -= len as u64;
             }
-            levels.copy_within(to..held, 0);
-            ends.copy_within(to..held, 0);
-            held -= to;
-            self.out.job.check()?;
+            self.sorter.sort(&mut batch);
+
+            let Entries { levels, lcp, .. } = &mut self.out.entries;
+            let (&first, start) =
+                (batch.first().ok_or_else(|| Error::Damaged("Q is out of order".into()))?, levels.len());
+            levels.resize(start + batch.len(), 0);
+            lcp.resize(start + batch.len(), 0);
+            describe(words, offset, before.unwrap_or(first), &batch, &mut levels[start..], &mut lcp[start..]);
+            if before.is_none() {
+                lcp[start] = first_lcp(first);
+            }
+            before = batch.last().copied();
+            self.out.flush()?;
+            self.job.advance(batch.len() as u64)?;
+            self.batch = batch;
         }
         Ok(())
     }
 
-    /// Sorts whole segments in memory.
-    fn small_segments(&mut self, levels: &[u16], ends: &[u8]) -> Result<()> {
-        let keys = at_least(&mut self.keys.items, levels.len() + 1);
-        keys[levels.len()] = 0;
-        let mut flagged = self.q.interleave(levels, keys)?;
-        self.sorter.sort_segments(keys, ends);
-        // Each flagged key is sorted under the end of its segment.
-        let mut end = None;
-        for (at, _) in &mut flagged {
-            end = end.filter(|&end| end >= *at).or_else(|| memchr::memchr(1, &ends[*at..]).map(|far| *at + far));
-            *at = end.unwrap_or(ends.len());
+    /// Sorts each segment of the pass before.
+    fn refine(&mut self, mut reader: PassReader) -> Result<()> {
+        // The segment that the last block has left open: its first LCP, and its suffixes of each level.
+        let (mut open, mut old) = (None::<(u32, Vec<u64>)>, Entries::default());
+        while reader.next(&mut old, true)? {
+            let mut whole = 0..memchr::memrchr(1, &old.ends).map_or(0, |last| last + 1);
+            if let Some((first_lcp, counts)) = open.take_if(|_| !whole.is_empty()) {
+                whole.start = memchr::memchr(1, &old.ends).map_or(0, |first| first + 1);
+                self.long_segment(count(&old.levels[..whole.start], counts)?, |_| first_lcp)?;
+            }
+            self.short_segments(&old.levels[whole.clone()], &old.ends[whole.clone()], &old.lcp[whole.clone()])?;
+            if let Some(&lcp) = old.lcp.get(whole.end) {
+                let (first_lcp, counts) = open.unwrap_or_else(|| (lcp, vec![0; self.streams.len()]));
+                open = Some((first_lcp, count(&old.levels[whole.end..], counts)?));
+            }
         }
-        flagged.sort_unstable();
-        let wide: Vec<Wide> = flagged.into_iter().map(|(_, wide)| wide).collect();
-        self.out.write(keys, &wide, Some(ends))
+        Ok(())
     }
 
-    /// Sorts a segment of any size that has `counts[l]` suffixes of length l.
-    fn large_segment(&mut self, counts: &[u64]) -> Result<()> {
-        let (arrays, keys) = (self.out.arrays, &mut self.keys);
-        let mut levels = LevelMerge::new(counts, arrays.words.rare_flag);
-        keys.clear();
-        while !levels.is_done() {
-            // The last key of the previous batch stays in front: whether its segment ends depends on the next.
-            let kept = keys.items.len();
-            levels.next(arrays.batch(), &mut self.q, keys)?;
-            self.sorter.sort(&mut keys.items[kept..]);
-            keys.wide.sort_unstable();
-            self.out.write(&keys.items, &keys.wide, None)?;
-            keys.items.drain(..keys.items.len() - 1);
-            keys.wide.drain(..keys.wide.len() - usize::from(keys.items[0] & arrays.words.rare_flag != 0));
+    fn short_segments(&mut self, old_levels: &[u16], ends: &[u8], old_lcp: &[u32]) -> Result<()> {
+        for (level, count) in count(old_levels, vec![0; self.streams.len()])?.into_iter().enumerate() {
+            self.peek(level, count as usize)?;
         }
-        keys.items.push(0);
-        self.out.write(&keys.items, &keys.wide, Some(&[1]))
+        self.batch.clear();
+        self.batch.extend(old_levels.iter().map(|&level| {
+            let stream = &mut self.streams[usize::from(level)];
+            stream.at += 1;
+            stream.words[stream.at - 1]
+        }));
+        self.sorter.sort_segments(&mut self.batch, ends);
+
+        let (Entries { levels, lcp, .. }, words) = (&mut self.out.entries, &self.levels.layout.words);
+        let start = levels.len();
+        levels.resize(start + ends.len(), 0);
+        lcp.resize(start + ends.len(), 0);
+        let (levels, lcp, offset) = (&mut levels[start..], &mut lcp[start..], (self.pass - 1) * words.step);
+        describe(words, offset, 0, &self.batch, levels, lcp);
+        // The first suffix of a segment keeps its LCP. One that was settled keeps its level too, as its word says nothing.
+        for ((level, lcp), ((&old_level, &old_lcp), &end)) in
+            levels.iter_mut().zip(lcp).zip(old_levels.iter().zip(old_lcp).zip(ends))
+        {
+            let is_first = (old_lcp as usize) < offset;
+            *lcp = if is_first { old_lcp } else { *lcp };
+            *level = if is_first & (end == 1) { old_level } else { *level };
+        }
+        self.out.flush()?;
+        self.job.advance(ends.len() as u64)
     }
 }
 
-fn tally(levels: &[u16], counts: &mut [u64]) {
-    levels.iter().for_each(|&level| counts[usize::from(level)] += 1);
+/// Adds the entries of each level to `counts`.
+fn count(levels: &[u16], mut counts: Vec<u64>) -> Result<Vec<u64>> {
+    for &level in levels {
+        *counts.get_mut(usize::from(level)).ok_or_else(|| Error::Damaged(format!("I_X names a level {level}")))? += 1;
+    }
+    Ok(counts)
 }
 
-/// Turns sorted keys into the arrays of a pass.
-struct Output<'a> {
-    arrays: &'a Arrays<'a>,
-    job: &'a Job,
-    offset: u16,
-    i: (Writer<Levels>, Run<'a>),
-    e: (Writer<Small>, Run<'a>),
-    lcp: (Writer<Small>, Run<'a>),
-    tied: Tied<'a>,
-    /// Whether a segment ended with the last key.
-    ended: u8,
-    levels: Vec<u16>,
-    ends: Vec<u8>,
-    bytes: [Vec<u8>; 3],
-}
-
-impl<'a> Output<'a> {
-    fn new(pass: usize, piece: &Piece, arrays: &'a Arrays<'a>, job: &'a Job) -> Output<'a> {
-        let (entering, piece) = (&piece.open, piece.number as usize);
-        Output {
-            arrays,
-            job,
-            offset: arrays.offset(pass) as u16,
-            i: (arrays.i(pass, piece).writer(0), arrays.db.run(Family::I)),
-            e: (arrays.e(pass, piece).writer(0), arrays.db.run(Family::E)),
-            lcp: (arrays.lcp(pass, piece).writer(0), arrays.db.run(Family::LcpP)),
-            tied: Tied::new(pass, piece, entering, arrays),
-            ended: 1,
-            levels: Vec::new(),
-            ends: Vec::new(),
-            bytes: Default::default(),
-        }
-    }
-
-    /// Writes all keys but the last, which is only compared with. `wide` has the flagged keys in their exact order, and
-    /// `old_ends` marks where segments ended before.
-    fn write(&mut self, keys: &[u64], wide: &[Wide], old_ends: Option<&[u8]>) -> Result<()> {
-        let (len, words, offset) = (keys.len() - 1, &self.arrays.words, self.offset);
-        let (levels, ends) = (at_least(&mut self.levels, len), at_least(&mut self.ends, len));
-        let [shared, tied, at_ends] = self.bytes.each_mut().map(|buffer| at_least(buffer, len));
-        vectorised(
-            #[inline(always)]
-            || {
-                words.compare_neighbours(keys, offset, levels, shared);
-                words.correct_neighbours(keys, wide, offset, levels, shared);
-            },
-        );
-        let step = words.step as u8;
-        ends.iter_mut().zip(&*shared).for_each(|(end, &shared)| *end = u8::from(shared < step));
-        let old_ends = old_ends.unwrap_or_default();
-        // The first pass has a value for the end of the piece too, so that it has one for every segment.
-        ends.iter_mut().zip(old_ends).for_each(|(end, old)| *end = if offset == 0 { *end | old } else { *end & !old });
-        let segments = compact(shared, ends, at_ends);
-        ends.iter_mut().zip(old_ends).for_each(|(end, old)| *end |= old);
-        mark_tied(ends, &mut self.ended, tied);
-        self.tied.write(levels, tied)?;
-        self.i.0.write(levels, &mut self.i.1)?;
-        self.e.0.write(ends, &mut self.e.1)?;
-        self.lcp.0.write(&at_ends[..segments], &mut self.lcp.1)?;
-        self.job.advance(len as u64)
-    }
-
-    /// Returns how many suffixes of each length stay tied, and the runs.
-    fn finish(mut self) -> Result<(Vec<u64>, [Run<'a>; 4])> {
-        self.i.0.flush(&mut self.i.1)?;
-        self.e.0.flush(&mut self.e.1)?;
-        self.lcp.0.flush(&mut self.lcp.1)?;
-        let (open, tied_run) = self.tied.finish()?;
-        let mut runs = [self.i.1, self.e.1, self.lcp.1, tied_run];
-        runs.iter_mut().try_for_each(Run::close_file)?;
-        Ok((open, runs))
-    }
+/// Gives the level and the LCP of sorted words that begin `offset` symbols into their suffixes.
+fn describe(words: &Words, offset: usize, mut before: u64, sorted: &[u64], levels: &mut [u16], lcp: &mut [u32]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut len_before = words.tail(before).0;
+            for (&word, (level, lcp)) in sorted.iter().zip(levels.iter_mut().zip(lcp)) {
+                let (len, kind) = words.tail(word);
+                let of_full = (word as usize & (words.tails() - 1)).wrapping_sub(words.full as usize);
+                *level = std::hint::select_unpredictable(kind == USUAL, of_full, offset + len) as u16;
+                *lcp = (offset + words.equal_digits(before, word).min(len).min(len_before)) as u32;
+                (before, len_before) = (word, len);
+            }
+        },
+    );
 }

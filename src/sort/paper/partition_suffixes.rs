@@ -1,133 +1,251 @@
-//! Partition-suffixes: B_l and N_l for every length l.
+//! Partition-suffixes: from N_0, the arrays B_l, N_l and Q_l^p of every level, and the duplicates' excess.
 //!
-//! B_l[i] = S_l[N_l[i]], and N_(l+1) is the concatenation of the lists N_l(c) of the entries with B_l[i] = c.
+//! A level is a list of chunks, each in the pool or in the store. Every lane takes a range of them and fills [`Lists`]
+//! of its own. The next level is the lists of the first symbol from all lanes, then those of the second, and so on.
+//!
+//! A lane cannot know the excess before its range, so the first entry of each of its lists is corrected afterwards.
 
-use super::arrays::Arrays;
-use super::bitmaps::FlagWriter;
-use super::columns::Columns;
-use super::duplicates::Finder;
-use super::kernels::entries::Coding;
-use super::kernels::scatter::PORTION;
-use super::level::Level;
-use super::lists::{ChunkStore, ListChunks, Pool};
-use super::plan;
-use super::stream::at_least;
-use super::windows::{Windows, look_up};
-use crate::error::Result;
-use crate::runtime::Job;
-use crate::runtime::cpu::vectorised;
-use crate::store::proto::PaperState;
-use crate::store::{Family, Key, Run};
+use super::arrays::{has_n, level_key};
+use super::chunk::{self, Chunk, Mark};
+use super::lists::Lists;
+use super::q_arrays::{Coder, roll};
+use crate::error::{Error, Result};
+use crate::sort::Work;
+use crate::store::proto::{Level, LevelBlock, StoredChunk};
+use crate::store::{Effort, Family, Held, Run};
 
-pub(super) fn partition_suffixes(columns: &Columns, arrays: &Arrays, layout: &PaperState, job: &Job) -> Result<()> {
-    let db = arrays.db;
-    let (chunk_len, room) = plan::chunks(layout, arrays.table.codes(), job);
-    let windows = Windows::new(columns, room, arrays, job)?;
-    // The pool has no allowance, so every chunk of N_l goes through the store.
-    let pool = Pool::new(chunk_len, 0);
-    let (together, coding) = (ChunkStore::together(arrays.level_lens[0]), Coding::numbers(arrays.n(0).packing.0 + 1));
-    let store = |level| ChunkStore {
-        db,
-        pool: &pool,
-        family: Family::N,
-        level,
-        together,
-        coding,
-        flag: 0,
-        usual: arrays.usual(),
-    };
+/// Where a chunk of a level is.
+struct Link {
+    stored: StoredChunk,
+    /// Set unless it is in the store.
+    held: Option<Held>,
+    /// The true excess of its first entry and, if that is 0, the entry's digits for each pass.
+    first: Option<Box<(u32, Vec<u64>)>>,
+}
 
-    let mut n = first_level(columns, arrays, store(0), job)?;
-    let mut runs: Vec<_> =
-        (0..arrays.lanes).map(|_| [Family::B, Family::N, Family::Distinct].map(|family| db.run(family))).collect();
-    let mut buffer = Vec::new();
-    for level in 0..arrays.levels() {
-        let (lanes, next) = (runs.iter_mut().enumerate(), store(level + 1));
-        let done = if let Some(tiles) = windows.only() {
-            let column = columns.load(level, tiles, &mut buffer, arrays, job)?;
-            let symbols = |entries: &[u64], b: &mut [u8]| {
-                look_up(column, entries, arrays.chunk_shift(), b);
-                Ok(())
-            };
-            job.each(lanes, |(lane, runs)| {
-                let symbol = |entry: u64| column.get((entry >> arrays.chunk_shift()) as usize).copied().unwrap_or(0);
-                let finder = Finder::at(arrays.lane_range(level, lane).start, &n, symbol)?;
-                project(&n, lane, (symbols, finder), next, runs, arrays, job)
-            })?
-        } else {
-            windows.answer(&n, columns, &mut buffer, job)?;
-            job.each_on(windows.threads, lanes, |(lane, runs)| {
-                project(&n, lane, (windows.symbols(lane), Finder::default()), next, runs, arrays, job)
-            })?
-        };
-        n = Level::of_lanes(next, done)?;
+/// What a lane has made of its range of a level.
+struct Share {
+    blocks: Vec<LevelBlock>,
+    /// For each list, its chunks, the least excess up to its first entry, and the least after its last.
+    lists: Vec<(Vec<Link>, u32, u32)>,
+    /// The digits of the range's last distinct suffix, if it has one.
+    last_distinct: Option<Vec<u64>>,
+}
+
+pub(in crate::sort) fn partition_suffixes(work: &Work, first_level: &[StoredChunk]) -> Result<Vec<Level>> {
+    let (job, layout) = (work.job, work.layout);
+    let mut lanes: Vec<Lane> = (0..job.threads).map(|number| Lane::new(work, number)).collect();
+    let mut links: Vec<Link> = first_level.iter().map(|&stored| Link { stored, held: None, first: None }).collect();
+    let mut levels = Vec::new();
+    while !links.is_empty() {
+        let (level, is_stored) = (levels.len(), links.iter().any(|link| link.held.is_none()));
+        let ranges = split(links, lanes.len(), layout.block_len);
+        let mut shares = job.each(lanes.iter_mut().zip(ranges), |(lane, links)| lane.run(level, links))?;
+        if is_stored {
+            work.db.discard(Family::N, chunk::prefix(level))?;
+        }
+        Run::finish_all(lanes.iter_mut().map(|lane| std::mem::replace(&mut lane.chunks, work.db.run(Family::N))))?;
+        correct_first_entries(work, level, &mut shares);
+        links = Vec::new();
+        for list in 0..layout.words.digits.usual.len() {
+            shares.iter_mut().for_each(|share| links.append(&mut share.lists[list].0));
+        }
+        levels.push(Level { blocks: shares.into_iter().flat_map(|share| share.blocks).collect() });
     }
-    store(arrays.levels() - 1).discard_rest()?;
-    job.each(runs.iter_mut().flatten(), Run::close_file)?;
+    let runs = job.each(lanes, |mut lane| lane.runs.iter_mut().try_for_each(Run::close_file).map(|()| lane.runs))?;
     Run::finish_all(runs.into_iter().flatten())?;
-    db.discard(Family::Spill, Key::ALL)?;
-    arrays.discard(&[Family::S], [])
+    if levels.iter().flat_map(|level| &level.blocks).map(|block| u64::from(block.rows)).sum::<u64>()
+        != layout.strings.rows
+    {
+        return Err(Error::Damaged("the levels do not have one row for each suffix".into()));
+    }
+    Ok(levels)
 }
 
-/// N_0: the strings in their order.
-fn first_level<'a>(columns: &Columns, arrays: &Arrays, store: ChunkStore<'a>, job: &Job) -> Result<Level<'a>> {
-    let ones = vec![1; store.portion()];
-    let done = job.each(columns.shares(arrays.lanes).enumerate(), |(lane, tiles)| {
-        let (mut lists, mut entries) = (store.lists(lane, 2), Vec::new());
-        columns.lengths(tiles, arrays.db, |number, len| {
-            // The empty suffixes are all alike. Arrays that are kept to be read have every suffix, as the paper's do.
-            let (len, duplicate) = (if arrays.table.sa { len as u64 } else { 0 }, number > 0 && !arrays.keep);
-            entries.push(number << arrays.chunk_shift() | len << 1 | u64::from(duplicate));
-            if entries.len() == ones.len() {
-                lists.extend(&ones, &entries)?;
-                entries.clear();
-                job.check()?;
-            }
-            Ok(())
-        })?;
-        lists.extend(&ones[..entries.len()], &entries)?;
-        Ok((lists.take()?, lists.close()?))
-    })?;
-    Level::of_lanes(store, done)
+/// Cuts a level into ranges of about equal rows, of which none but the last has fewer than `least`.
+fn split(links: Vec<Link>, lanes: usize, least: usize) -> Vec<Vec<Link>> {
+    let rows: usize = links.iter().map(|link| link.stored.rows as usize).sum();
+    let (share, mut ranges, mut before) = (rows.div_ceil(lanes).max(least), Vec::<Vec<Link>>::new(), 0);
+    for link in links {
+        let middle = before + link.stored.rows as usize / 2;
+        before += link.stored.rows as usize;
+        if middle / share >= ranges.len() {
+            ranges.push(Vec::new());
+        }
+        ranges.last_mut().into_iter().zip([link]).for_each(|(range, link)| range.push(link));
+    }
+    ranges
 }
 
-/// Writes a lane's share of B_l, and returns its lists N_l(c) and their run. `symbols` looks entries up in S_l.
-fn project<'a>(
-    n: &Level,
-    lane: usize,
-    (mut symbols, mut finder): (impl FnMut(&[u64], &mut [u8]) -> Result<()>, Finder),
-    next: ChunkStore<'a>,
-    [b_run, n_run, distinct_run]: &mut [Run; 3],
-    arrays: &Arrays,
-    job: &Job,
-) -> Result<(ListChunks, Run<'a>)> {
-    let (level, range) = (n.store.level, arrays.lane_range(n.store.level, lane));
-    n.store.discard_earlier(lane)?;
-    let (mut b_writer, mut n_writer) = (arrays.b(level).writer(range.start), arrays.n(level).writer(range.start));
-    let (mut lists, mut buffer) = (next.lists(lane, arrays.table.codes()), Vec::new());
-    let mut distinct = FlagWriter::new(arrays.distinct(level).writer(range.start / 64));
-    let mut longer = [0; PORTION];
-    n.visit(range, |entries| {
-        let b = at_least(&mut buffer, entries.len());
-        symbols(entries, b)?;
-        b_writer.write(b, b_run)?;
-        if arrays.table.da || arrays.table.sa || arrays.keep {
-            entries.iter().try_for_each(|entry| n_writer.push(entry >> 1, n_run))?;
-        }
-        for (b, entries) in b.chunks(next.portion()).zip(entries.chunks(next.portion())) {
-            for ((b, entries), longer) in b.chunks(64).zip(entries.chunks(64)).zip(longer.chunks_mut(64)) {
-                let flags = vectorised(
-                    #[inline(always)]
-                    || finder.extend(entries, b, longer),
-                );
-                distinct.push(flags, b.len() as u32, distinct_run)?;
+/// Carries the least excess of each list, and the last distinct suffix, from lane to lane.
+fn correct_first_entries(work: &Work, level: usize, shares: &mut [Share]) {
+    let (layout, mut last) = (work.layout, Vec::new());
+    let mut carried = vec![0; layout.words.digits.usual.len()];
+    for share in shares {
+        for (((links, to_first, after_last), carried), digit) in share.lists.iter_mut().zip(&mut carried).zip(0..) {
+            if let Some(link) = links.first_mut().filter(|_| *to_first > 0) {
+                let digits = |pass: usize| last.get(pass).copied().unwrap_or(0);
+                let rolled = |pass: usize| roll(&layout.words, digit, pass.checked_sub(1).map(digits), digits(pass));
+                link.first =
+                    Some(Box::new((*carried.min(to_first), (0..layout.passes(level + 1)).map(rolled).collect())));
             }
-            lists.extend(b, &longer)?;
+            *carried = if links.is_empty() { *carried.min(after_last) } else { *after_last };
         }
-        job.advance(entries.len() as u64)
-    })?;
-    b_writer.flush(b_run)?;
-    n_writer.flush(n_run)?;
-    distinct.finish(distinct_run)?;
-    Ok((lists.take()?, lists.close()?))
+        last = share.last_distinct.take().unwrap_or(last);
+    }
+}
+
+/// One thread's buffers, and its files, which stay open from level to level.
+struct Lane<'a> {
+    work: &'a Work<'a>,
+    lists: Lists<'a>,
+    /// For B_l, the excess, N_l and Q_l^p.
+    runs: [Run<'a>; 4],
+    /// For the next level's chunks that the pool has no room for.
+    chunks: Run<'a>,
+    next_block: LevelBlock,
+    next_chunk: StoredChunk,
+    /// The chunk that is being dealt. Each of its words begins with that of the last distinct suffix before it.
+    chunk: Chunk,
+    /// The block that is being filled: its excess, its places as the one column, its words and its samples, and B_l.
+    block: Chunk,
+    b: Vec<u8>,
+    coder: Coder,
+}
+
+impl<'a> Lane<'a> {
+    fn new(work: &'a Work, lane: usize) -> Lane<'a> {
+        Lane {
+            work,
+            lists: Lists::new(work.layout),
+            runs: [Family::B, Family::Excess, Family::N, Family::Q].map(|family| work.db.run(family)),
+            chunks: work.db.run(Family::N),
+            next_block: LevelBlock { lane: lane as u32, ..LevelBlock::default() },
+            next_chunk: StoredChunk { lane: lane as u32, ..StoredChunk::default() },
+            chunk: Chunk::default(),
+            block: Chunk { columns: vec![Vec::new()], ..Chunk::default() },
+            b: Vec::new(),
+            coder: Coder::default(),
+        }
+    }
+
+    fn run(&mut self, level: usize, links: Vec<Link>) -> Result<Share> {
+        let (layout, lists) = (self.work.layout, (0..self.lists.count()).map(|_| (Vec::new(), 0, 0)).collect());
+        let mut share = Share { blocks: Vec::new(), lists, last_distinct: None };
+        self.lists.begin(level);
+        self.chunk = Chunk::of_level(layout, level);
+        self.block.words.resize(layout.passes(level), Vec::new());
+        for link in links {
+            if self.b.len() + link.stored.rows as usize > layout.block_len {
+                share.blocks.push(self.write_block(level)?);
+            }
+            self.load(level, link, share.last_distinct.as_deref())?;
+            self.deal(level, &mut share)?;
+        }
+        share.blocks.push(self.write_block(level)?);
+        for list in 0..self.lists.count() {
+            if self.lists.fill(list).0 {
+                self.put_away(level + 1, list, &mut share)?;
+            }
+            share.lists[list].2 = self.lists.least[list];
+        }
+        self.chunks.close_file().map(|()| share)
+    }
+
+    fn load(&mut self, level: usize, link: Link, last_distinct: Option<&[u64]>) -> Result<()> {
+        let (chunk, columns) = (&mut self.chunk, &mut self.coder.columns);
+        chunk.clear();
+        chunk
+            .words
+            .iter_mut()
+            .enumerate()
+            .for_each(|(pass, words)| words.push(last_distinct.map_or(0, |last| last[pass])));
+        if let Some((0, digits)) = link.first.as_deref() {
+            chunk.words.iter_mut().zip(digits).for_each(|(words, &digits)| words.push(digits));
+        }
+        let key = chunk::key(level, link.stored);
+        match link.held {
+            Some(held) => {
+                self.work.budget.pool.take(held, &mut columns.clear().bytes);
+                chunk.unpack(columns).ok_or_else(|| crate::store::damaged(Family::N, key, "is garbled"))?;
+            }
+            None => columns.read(self.work.db, Family::N, key, |columns| chunk.unpack(columns))?,
+        }
+        link.first.inspect(|first| chunk.excess[0] = first.0);
+        Ok(())
+    }
+
+    /// Deals the chunk to the lists, and adds it to the block.
+    fn deal(&mut self, level: usize, share: &mut Share) -> Result<()> {
+        let (chunk, first_row) = (std::mem::take(&mut self.chunk), self.b.len());
+        let (len, mut distinct, mut marks, mut samples) = (chunk.excess.len(), 0, &chunk.marks[..], Vec::new());
+        self.b.resize(first_row + len, 0);
+        for start in (0..len).step_by(self.lists.batch()) {
+            let rows = start..len.min(start + self.lists.batch());
+            self.lists.deal(
+                &chunk,
+                rows.clone(),
+                &mut distinct,
+                &mut marks,
+                &mut self.b[first_row..][rows],
+                &mut samples,
+            );
+            for list in 0..self.lists.count() {
+                if self.lists.fill(list).1 {
+                    self.put_away(level + 1, list, share)?;
+                }
+            }
+        }
+        let Chunk { excess, columns, words, marks } = &mut self.block;
+        excess.extend_from_slice(&chunk.excess);
+        if self.work.layout.places.for_all {
+            columns[0].extend_from_slice(&chunk.columns[chunk.columns.len() - 1]);
+        }
+        words.iter_mut().zip(&chunk.words).for_each(|(words, more)| words.extend_from_slice(&more[1..]));
+        marks.extend(samples.into_iter().map(|mark| Mark { row: first_row as u32 + mark.row, ..mark }));
+        if distinct > 0 {
+            share.last_distinct = chunk.words.iter().map(|words| words.last().copied()).collect();
+        }
+        self.chunk = chunk;
+        self.work.job.advance(len as u64)
+    }
+
+    fn write_block(&mut self, level: usize) -> Result<LevelBlock> {
+        let (Chunk { excess, columns: places, words, marks }, layout) = (&self.block, self.work.layout);
+        let mut block = LevelBlock { rows: excess.len() as u32, distinct: words[0].len() as u32, ..self.next_block };
+        let ([b_run, excess_run, n_run, q_run], key) = (&mut self.runs, level_key(level, &block, 0));
+        let columns = &mut self.coder.columns;
+        columns.clear().pack(&self.b).put(b_run, key, Effort::Entropy)?;
+        columns.clear().pack(excess).put(excess_run, key, Effort::Stored)?;
+        if has_n(layout) {
+            chunk::pack_marks(columns.clear().pack(&places[0]), marks);
+            columns.put(n_run, key, Effort::Entropy)?;
+        }
+        for (digits, pass) in words.iter().zip(1..).filter(|(digits, _)| !digits.is_empty()) {
+            let first_word = self.coder.pack(layout, level, pass, [&words[0], digits]);
+            block.first_word = if pass == 1 { first_word } else { block.first_word };
+            self.coder.columns.put(q_run, level_key(level, &block, pass), Effort::Entropy)?;
+        }
+        self.block.clear();
+        self.b.clear();
+        self.next_block.number += 1;
+        Ok(block)
+    }
+
+    /// Makes a chunk of `level` out of a list.
+    fn put_away(&mut self, level: usize, list: usize, share: &mut Share) -> Result<()> {
+        let columns = &mut self.coder.columns;
+        let (rows, first_excess) = self.lists.take(list, columns);
+        let (stored, held) = (StoredChunk { rows, ..self.next_chunk }, self.work.budget.pool.hold(&columns.bytes));
+        if held.is_none() {
+            columns.put(&mut self.chunks, chunk::key(level, stored), Effort::Stored)?;
+            self.next_chunk.number += 1;
+        }
+        let (links, to_first, _) = &mut share.lists[list];
+        if links.is_empty() {
+            *to_first = first_excess;
+        }
+        links.push(Link { stored, held, first: None });
+        Ok(())
+    }
 }

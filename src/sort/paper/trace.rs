@@ -1,16 +1,11 @@
 //! Reads kept intermediate arrays back, in the form in which the paper defines them.
 
-use super::arrays::Arrays;
-use super::bitmaps::FlagReader;
-use super::kernels::entries::Entries;
-use super::kernels::pack::Packing;
-use super::kernels::rare::wide_code;
-use super::q_stream::QReader;
-use super::splice::Splice;
-use super::stream::Array;
+use super::arrays::{Entries, Levels, PassReader};
+use super::pieces::Span;
+use super::q_arrays::Coder;
 use crate::error::{Error, Result};
-use crate::store::Snapshot;
-use crate::store::proto::Piece;
+use crate::sort::layout::{Layout, Strings};
+use crate::store::{Columns, Family, Snapshot};
 
 /// A trace is held in memory and meant to be read by a person.
 const MOST_ENTRIES: u64 = 10_000_000;
@@ -42,62 +37,66 @@ pub(crate) fn trace(store: &Snapshot) -> Result<Trace> {
             "the store has no intermediate arrays that this version wrote: build it with --keep-intermediates".into(),
         ));
     };
-    let entries = store.table.rows.saturating_mul(state.passes.into());
+    let passes = crate::sort::stages::passes(state);
+    let entries = store.table.rows.saturating_mul(passes.into());
     if entries > MOST_ENTRIES {
         let message = format!("the passes have {entries} entries, and at most {MOST_ENTRIES} can be printed");
         return Err(Error::Invalid(message));
     }
-    let arrays = Arrays::new(&store.db, &store.collection, store.table.clone(), state, true);
-    let mut trace = Trace { step: arrays.words.step, b: Vec::new(), n: Vec::new(), passes: Vec::new() };
-    for (level, &len) in arrays.level_lens.iter().enumerate() {
-        let symbol = |code: u8| store.table.alphabet.get(usize::from(code).checked_sub(1)?).copied();
-        trace.b.push(read(&arrays, arrays.b(level), len as usize)?.into_iter().map(symbol).collect());
-        let entries = read(&arrays, arrays.n(level), len as usize)?;
-        trace.n.push(entries.into_iter().map(|entry| entry >> arrays.number_shift()).collect());
+    let layout = &Layout::new(&store.collection, &store.options, Strings::all(&store.collection), 0, state, true)?;
+    let (levels, mut columns) = (Levels { db: &store.db, layout, levels: &state.levels }, Columns::default());
+    let mut trace = Trace { step: layout.words.step, b: Vec::new(), n: Vec::new(), passes: Vec::new() };
+    for (level, blocks) in state.levels.iter().enumerate() {
+        let (mut codes, mut places) = (Vec::new(), Vec::new());
+        for block in &blocks.blocks {
+            levels.read(Family::B, level, block, &mut columns, &mut codes)?;
+            levels.read_n(level, block, &mut columns, &mut places)?;
+        }
+        trace.b.push(codes.into_iter().map(|code| symbol(layout, code)).collect());
+        trace.n.push(places.into_iter().map(|place| layout.places.split(place, 0).0).collect());
     }
-    // For each piece and level, which suffixes take part in the next pass.
-    let all = |piece: &Piece| {
-        piece.starts.iter().zip(&piece.ends).map(|(start, end)| vec![true; (end - start) as usize]).collect()
-    };
-    let mut open: Vec<Vec<Vec<bool>>> = state.pieces.iter().map(all).collect();
-    for number in 1..=state.passes as usize {
-        let p = number * trace.step;
-        let mut pass = Pass { p, q: vec![Vec::new(); arrays.levels()], i: Vec::new(), e: Vec::new(), lcp: Vec::new() };
-        for (piece, open) in state.pieces.iter().zip(&mut open) {
-            for (level, open) in open.iter_mut().enumerate() {
-                pass.q[level].extend(words(&arrays, number, piece.number as usize, level, open)?);
-            }
-            if let Some(&rows) = piece.entered.first() {
-                let mut lcp = Vec::new();
-                pass.i.extend(Splice::new(piece, number, &arrays).read(rows as usize, &mut lcp)?);
-                pass.lcp.extend(lcp);
+
+    // For each level, which suffixes take part in the next pass.
+    let mut open: Vec<Vec<bool>> = trace.b.iter().map(|b| vec![true; b.len()]).collect();
+    for number in 1..=passes as usize {
+        let q =
+            open.iter().enumerate().map(|(level, open)| words(&levels, level, number, open)).collect::<Result<_>>()?;
+        let mut pass = Pass { p: number * trace.step, q, i: Vec::new(), e: Vec::new(), lcp: Vec::new() };
+        for (piece, span) in state.pieces.iter().zip(Span::all(&state.edges)) {
+            // A piece that is settled stays as its last pass left it.
+            let mut reader =
+                PassReader::new(&store.db, span.number, number.min(piece.passes as usize), span.distinct());
+            let mut entries = Entries::default();
+            while reader.next(&mut entries, true)? {
+                pass.i.extend(&entries.levels);
+                pass.e.extend(entries.ends.iter().map(|&end| end == 1));
+                pass.lcp.extend(&entries.lcp);
             }
         }
-        pass.e = pass.lcp[1..].iter().map(|&lcp| (lcp as usize) < p).chain([true]).collect();
+        open.iter_mut().for_each(Vec::clear);
+        for (row, &level) in pass.i.iter().enumerate() {
+            let is_tied = !pass.e[row] || row > 0 && !pass.e[row - 1];
+            open.get_mut(usize::from(level)).into_iter().for_each(|open| open.push(is_tied));
+        }
         trace.passes.push(pass);
     }
     Ok(trace)
 }
 
-/// One piece's share of Q_l^p. Moves `open` on to the next pass.
-fn words(arrays: &Arrays, pass: usize, piece: usize, level: usize, open: &mut [bool]) -> Result<Vec<Option<Vec<u8>>>> {
-    let len = open.iter().filter(|&&open| open).count();
-    let (mut stored, mut tied) = (Entries::default(), FlagReader::new(arrays.tied(pass, piece, level), arrays.db, 0));
-    QReader::new(pass, piece, &vec![len as u64; level + 1], arrays)?.read(level, len, &mut stored)?;
-    let (format, mut stored_words, mut wide) = (&arrays.words, stored.items.into_iter(), stored.wide.into_iter());
-    let symbols = level.saturating_sub(arrays.offset(pass)).min(format.step);
-    let word = |open: &mut bool| {
-        let Some(word) = open.then(|| stored_words.next()).flatten() else { return Ok(None) };
-        *open = tied.take(1)? == 1;
-        let wide = (word & format.rare_flag != 0).then(|| wide.next()).flatten();
-        let code = |i| wide.map_or_else(|| format.code(word, i), |wide| wide_code(wide, i));
-        Ok((0..symbols).map(|i| arrays.table.alphabet.get(usize::from(code(i)) - 1).copied()).collect())
-    };
-    open.iter_mut().map(word).collect()
+fn symbol(layout: &Layout, code: u8) -> Option<u8> {
+    layout.table.alphabet.get(usize::from(code).checked_sub(1)?).copied()
 }
 
-fn read<P: Packing>(arrays: &Arrays, array: Array<P>, len: usize) -> Result<Vec<P::Item>> {
-    let mut items = vec![P::Item::default(); len];
-    array.reader(arrays.db, 0).read(&mut items)?;
-    Ok(items)
+/// Q_l^p, with the words of the suffixes that are `open`.
+fn words(levels: &Levels, level: usize, pass: usize, open: &[bool]) -> Result<Vec<Option<Vec<u8>>>> {
+    let (layout, mut coder, mut stored) = (levels.layout, Coder::default(), Vec::new());
+    if open.contains(&true) {
+        levels.levels[level].blocks.iter().try_for_each(|block| coder.read(levels, level, pass, block, &mut stored))?;
+    }
+    let symbols = |&word: &u64| {
+        let codes =
+            (0..layout.words.tail(word).0).map(|at| layout.words.digits.usual.get(layout.words.digit(word, at)));
+        codes.map(|code| symbol(layout, *code?)).collect()
+    };
+    Ok(open.iter().enumerate().map(|(at, &open)| stored.get(at).filter(|_| open).and_then(symbols)).collect())
 }

@@ -4,15 +4,14 @@ mod finish;
 mod run;
 mod scan;
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
-use std::sync::{Arc, Mutex};
 
 use rocksdb::checkpoint::Checkpoint;
 use rocksdb::{ColumnFamily, ColumnFamilyDescriptor, DB, DBPinnableSlice, IngestExternalFileOptions, Options};
 
-pub(crate) use self::run::{RUN_BYTES, Run};
+pub(crate) use self::run::{INTERMEDIATE_RUN_BYTES, RUN_BYTES, Run};
 pub(crate) use self::scan::Scan;
 use super::family::{Family, Key};
 use super::frame::{self, Effort};
@@ -26,10 +25,9 @@ pub(crate) struct Db {
     inner: DB,
     options: Options,
     path: PathBuf,
-    next_file: AtomicU64,
+    next_number: AtomicU64,
     /// The zstd level that the user asked for.
     level: Option<i32>,
-    trials: Mutex<BTreeMap<Family, run::Trials>>,
     profile: Option<Arc<Profile>>,
     #[cfg(test)]
     tweaks: crate::runtime::Tweaks,
@@ -70,9 +68,8 @@ impl Db {
             inner,
             options,
             path: path.to_owned(),
-            next_file: AtomicU64::new(0),
+            next_number: AtomicU64::new(0),
             level: None,
-            trials: Mutex::default(),
             profile: None,
             #[cfg(test)]
             tweaks: Default::default(),
@@ -91,6 +88,11 @@ impl Db {
 
     fn frame(&self, family: Family, key: Key) -> Result<DBPinnableSlice<'_>> {
         found(family, key, self.inner.get_pinned_cf(self.handle(family)?, key.bytes()))
+    }
+
+    /// A number that no other caller gets while the database is open.
+    pub(super) fn unique_number(&self) -> usize {
+        self.next_number.fetch_add(1, std::sync::atomic::Ordering::Relaxed) as usize
     }
 
     /// The database's own folder, in which scratch files may be made.

@@ -1,11 +1,9 @@
 //! Writing blocks under ascending keys straight into table files, which are then moved into their family.
 
 use std::path::PathBuf;
-use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Db, storage};
 use crate::error::Result;
-use crate::runtime::lock;
 use crate::store::family::{Family, Key};
 use crate::store::frame::{self, Effort};
 use crate::store::sst::{self, SstWriter};
@@ -19,13 +17,11 @@ const INDEX_ENTRY_BYTES: usize = 32;
 /// RocksDB's copy of the block that is being written.
 const BLOCK_COPY_BYTES: usize = 128 << 10;
 
-/// Memory that an open [`Run`] may take.
+/// Memory that an open [`Run`] of an intermediate array may take.
+pub(crate) const INTERMEDIATE_RUN_BYTES: usize =
+    RUN_BYTES - (FILE_BLOCKS - INTERMEDIATE_FILE_BLOCKS) * INDEX_ENTRY_BYTES;
+/// Memory that any open [`Run`] may take.
 pub(crate) const RUN_BYTES: usize = sst::BUFFER_BYTES + BLOCK_COPY_BYTES + FILE_BLOCKS * INDEX_ENTRY_BYTES;
-
-/// With [`Effort::Adaptive`], a quicker effort will do unless level 1 saves one part in so many of its result.
-const WORTHWHILE: usize = 8;
-/// The most blocks between two trials of the efforts.
-const LONGEST_PAUSE: u32 = 63;
 
 /// The blocks can be read after [`Run::finish`].
 pub(crate) struct Run<'a> {
@@ -34,61 +30,23 @@ pub(crate) struct Run<'a> {
     file: Option<SstWriter<'a>>,
     blocks: usize,
     paths: Vec<PathBuf>,
-    trials: Trials,
-}
-
-/// For [`Effort::Adaptive`]. A run carries on where the family's last one left off, as many have only a few blocks.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Trials {
-    /// The effort that the last trial chose, the blocks between trials, and those until the next.
-    chosen: Effort,
-    pause: u32,
-    left: u32,
-}
-
-impl Trials {
-    /// The quickest effort that comes near level 1. Trials become rarer while they give the same answer.
-    fn effort(&mut self, raw: &[u8]) -> Result<Effort> {
-        if self.left == 0 {
-            let len = |effort| frame::compress(raw, effort, |frame| Ok(frame.len()));
-            let best = len(Effort::Full)?;
-            let will_do = |len: usize| len - len / WORTHWHILE <= best;
-            let chosen = match will_do(raw.len()) {
-                true => Effort::Stored,
-                false if will_do(len(Effort::Entropy)?) => Effort::Entropy,
-                false => Effort::Full,
-            };
-            self.pause = if chosen == self.chosen { (2 * self.pause + 1).min(LONGEST_PAUSE) } else { 3 };
-            (self.chosen, self.left) = (chosen, self.pause + 1);
-        }
-        self.left -= 1;
-        Ok(self.chosen)
-    }
 }
 
 impl Db {
     /// Begins a run of blocks. Its range of keys must not overlap what the family holds.
     pub fn run(&self, family: Family) -> Run<'_> {
-        let trials = lock(&self.trials).get(&family).copied().unwrap_or_default();
-        Run { db: self, family, file: None, blocks: 0, paths: Vec::new(), trials }
+        Run { db: self, family, file: None, blocks: 0, paths: Vec::new() }
     }
 
     pub(super) fn create_file(&self) -> Result<(SstWriter<'_>, PathBuf)> {
-        let path = self.path.join(format!("run-{}", self.next_file.fetch_add(1, Relaxed)));
+        let path = self.path.join(format!("run-{}", self.unique_number()));
         Ok((SstWriter::create(&path, &self.options).map_err(storage)?, path))
     }
 }
 
 impl<'a> Run<'a> {
-    /// Memory that an open run of an intermediate array may take.
-    pub const INTERMEDIATE_BYTES: usize = RUN_BYTES - (FILE_BLOCKS - INTERMEDIATE_FILE_BLOCKS) * INDEX_ENTRY_BYTES;
-
     pub fn put(&mut self, key: Key, raw: &[u8], effort: Effort) -> Result<()> {
-        let effort = match self.db.effort(effort) {
-            Effort::Adaptive => self.trials.effort(raw)?,
-            effort => effort,
-        };
-        frame::compress(raw, effort, |frame| self.put_frame(key, frame))
+        frame::compress(raw, self.db.effort(effort), |frame| self.put_frame(key, frame))
     }
 
     /// Copies a block of the same family from another database without decompressing it.
@@ -119,9 +77,7 @@ impl<'a> Run<'a> {
 
     /// Completes the open file and frees its buffers, which any number of threads can do at once.
     pub fn close_file(&mut self) -> Result<()> {
-        if std::mem::take(&mut self.blocks) > 0 {
-            lock(&self.db.trials).insert(self.family, self.trials);
-        }
+        self.blocks = 0;
         self.file.take().map_or(Ok(()), |file| file.finish().map_err(storage))
     }
 

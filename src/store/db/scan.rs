@@ -37,6 +37,10 @@ impl Db {
 }
 
 impl Scan<'_> {
+    pub fn family(&self) -> Family {
+        self.family
+    }
+
     /// As [`Db::read`].
     pub fn read(&mut self, key: Key, raw: &mut Vec<u8>) -> Result<()> {
         let (db, family) = (self.db, self.family);

@@ -1,4 +1,4 @@
-//! Sorting keys that come level by level, so that those with a common prefix are nearly in order already.
+//! Sorts 64-bit keys in memory. It is quickest where those with a common prefix are nearly in order already.
 
 use crate::runtime::cpu::vectorised;
 
@@ -48,6 +48,17 @@ impl Sorter {
         self.descents = descents;
     }
 
+    /// [`Sorter::sort`] for keys that all differ and are below 2^63, and are mostly few.
+    #[inline(always)]
+    pub fn sort_distinct(&mut self, keys: &mut [u64]) {
+        match keys.len() {
+            ..=8 => sort_by_counting::<8>(keys),
+            9..=16 => sort_by_counting::<16>(keys),
+            17..=32 => sort_by_counting::<32>(keys),
+            _ => self.sort(keys),
+        }
+    }
+
     /// Sorts each segment of `keys`, given the flags of their ends.
     pub fn sort_segments(&mut self, keys: &mut [u64], ends: &[u8]) {
         let (keys, mut at, mut descents) = (&mut keys[..ends.len()], 0, std::mem::take(&mut self.descents));
@@ -75,6 +86,24 @@ impl Sorter {
             }
             keys[at] = key;
         }
+    }
+}
+
+/// Puts each of at most `N` distinct keys after as many as are less, with no branch on their values.
+#[inline(always)]
+fn sort_by_counting<const N: usize>(keys: &mut [u64]) {
+    // Signed numbers, because AVX2 compares no others.
+    let (mut all, mut lesser) = ([0i64; N], [0i64; N]);
+    for at in 0..N {
+        all[at] = keys[at.min(keys.len() - 1)] as i64;
+    }
+    for &key in &*keys {
+        for at in 0..N {
+            lesser[at] += i64::from((key as i64) < all[at]);
+        }
+    }
+    for at in 0..N {
+        keys[lesser[at] as usize] = all[at] as u64;
     }
 }
 

@@ -1,6 +1,6 @@
 //! The builder against the definitions.
 
-use super::trace::{Pass, Trace, trace};
+use super::paper::trace::{Pass, Trace, trace};
 use crate::BuildOptions;
 use crate::sort::Route;
 use crate::store::{Family, Snapshot};
@@ -34,7 +34,7 @@ fn the_arrays_do_not_depend_on_step_threads_blocks_or_budget() {
 #[test]
 fn segments_far_larger_than_a_batch_and_lcp_past_255() {
     let mut rng = fastrand::Rng::with_seed(5);
-    let adapter: Vec<u8> = (0..super::LONGEST).map(|_| b"ACGT"[rng.usize(..4)]).collect();
+    let adapter: Vec<u8> = (0..1023).map(|_| b"ACGT"[rng.usize(..4)]).collect();
     let mut strings = vec![vec![b'G'; 90]; 150];
     strings.extend(vec![adapter[..70].to_vec(); 150]);
     strings.extend([adapter.clone(), adapter[300..].to_vec(), adapter]);
@@ -73,16 +73,122 @@ fn reads_with_a_few_rare_symbols() {
         let mut resources = testing::resources(&mut rng);
         resources.tweaks.block_len = Some([32, 256, 8192][seed % 3]);
         let summary = testing::build(&store, &strings, &BuildOptions::default(), &resources).unwrap();
-        assert!(matches!(summary.route, Route::Paper { step, .. } if (step == 27) != rare.contains(&b'.')));
+        assert!(matches!(summary.route, Route::Paper { step: 27 | 28, passes: 1 | 2 }), "{}", summary.route);
         testing::assert_holds(&store, &strings);
     }
+}
+
+/// A string that is made of tandem repeats, runs, copies of its own earlier parts, and random symbols.
+fn hard_string(rng: &mut fastrand::Rng, alphabet: &[u8], len: usize) -> Vec<u8> {
+    let mut string = Vec::new();
+    while string.len() < len {
+        let period = [1, 1, 2, 3, rng.usize(4..20), rng.usize(20..200)][rng.usize(..6)];
+        let unit: Vec<u8> = (0..period).map(|_| alphabet[rng.usize(..alphabet.len())]).collect();
+        let (start, piece) = (rng.usize(..=string.len()), rng.usize(1..len));
+        match rng.u8(..4) {
+            0 => string.extend_from_within(start..string.len().min(start + piece)),
+            1 => string.extend(unit),
+            _ => string.extend(unit.iter().cycle().take(piece)),
+        }
+    }
+    string.truncate(len);
+    string
+}
+
+/// Blocks so short that every stage has many buckets, and a budget in which none, some or all of them are held.
+fn cramped(rng: &mut fastrand::Rng, rows: usize) -> crate::Resources {
+    let mut resources = crate::Resources::default().threads(rng.usize(1..=3));
+    resources.tweaks.block_len = Some([3, 8, 24, 64, 8192][rng.usize(usize::from(rows > 1500) * 2..5)]);
+    resources.tweaks.spare = [Some(0), Some((48 << 20) + 8 * rows), None][rng.usize(..3)];
+    resources
+}
+
+/// `BWTDB_SEEDS=1000` makes this test that much longer.
+#[test]
+fn long_strings_with_runs_and_repeats_give_the_arrays_of_the_definitions() {
+    let bytes: Vec<u8> = (b' '..0xe0).collect();
+    for seed in 0..std::env::var("BWTDB_SEEDS").map_or(60, |seeds| seeds.parse().unwrap()) {
+        println!("seed {seed}");
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let alphabets =
+            [&b"N"[..], b"AC", b"ACG", b"ACGT", b"ACGT", b"ACGT", b"ACGTN", b"ACDEFGHIKLMNPQRSTVWY", &bytes];
+        let (alphabet, len) = (alphabets[rng.usize(..alphabets.len())], [70, 300, 1024, 2300][rng.usize(..4)]);
+        let mut strings = vec![hard_string(&mut rng, alphabet, len)];
+        for _ in 0..rng.usize(..4) {
+            let mut copy = strings[0][rng.usize(..len) * usize::from(rng.bool())..].to_vec();
+            copy.truncate(copy.len() - rng.usize(..copy.len()) * usize::from(rng.bool()));
+            for _ in 0..rng.usize(..3) {
+                let at = rng.usize(..copy.len());
+                copy[at] = [alphabet[0], b'N', b'!', b'~'][rng.usize(..4)];
+            }
+            strings.extend([copy, alphabet[..rng.usize(..2)].to_vec()]);
+        }
+        let options = BuildOptions { step: None, ..random_options(&mut rng) };
+        let (folder, resources) = (testing::folder(), cramped(&mut rng, strings.concat().len()));
+        testing::build(&folder.path().join("idx"), &strings, &options, &resources).unwrap();
+        testing::assert_holds(&folder.path().join("idx"), &strings);
+    }
+}
+
+/// The phases of a build, with the shipped length of blocks.
+fn phases(strings: &[Vec<u8>], options: &BuildOptions) -> (Route, Vec<String>) {
+    let (folder, phases) = (testing::folder(), std::sync::Arc::new(std::sync::Mutex::new(Vec::new())));
+    let heard = phases.clone();
+    let resources = crate::Resources::default().threads(2).observer(move |event| {
+        if let crate::Event::Phase(name) = event {
+            heard.lock().unwrap().push(name.to_owned());
+        }
+    });
+    let route = testing::build(&folder.path().join("idx"), strings, options, &resources).unwrap().route;
+    crate::verify(folder.path().join("idx"), &crate::VerifyOptions { deep: true }, &resources).unwrap();
+    (route, phases.lock().unwrap().clone())
+}
+
+#[test]
+fn a_tandem_repeat_of_any_length_takes_few_rounds_of_doubling() {
+    let mut rng = fastrand::Rng::with_seed(2);
+    for (period, most) in [(1, 1), (2, 1), (7, 1), (171, 2)] {
+        let unit: Vec<u8> = (0..period).map(|at| if at < 4 { b"GACT"[at] } else { b"ACGT"[rng.usize(..4)] }).collect();
+        let (_, phases) = phases(&[unit.repeat(150_000 / period)], &BuildOptions::default());
+        let rounds = phases.iter().filter(|phase| phase.ends_with(": keys")).count();
+        assert!((1..=most).contains(&rounds), "period {period}: {rounds}");
+    }
+}
+
+#[test]
+fn only_repetitive_long_strings_get_sparse_cuts_and_a_second_pass() {
+    let mut rng = fastrand::Rng::with_seed(3);
+    let genome: Vec<u8> = (0..600_000).map(|_| b"ACGT"[rng.usize(..4)]).collect();
+    let mut read = |within: usize| {
+        let mut read = genome[rng.usize(..within)..][..3000].to_vec();
+        read[rng.usize(..3000)] = b'A';
+        read
+    };
+    let deep: Vec<_> = (0..200).map(|_| read(10_000)).collect();
+    for (strings, expected) in [(genome.chunks(3000).map(Vec::from).collect(), 1), (deep, 2)] {
+        assert_eq!(phases(&strings, &BuildOptions::default()).0, Route::Paper { step: 28, passes: expected });
+    }
+}
+
+#[test]
+fn long_strings_have_their_samples_without_cuts_too() {
+    let mut rng = fastrand::Rng::with_seed(4);
+    let strings = [2100, 0, 1024, 1023].map(|len| (0..len).map(|_| b"ACGT"[rng.usize(..4)]).collect());
+    let (folder, options) = (testing::folder(), BuildOptions { keep_intermediates: true, ..BuildOptions::default() });
+    testing::build(&folder.path().join("idx"), &strings, &options, &Default::default()).unwrap();
+    testing::assert_holds(&folder.path().join("idx"), &strings);
+    assert_eq!(trace(&Snapshot::open(&folder.path().join("idx")).unwrap()).unwrap().b.len(), 2101);
 }
 
 #[test]
 fn whole_builds_are_right_with_every_instruction_set() {
     crate::runtime::cpu::with_each_instruction_set(|| {
         let mut rng = fastrand::Rng::with_seed(11);
-        for strings in [reads_with(b"NR", &mut rng), naive::collection(&mut rng, 40, 90)] {
+        for strings in [
+            reads_with(b"NR", &mut rng),
+            naive::collection(&mut rng, 40, 90),
+            vec![hard_string(&mut rng, b"ACGT", 3000); 2],
+        ] {
             let folder = testing::folder();
             let (store, options) =
                 (folder.path().join("idx"), BuildOptions { da: true, sa: true, ..Default::default() });
@@ -98,7 +204,8 @@ fn duplicates_take_part_in_no_pass() {
     let reads: Vec<Vec<u8>> = (0..5).map(|_| (0..100).map(|_| b"ACGT"[rng.usize(..4)]).collect()).collect();
     let strings: Vec<_> = (0..300).map(|_| reads[rng.usize(..5)].clone()).collect();
     let folder = testing::folder();
-    let (store, options) = (folder.path().join("idx"), BuildOptions { da: true, ..BuildOptions::default() });
+    let (store, options) =
+        (folder.path().join("idx"), BuildOptions { da: true, step: Some(28), ..BuildOptions::default() });
     let mut resources = crate::Resources::default().threads(2);
     resources.tweaks.block_len = Some(16);
     assert_eq!(

@@ -1,0 +1,173 @@
+//! The first sort of the cuts: by the words of the text that follow them.
+
+use std::ops::Range;
+
+use super::bucket::{AHEAD, Batch, Bucket, EQUAL};
+use super::first_level::FirstLevel;
+use super::sample_sort::{Consumer, SampleSort, Seam};
+use super::shares;
+use super::stretch::{self, Hints, Stretch};
+use crate::error::Result;
+use crate::runtime::cpu::vectorised;
+use crate::sort::Work;
+use crate::sort::words::{TERMINATOR, USUAL, Words};
+use crate::store::proto::StoredChunk;
+
+/// About what the cuts of short reads take in their buckets. It only decides how large the sample is.
+const BYTES_A_ROW: u64 = 8;
+/// What the cuts take where every position is one, as in a run of one symbol.
+const MOST_BYTES_A_ROW: usize = 48;
+/// The sample has the cuts of so many positions at each of its places.
+const SAMPLED_LEN: u64 = 256;
+/// So many stretches are sampled at least, lest a small input's buckets be uneven.
+const FEWEST_PLACES: u64 = 64;
+
+/// How far a key goes, and what comes with it.
+#[derive(Clone, Copy)]
+pub(super) enum Keys {
+    /// To the string's end. The payload is the cut's columns of level 0.
+    Whole,
+    /// Over so many phrases. The payload is the cut's serial number, and below that its offset in its stretch.
+    Phrases(usize),
+}
+
+/// Turns the cuts of a stretch into records.
+struct Maker<'a> {
+    stretch: Stretch<'a>,
+    keys: Keys,
+    shift: u32,
+    batch: Batch,
+}
+
+impl<'a> Maker<'a> {
+    fn new(work: &Work<'a>, keys: Keys) -> Result<Maker<'a>> {
+        let (symbols, words, payloads) = Maker::sizes(work, keys);
+        let (stretch, batch) =
+            (Stretch::new(work.db, work.collection, work.layout, symbols as u64)?, Batch::new(words, payloads));
+        Ok(Maker { stretch, keys, shift: stretch::shift(work.layout), batch })
+    }
+
+    /// The most symbols and words of a key, and the integers of a payload.
+    fn sizes(work: &Work, keys: Keys) -> (usize, usize, usize) {
+        let layout = work.layout;
+        let whole = layout.rule.as_ref().map_or(0, |_| layout.strings.longest as usize) + 1;
+        let (phrases, payloads) = match keys {
+            Keys::Whole => (whole, layout.columns(0)),
+            Keys::Phrases(phrases) => (phrases, 1),
+        };
+        let symbols = whole.min((phrases + 1) * (layout.levels + 1));
+        // A rare symbol ends a word early, and each is a cut.
+        let rare = if layout.words.digits.rare.len() > 1 { phrases + 1 } else { 0 };
+        (symbols, symbols.min(symbols / layout.words.step + 1 + rare), payloads)
+    }
+
+    /// Adds the cuts at the first `positions` of a stretch to the batch, which `send` may empty now and then.
+    fn add(&mut self, positions: Range<u64>, send: &mut dyn FnMut(&mut Batch) -> Result<()>) -> Result<()> {
+        let start = positions.start;
+        self.stretch.load(positions)?;
+        let (Maker { stretch, keys, shift, batch }, mut hints) = (self, Hints::default());
+        let payloads = batch.payloads;
+        for first in stretch.own.clone().step_by(Batch::AMPLE) {
+            let serial = start + (first - stretch.own.start) as u64;
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (cut, serial) in (first..stretch.own.end.min(first + Batch::AMPLE)).zip(serial..) {
+                        batch.push(
+                            serial,
+                            #[inline(always)]
+                            |words| {
+                                let phrases = if let Keys::Phrases(phrases) = *keys { phrases } else { usize::MAX };
+                                let (len, flag) = stretch.key(cut, phrases, &mut hints, words);
+                                match keys {
+                                    Keys::Whole => stretch.columns(cut, &mut hints, &mut words[len..len + payloads]),
+                                    Keys::Phrases(_) => words[len] = serial << *shift | (stretch.position(cut) - start),
+                                }
+                                Ok((len, flag))
+                            },
+                        )?;
+                    }
+                    Ok(())
+                },
+            )
+            .and_then(|()| send(batch))?;
+        }
+        Ok(())
+    }
+}
+
+/// Deals all cuts into buckets. Returns the sort, and the cuts in each stretch.
+///
+/// A cut's serial number is where its stretch begins, plus the cuts before it in that stretch.
+pub(super) fn deal<'a>(work: &'a Work, keys: Keys, share: f64) -> Result<(SampleSort<'a>, Vec<u64>)> {
+    let (job, rows, stretches) = (work.job, work.layout.strings.rows, stretch::count(work.layout));
+    job.phase("cutting the strings", stretches, share);
+    // A run of one symbol between two places of the sample goes into one bucket, which must fit.
+    let for_runs = rows / (work.budget.work / 2 / MOST_BYTES_A_ROW).max(1) as u64;
+    let places = SampleSort::sample_places(work, rows * BYTES_A_ROW).max(for_runs).max(FEWEST_PLACES).min(stretches);
+    let len = SAMPLED_LEN.min(1 << stretch::shift(work.layout)).min(rows);
+    let samples = job.each(shares(places as usize, job.threads), |(_, share)| {
+        let mut maker = Maker::new(work, keys)?;
+        for place in share {
+            job.check()?;
+            let Range { start, end } = stretch::positions(work.layout, place as u64 * stretches / places);
+            maker.add(start..end.min(start + len), &mut |_| Ok(()))?;
+        }
+        Ok(maker.batch)
+    })?;
+    let sort = SampleSort::new(work, &samples, rows as f64 / (places * len) as f64);
+    drop(samples);
+
+    let counts = job.each(shares(stretches as usize, job.threads), |(lane, share)| {
+        let (mut maker, mut dealer, mut counts) = (Maker::new(work, keys)?, sort.dealer(lane)?, Vec::new());
+        for number in share {
+            maker.add(stretch::positions(work.layout, number as u64), &mut |batch| dealer.deal(batch))?;
+            counts.push(maker.stretch.own.len() as u64);
+            job.advance(1)?;
+        }
+        dealer.finish().map(|()| counts)
+    })?;
+    Ok((sort, counts.concat()))
+}
+
+/// The LCP of a record's key with the one before it, and whether the two tie: they are equal, and their strings go on.
+#[inline(always)]
+pub(super) fn lcp(words: &Words, bucket: &Bucket, number: usize) -> (u32, bool) {
+    let (before, record, common) = (bucket.record(number - 1), bucket.record(number), bucket.common[number]);
+    let last = usize::from(common).min(record.len() - 1);
+    let symbols = |word: u64| words.tail(word).0 + usize::from(words.tail(word).1 != USUAL);
+    let whole = if record.flag() { (0..last).map(|word| symbols(record.word(word))).sum() } else { last * words.step };
+    let is_tied = (common == EQUAL) & (words.tail(record.word(last)).1 != TERMINATOR);
+    ((whole + words.shared(before.word(last), record.word(last))) as u32, is_tied)
+}
+
+/// Sorts the cuts by their whole suffixes, straight into N_0.
+pub(super) fn sort_whole(work: &Work) -> Result<Vec<StoredChunk>> {
+    let (sort, _) = deal(work, Keys::Whole, 0.45)?;
+    work.job.phase("sorting the cuts", sort.bytes(), 1.0);
+    Ok(sort.sort(0, |lane| Ok(FirstLevel::new(work, lane)))?.concat())
+}
+
+impl Consumer for FirstLevel<'_> {
+    type Output = Vec<StoredChunk>;
+
+    fn take(&mut self, bucket: &Bucket, seam: &Seam) -> Result<Self::Output> {
+        let words = &self.layout.words;
+        vectorised(
+            #[inline(always)]
+            || {
+                for number in bucket.numbers() {
+                    bucket.prefetch(number + AHEAD);
+                    let lcp = (number > 1 || seam.records > 0).then_some(lcp(words, bucket, number).0);
+                    let record = bucket.record(number);
+                    self.push(lcp, |word| record.word(word), |column| record.payload(column), None)?;
+                }
+                self.chunks()
+            },
+        )
+    }
+
+    fn finish(self) -> Result<()> {
+        FirstLevel::finish(self)
+    }
+}

@@ -1,0 +1,49 @@
+//! Cuts the strings into phrases, and puts the suffixes that begin at cuts in order. That order is N_0.
+//!
+//! [`keys`] sorts the cuts by the words that follow them. If the strings are short, a key is the whole suffix, and
+//! that is all. Otherwise a key is a few phrases, and [`doubling`] settles the cuts that tie.
+
+mod bucket;
+mod doubling;
+mod first_level;
+mod keys;
+mod minima;
+mod placing;
+mod ranks;
+mod repeats;
+mod sample_sort;
+mod stretch;
+mod text;
+mod tuples;
+
+use std::ops::Range;
+
+pub(super) use self::repeats::is_repetitive;
+use super::Work;
+use super::layout::Layout;
+use crate::error::Result;
+use crate::store::proto::{Doubling, StoredChunk};
+
+/// A suffix of up to so many words is quicker to sort whole than by rounds of doubling.
+const WHOLE_WORDS: usize = 18;
+
+/// Writes N_0, carrying on from `saved` if there is one. `save` is called after each round of doubling.
+pub(super) fn order(
+    work: &Work,
+    saved: Option<Doubling>,
+    save: &mut dyn FnMut(&Doubling) -> Result<()>,
+) -> Result<Vec<StoredChunk>> {
+    if needs_doubling(work.layout) { doubling::order(work, saved, save) } else { keys::sort_whole(work) }
+}
+
+/// Whether the strings are long. Samples join their cuts only after doubling, so a table with samples always takes it.
+pub(super) fn needs_doubling(layout: &Layout) -> bool {
+    let is_short = (layout.strings.longest as usize) < WHOLE_WORDS.min(layout.unit / 4) * layout.words.step;
+    layout.table.sampled || layout.rule.is_some() && !is_short
+}
+
+/// Splits `0..count` evenly into a range for each of up to so many lanes.
+fn shares(count: usize, lanes: usize) -> impl Iterator<Item = (usize, Range<usize>)> {
+    let lanes = lanes.min(count);
+    (0..lanes).map(move |lane| (lane, lane * count / lanes..(lane + 1) * count / lanes))
+}

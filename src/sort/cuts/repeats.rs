@@ -1,0 +1,44 @@
+//! Tells from a sample whether most of the text occurs several times, as in accurate reads or related genomes.
+//!
+//! If a share `f` of the text is sampled and a word occurs `c` times in all, then about `f (c - 1) / 2` words are seen
+//! twice for each that is seen once. The few words of a much repeated element, such as an adapter, are seen more often
+//! than that, and so do not sway the estimate.
+
+use super::shares;
+use super::stretch::Stretch;
+use crate::error::Result;
+use crate::runtime::Job;
+use crate::sort::layout::Layout;
+use crate::store::Db;
+use crate::store::proto::Collection;
+
+/// From about so many copies on, the cuts that rarer sites save outweigh the distinct suffixes that they add.
+const COPIES: f64 = 2.0;
+/// If the text has two copies, about so many pairs of the sample's places overlap.
+const OVERLAPS: u64 = 40;
+/// At most one part in so many of a text is sampled.
+const PART: u64 = 12;
+
+/// The answer depends on the strings alone, so all parts of a build agree on it.
+pub(in crate::sort) fn is_repetitive(db: &Db, collection: &Collection, layout: &Layout, job: &Job) -> Result<bool> {
+    let (rows, len) = (layout.strings.rows, layout.unit as u64 / 2 + 1);
+    let places = (OVERLAPS * rows / len).isqrt().min(rows / len / PART).max(1);
+    let stride = rows / places;
+    let samples = job.each(shares(places as usize, job.threads), |(_, share)| {
+        let (mut stretch, mut words) = (Stretch::new(db, collection, layout, layout.levels as u64)?, Vec::new());
+        for place in share {
+            job.check()?;
+            // The places are uneven, or genomes of one length would overlap at all of them or at none.
+            let start = place as u64 * stride
+                + xxhash_rust::xxh3::xxh3_64(&place.to_le_bytes()) % stride.saturating_sub(len).max(1);
+            stretch.load(start..rows.min(start + len))?;
+            words.extend(stretch.own.clone().map(|cut| stretch.digits_of(cut)));
+        }
+        Ok(words)
+    })?;
+    let mut words = samples.concat();
+    crate::sort::radix::Sorter::default().sort(&mut words);
+    let seen = |times: usize| words.chunk_by(|a, b| a == b).filter(|equal| equal.len() == times).count() as f64;
+    let (once, twice, share) = (seen(1), seen(2), (places * len) as f64 / rows as f64);
+    Ok(2.0 * once < words.len() as f64 || 2.0 * twice > once * share * (COPIES - 1.0))
+}

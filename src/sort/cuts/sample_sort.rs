@@ -1,0 +1,299 @@
+//! Sorts records of any number by their keys: splitters from a sample deal them into buckets that fit in memory.
+//!
+//! Equal keys are dealt by their *serial numbers*, which ascend from lane to lane and within each. So a bucket is small
+//! even if most keys are equal, and equal keys come out in the order in which they were sent.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Condvar, Mutex};
+use std::time::Duration;
+
+use super::bucket::{self, Batch, Bucket, EQUAL};
+use crate::error::{Error, Result};
+use crate::runtime::cpu::vectorised;
+use crate::runtime::lock;
+use crate::sort::Work;
+use crate::store::{Buckets, SLACK, Sender, Shape};
+
+/// The disk is freed in so many steps while the buckets are sorted.
+const GROUPS: usize = 4;
+/// A bucket may come out so many times its expected size, and still fit in its half of a thread's memory.
+const LEEWAY: usize = 2;
+
+/// What a bucket has to know of those before it.
+#[derive(Clone, Default)]
+pub(super) struct Seam {
+    /// Their records.
+    pub records: u64,
+    /// How many at their end have the last one's key, and how many its first word.
+    pub same_key: u64,
+    pub same_word: u64,
+    /// The [`spacing`] of the records with the last key, in the first bucket that has any.
+    pub spacing: u64,
+    last: Vec<u8>,
+}
+
+/// Takes sorted buckets on one thread, in ascending order but not all of them.
+pub(super) trait Consumer: Sized {
+    type Output: Send;
+    fn take(&mut self, bucket: &Bucket, seam: &Seam) -> Result<Self::Output>;
+    fn finish(self) -> Result<()>;
+}
+
+pub(super) struct SampleSort<'a> {
+    work: &'a Work<'a>,
+    buckets: Buckets<'a>,
+    /// The least key and serial number of each bucket but the first.
+    splitters: Vec<(Vec<u64>, u64)>,
+    /// Their first words, and then `u64::MAX` up to a power of two.
+    first_words: Vec<u64>,
+    payloads: usize,
+    longest_record: usize,
+}
+
+impl<'a> SampleSort<'a> {
+    /// How many places a sample should be taken at, for records that take about `bytes` in all.
+    pub fn sample_places(work: &Work, bytes: u64) -> u64 {
+        2 * bytes.div_ceil(SampleSort::bucket_bytes(work, bytes) as u64)
+    }
+
+    fn bucket_bytes(work: &Work, total: u64) -> usize {
+        work.budget.bucket_bytes(total, work.budget.work, work.budget.work / 2 / LEEWAY)
+    }
+
+    /// For `scale` times as many records as the samples have, and of their shape.
+    pub fn new(work: &'a Work, samples: &[Batch], scale: f64) -> SampleSort<'a> {
+        let (Batch { most_words, payloads, .. }, mut records) = (&samples[0], Vec::new());
+        for sample in samples {
+            let record =
+                |&entry: &bucket::Entry| (sample.key(entry), entry.serial, sample.bytes(entry) + Bucket::RECORD_BYTES);
+            records.extend(sample.entries.iter().map(record));
+        }
+        records.sort_unstable();
+        let bytes: usize = records.iter().map(|record| record.2).sum();
+        let share = (SampleSort::bucket_bytes(work, (bytes as f64 * scale) as u64) as f64 / scale) as usize;
+        let (mut splitters, mut filled) = (Vec::new(), 0);
+        for (key, serial, bytes) in records {
+            if filled > share {
+                splitters.push((key.to_vec(), serial));
+                filled = 0;
+            }
+            filled += bytes;
+        }
+        let mut first_words: Vec<u64> = splitters.iter().map(|(key, _)| key[0]).collect();
+        first_words.resize((splitters.len() + 1).next_power_of_two(), u64::MAX);
+        let longest_record = bucket::most_bytes(most_words + payloads);
+        let shape =
+            Shape { buckets: splitters.len() + 1, width: longest_record, room: work.budget.work, groups: GROUPS };
+        let buckets = Buckets::new(work.db, Some(&work.budget.pool), shape);
+        SampleSort { work, buckets, splitters, first_words, payloads: *payloads, longest_record }
+    }
+
+    pub fn dealer(&self, lane: usize) -> Result<Dealer<'_>> {
+        Ok(Dealer { sort: self, sender: self.buckets.sender(lane)?, last: 0, found: Vec::new() })
+    }
+
+    pub fn bytes(&self) -> u64 {
+        (0..self.buckets.len()).map(|bucket| self.buckets.bytes(bucket)).sum()
+    }
+
+    /// Sorts the buckets and gives them to a consumer on each thread. Returns their outputs in order, and counts
+    /// [`SampleSort::bytes`] as progress. A record's first payload, shifted down by `shift`, gives its [`spacing`].
+    pub fn sort<C: Consumer>(&self, shift: u32, begin: impl Fn(usize) -> Result<C> + Sync) -> Result<Vec<C::Output>> {
+        let (job, next, relay) = (self.work.job, AtomicUsize::new(0), Relay::default());
+        let outputs = job.each(0..job.threads.min(self.buckets.len()), |lane| {
+            let _guard = Guard(&relay);
+            let (mut consumer, mut bucket, mut outputs) = (begin(lane)?, Bucket::default(), Vec::new());
+            while let number = next.fetch_add(1, Relaxed)
+                && number < self.buckets.len()
+            {
+                self.load(number, &mut bucket)?;
+                let seam = relay.pass(number, &mut bucket, self.payloads, shift, self.work)?;
+                if !bucket.numbers().is_empty() {
+                    outputs.push((number, consumer.take(&bucket, &seam)?));
+                }
+                job.advance(self.buckets.bytes(number))?;
+            }
+            consumer.finish().map(|()| outputs)
+        })?;
+        let mut outputs: Vec<_> = outputs.into_iter().flatten().collect();
+        outputs.sort_unstable_by_key(|(number, _)| *number);
+        Ok(outputs.into_iter().map(|(_, output)| output).collect())
+    }
+
+    fn load(&self, number: usize, bucket: &mut Bucket) -> Result<()> {
+        let len = self.buckets.bytes(number) as usize;
+        let (mut end, needed) = (len, len + self.longest_record + 2 * SLACK);
+        if u32::try_from(needed).is_err() {
+            return Err(Error::Storage(format!("a bucket of cuts has {len} bytes, which is too many to sort")));
+        }
+        bucket.bytes.reserve_exact(needed.saturating_sub(bucket.bytes.len()));
+        bucket.bytes.resize(bucket.bytes.len().max(needed), 0);
+        self.buckets.receive(number, self.work.job, |parcel| {
+            end -= parcel.bytes().len();
+            bucket.bytes[end..][..parcel.bytes().len()].copy_from_slice(parcel.bytes());
+            Ok(())
+        })?;
+        bucket.sort(len, self.payloads);
+        Ok(())
+    }
+}
+
+/// One lane's way into the sort.
+pub(super) struct Dealer<'a> {
+    sort: &'a SampleSort<'a>,
+    sender: Sender<'a>,
+    /// The last bucket that was found by whole keys.
+    last: usize,
+    /// The bucket of each record of a batch.
+    found: Vec<u32>,
+}
+
+impl Dealer<'_> {
+    /// Sends the records of a batch, and empties it.
+    pub fn deal(&mut self, batch: &mut Batch) -> Result<()> {
+        vectorised(
+            #[inline(always)]
+            || {
+                self.find_buckets(batch);
+                for (&entry, &bucket) in batch.entries.iter().zip(&self.found) {
+                    batch.write(entry, self.sender.add(bucket as usize, batch.bytes(entry))?);
+                }
+                batch.clear();
+                Ok(())
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn find_buckets(&mut self, batch: &Batch) {
+        /// So many binary searches go side by side.
+        const LANES: usize = 8;
+        let last = self.sort.first_words.len() - 1;
+        let first_words = &self.sort.first_words[..=last];
+        self.found.clear();
+        for entries in batch.entries.chunks(LANES) {
+            let (mut words, mut buckets, mut step) = ([0; LANES], [0; LANES], first_words.len() / 2);
+            for (word, &entry) in words.iter_mut().zip(entries) {
+                *word = batch.first_word(entry);
+            }
+            // A long repeat stays in one bucket for many records, which then need no search.
+            if first_words[self.last] == words[0]
+                && entries.iter().all(|&entry| self.is_last(batch.key(entry), entry.serial))
+            {
+                self.found.extend([self.last as u32; LANES]);
+                continue;
+            }
+            while step > 0 {
+                for (bucket, word) in buckets.iter_mut().zip(words) {
+                    let is_above = first_words[(*bucket + step - 1) & last] < word;
+                    *bucket = std::hint::select_unpredictable(is_above, *bucket + step, *bucket);
+                }
+                step /= 2;
+            }
+            for ((bucket, word), &entry) in buckets.iter_mut().zip(words).zip(entries) {
+                if first_words[*bucket & last] == word {
+                    *bucket = self.search(*bucket, batch.key(entry), entry.serial);
+                }
+            }
+            self.found.extend(buckets.map(|bucket| bucket as u32));
+        }
+    }
+
+    #[inline(always)]
+    fn is_last(&self, key: &[u64], serial: u64) -> bool {
+        let (before, after) = self.sort.splitters.split_at(self.last);
+        let is_reached = |splitter| reaches(key, serial, splitter);
+        before.last().is_none_or(is_reached) && !after.first().is_some_and(is_reached)
+    }
+
+    /// Finds a record's bucket by its whole key, if the splitters from `first` on begin with its first word.
+    #[inline(never)]
+    fn search(&mut self, first: usize, key: &[u64], serial: u64) -> usize {
+        if !self.is_last(key, serial) {
+            let end = self.sort.first_words.partition_point(|&word| word <= key[0]).min(self.sort.splitters.len());
+            self.last =
+                first + self.sort.splitters[first..end].partition_point(|splitter| reaches(key, serial, splitter));
+        }
+        self.last
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.sender.finish()
+    }
+}
+
+/// Whether a record belongs after a splitter.
+#[inline(always)]
+fn reaches(key: &[u64], serial: u64, splitter: &(Vec<u64>, u64)) -> bool {
+    key.iter()
+        .zip(&splitter.0)
+        .find(|(ours, theirs)| ours != theirs)
+        .map_or(serial >= splitter.1, |(ours, theirs)| ours > theirs)
+}
+
+/// The least difference between the first payloads of neighbours among some records, or `u64::MAX` for one record.
+#[inline(always)]
+pub(super) fn spacing(bucket: &Bucket, records: Range<usize>, shift: u32) -> u64 {
+    let mut least = u64::MAX;
+    for number in records.start + 1..records.end {
+        least = least.min(
+            (bucket.record(number).payload(0) >> shift).wrapping_sub(bucket.record(number - 1).payload(0) >> shift),
+        );
+    }
+    least
+}
+
+/// Hands the seam from each bucket to the next. Buckets are begun in order, so a thread seldom has to wait.
+#[derive(Default)]
+struct Relay {
+    /// The bucket whose turn it is, and its seam.
+    turn: Mutex<(usize, Seam)>,
+    passed: Condvar,
+    has_panicked: AtomicBool,
+}
+
+/// Frees the threads that wait for one that has panicked.
+struct Guard<'a>(&'a Relay);
+
+impl Drop for Guard<'_> {
+    fn drop(&mut self) {
+        self.0.has_panicked.fetch_or(std::thread::panicking(), Relaxed);
+    }
+}
+
+impl Relay {
+    /// Returns the seam before a sorted bucket, and gives the bucket its record 0.
+    fn pass(&self, number: usize, bucket: &mut Bucket, payloads: usize, shift: u32, work: &Work) -> Result<Seam> {
+        let (len, end) = (bucket.numbers().len(), bucket.numbers().end);
+        let at_end =
+            |test: fn(u16) -> bool| 1 + bucket.common.iter().skip(2).rev().take_while(|&&common| test(common)).count();
+        let (same_key, same_word) = (at_end(|common| common == EQUAL), at_end(|common| common > 0));
+        let own_spacing = spacing(bucket, end - same_key..end, shift);
+
+        let mut turn = lock(&self.turn);
+        while turn.0 < number {
+            work.job.check()?;
+            if self.has_panicked.load(Relaxed) {
+                return Err(Error::Interrupted);
+            }
+            turn = self.passed.wait_timeout(turn, Duration::from_millis(5)).map_err(|_| Error::Interrupted)?.0;
+        }
+        let before = turn.1.clone();
+        if len > 0 {
+            bucket.follow(&before.last);
+            let has_one_key = same_key == len && bucket.common[1] == EQUAL;
+            let has_one_word = same_word == len && bucket.common[1] > 0;
+            turn.1 = Seam {
+                records: before.records + len as u64,
+                same_key: same_key as u64 + if has_one_key { before.same_key } else { 0 },
+                same_word: same_word as u64 + if has_one_word { before.same_word } else { 0 },
+                spacing: if has_one_key { before.spacing } else { own_spacing },
+                last: bucket.last(payloads).to_vec(),
+            };
+        }
+        turn.0 += 1;
+        self.passed.notify_all();
+        Ok(before)
+    }
+}

@@ -1,0 +1,297 @@
+//! Finds the cuts in one stretch of the text, and gives the words after each and the phrase before it.
+
+use std::ops::Range;
+
+use super::text::{TERMINATOR_BYTE, Text};
+use crate::error::Result;
+use crate::runtime::cpu::vectorised;
+use crate::sort::layout::Layout;
+use crate::sort::rule::Rule;
+use crate::sort::words::{TERMINATOR, USUAL};
+use crate::store::proto::Collection;
+use crate::store::{Db, SAMPLE_EVERY};
+
+/// The symbols that are packed at a time. Their digits fill whole bytes, and each of their flags one.
+const GROUP: usize = 8;
+/// Which byte of a group's flags marks the rare symbols, and the first and second symbols of sites.
+const RARE: usize = 0;
+const FIRST: usize = 1;
+const SECOND: usize = 2;
+
+/// Stretches have `1 << shift` positions.
+pub(super) fn shift(layout: &Layout) -> u32 {
+    (4 * layout.unit).next_power_of_two().ilog2()
+}
+
+pub(super) fn count(layout: &Layout) -> u64 {
+    layout.strings.rows.div_ceil(1 << shift(layout))
+}
+
+pub(super) fn positions(layout: &Layout, number: u64) -> Range<u64> {
+    number << shift(layout)..layout.strings.rows.min((number + 1) << shift(layout))
+}
+
+pub(super) struct Stretch<'a> {
+    layout: &'a Layout,
+    text: Text<'a>,
+    /// The text after a stretch that the words of its cuts may take in.
+    margin: u64,
+    /// The code and the kind of each byte value.
+    symbols: [(u8, u16); 256],
+    /// The digit and the flags of each byte value, at each place of a group.
+    digits: Box<[[u64; 256]; GROUP]>,
+    flags: Box<[[u32; 256]; GROUP]>,
+    /// The digits of the loaded text, the first in the highest bits.
+    packed: Vec<u8>,
+    /// For each of the three flags, a bit for every position.
+    masks: [Vec<u8>; 3],
+    /// All cuts, and all rare symbols and then `u32::MAX`, by their offsets in the loaded text.
+    cuts: Vec<u32>,
+    rare: Vec<u32>,
+    hashes: Vec<u32>,
+    /// Those of `cuts` that lie in the stretch itself.
+    pub own: Range<usize>,
+}
+
+/// Where a walk through the cuts has come to among the rare symbols and the strings.
+#[derive(Default)]
+pub(super) struct Hints {
+    rare: usize,
+    string: usize,
+}
+
+impl<'a> Stretch<'a> {
+    pub fn new(db: &'a Db, collection: &Collection, layout: &'a Layout, margin: u64) -> Result<Stretch<'a>> {
+        let (words, rule) = (&layout.words, layout.rule.as_ref());
+        let mut symbols = [(0, TERMINATOR); 256];
+        let (mut digits, mut flags) = (Box::new([[0; 256]; GROUP]), Box::new([[0; 256]; GROUP]));
+        for (&byte, code) in [TERMINATOR_BYTE].iter().chain(&layout.table.alphabet).zip(0..=u8::MAX) {
+            let digit = words.digits.usual.iter().position(|&usual| usual == code);
+            let kind = words.digits.rare.iter().position(|&rare| rare == code).map_or(USUAL, |kind| kind as u16 + 1);
+            let is = |test: fn(&Rule, usize) -> bool| rule.zip(digit).is_some_and(|(rule, digit)| test(rule, digit));
+            let own =
+                u32::from_le_bytes([digit.is_none(), is(Rule::is_first), is(Rule::is_second), false].map(u8::from));
+            symbols[usize::from(byte)] = (code, kind);
+            for at in 0..GROUP {
+                let place = u64::BITS - words.digits.bits * (at as u32 + 1);
+                digits[at][usize::from(byte)] = (digit.unwrap_or(0) as u64) << place;
+                flags[at][usize::from(byte)] = own << at;
+            }
+        }
+        let text = Text::new(db, collection, layout.strings.numbers.clone())?;
+        let (packed, masks, cuts, rare, hashes, own) = Default::default();
+        Ok(Stretch { layout, text, margin, symbols, digits, flags, packed, masks, cuts, rare, hashes, own })
+    }
+
+    /// Finds the cuts among some positions. Stretches must be loaded in order.
+    pub fn load(&mut self, Range { start, end }: Range<u64>) -> Result<()> {
+        let rows = self.layout.strings.rows;
+        self.text.load(start.saturating_sub(self.layout.levels as u64)..rows.min(end + self.margin))?;
+        vectorised(
+            #[inline(always)]
+            || {
+                self.pack();
+                self.find_cuts();
+            },
+        );
+        let before = |position: u64| self.cuts.partition_point(|&cut| self.text.start + u64::from(cut) < position);
+        self.own = before(start)..before(end);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn pack(&mut self) {
+        let (bytes, width) = (&self.text.bytes[..], self.layout.words.digits.bits as usize);
+        // A word more lets the last loads, and the last look at the next symbol, run past the end.
+        let groups = bytes.len().div_ceil(GROUP).next_multiple_of(8) + 8;
+        self.packed.resize(groups * width + 8, 0);
+        self.masks.iter_mut().for_each(|mask| mask.resize(groups, 0));
+        let ([rare, first, second], packed) =
+            (self.masks.each_mut().map(|mask| &mut mask[..groups]), &mut self.packed[..]);
+        let (digits, flags) = (&*self.digits, &*self.flags);
+        let (whole, rest) = bytes.as_chunks::<GROUP>();
+        // The last group is filled up with terminators, whose flags are then cleared.
+        let mut last = [TERMINATOR_BYTE; GROUP];
+        last[..rest.len()].copy_from_slice(rest);
+        for number in 0..=whole.len() {
+            let (group, mut all_digits, mut all_flags) = (whole.get(number).unwrap_or(&last), 0u64, 0u32);
+            for at in 0..GROUP {
+                all_digits |= digits[at][usize::from(group[at])];
+                all_flags |= flags[at][usize::from(group[at])];
+            }
+            packed[number * width..][..8].copy_from_slice(&all_digits.to_be_bytes());
+            let all_flags = all_flags.to_le_bytes();
+            (rare[number], first[number], second[number]) = (all_flags[RARE], all_flags[FIRST], all_flags[SECOND]);
+        }
+        rare[whole.len()] &= (1 << rest.len()) - 1;
+        [rare, first, second].into_iter().for_each(|mask| mask[whole.len() + 1..].fill(0));
+    }
+
+    #[inline(always)]
+    fn find_cuts(&mut self) {
+        let (len, window) = (self.text.bytes.len(), self.layout.rule.as_ref().map_or(usize::MAX, |rule| rule.window));
+        let mut cuts = std::mem::take(&mut self.cuts);
+        cuts.clear();
+        self.rare.clear();
+        // No window that begins here or later has a rare symbol or a site before the current one.
+        let mut from = 0;
+        for start in (0..len).step_by(64) {
+            let mask = |flag: usize, start: usize| u64::from_le_bytes(eight(&self.masks[flag], start / 8));
+            let sites = mask(FIRST, start) & (mask(SECOND, start) >> 1 | mask(SECOND, start + 64) << 63);
+            let (mut rare, mut marks) = (mask(RARE, start), mask(RARE, start) | sites);
+            while marks != 0 {
+                let bit = marks.trailing_zeros() as usize;
+                // A window may end with the first symbol of a site.
+                let end = start + bit + (sites >> bit & 1) as usize;
+                if end - from >= window {
+                    self.find_syncmers(from..end, &mut cuts);
+                }
+                cuts.push((start + bit) as u32);
+                (from, marks) = (start + bit + 1, marks & (marks - 1));
+            }
+            while rare != 0 {
+                self.rare.push(start as u32 + rare.trailing_zeros());
+                rare &= rare - 1;
+            }
+        }
+        if len - from >= window {
+            self.find_syncmers(from..len, &mut cuts);
+        }
+        self.rare.push(u32::MAX);
+        self.cuts = cuts;
+    }
+
+    /// Appends the cuts among the windows within a range that has neither a rare symbol nor a site.
+    #[inline(always)]
+    fn find_syncmers(&mut self, range: Range<usize>, cuts: &mut Vec<u32>) {
+        /// So many windows are tested side by side.
+        const LANES: usize = 8;
+        let Some(&Rule { window, seeds, seed_len, .. }) = self.layout.rule.as_ref() else { return };
+        let (windows, shift) = (range.len() + 1 - window, u64::BITS - self.layout.words.digits.bits * seed_len as u32);
+        let mut hashes = std::mem::take(&mut self.hashes);
+        hashes.resize(hashes.len().max(windows + seeds + LANES), 0);
+        for (hash, at) in hashes[..windows + seeds].iter_mut().zip(range.start..) {
+            *hash = ((self.digits_at(at) >> shift) as u32 + 1).wrapping_mul(0x9e37_79b1);
+        }
+        for first in (0..windows).step_by(LANES) {
+            let seed = |nth: usize| -> [u32; LANES] { *hashes[first + nth..].first_chunk().unwrap_or(&[0; LANES]) };
+            let least =
+                |a: [u32; LANES], b: [u32; LANES]| -> [u32; LANES] { std::array::from_fn(|lane| a[lane].min(b[lane])) };
+            let (ends, inner) = (least(seed(0), seed(seeds)), (1..seeds).map(seed).fold([u32::MAX; LANES], least));
+            let mut found = (0..LANES).fold(0u32, |found, lane| found | u32::from(ends[lane] <= inner[lane]) << lane);
+            found &= (1 << LANES.min(windows - first)) - 1;
+            while found != 0 {
+                cuts.push((range.start + first) as u32 + found.trailing_zeros());
+                found &= found - 1;
+            }
+        }
+        self.hashes = hashes;
+    }
+
+    /// At least 57 bits of the digits from an offset on, in the highest bits.
+    #[inline(always)]
+    fn digits_at(&self, at: usize) -> u64 {
+        let bit = at * self.layout.words.digits.bits as usize;
+        u64::from_be_bytes(eight(&self.packed, bit / 8)) << (bit % 8)
+    }
+
+    /// A word's worth of the digits from a cut on.
+    pub fn digits_of(&self, cut: usize) -> u64 {
+        self.digits_at(self.cuts[cut] as usize) & self.layout.words.digit_mask
+    }
+
+    /// The position of a cut in the whole text.
+    #[inline(always)]
+    pub fn position(&self, cut: usize) -> u64 {
+        self.text.start + u64::from(self.cuts[cut])
+    }
+
+    /// Writes the words from a cut to the end of the context of the cut that is `phrases` later, or to its string's
+    /// terminator if that comes first. Returns their number, and whether any but the last has a rare symbol.
+    #[inline(always)]
+    pub fn key(&self, cut: usize, phrases: usize, hints: &mut Hints, key: &mut [u64]) -> (usize, bool) {
+        let words = &self.layout.words;
+        let end =
+            self.cuts.get(cut.saturating_add(phrases)).map_or(usize::MAX, |&last| self.context_end(last as usize));
+        let (mut at, mut len) = (self.cuts[cut] as usize, 0);
+        while (self.rare[hints.rare] as usize) < at {
+            hints.rare += 1;
+        }
+        let mut next = hints.rare;
+        loop {
+            let rare = self.rare[next] as usize;
+            // A word that ends with a context needs no mark for that: no other key goes on from it.
+            let last = rare.min(end - 1);
+            while at + words.step <= last {
+                key[len] = self.digits_at(at) & words.digit_mask | words.full;
+                (at, len) = (at + words.step, len + 1);
+            }
+            if rare >= end {
+                key[len] = self.digits_at(at) & words.first(end - at) | words.full;
+                return (len + 1, next > hints.rare);
+            }
+            let kind = self.symbols[usize::from(self.text.bytes[rare])].1;
+            key[len] = self.digits_at(at) & words.first(rare - at) | words.ending(kind, rare - at);
+            (at, len) = (rare + 1, len + 1);
+            if kind == TERMINATOR || at == end {
+                return (len, next > hints.rare);
+            }
+            next += 1;
+        }
+    }
+
+    #[inline(always)]
+    fn context_end(&self, at: usize) -> usize {
+        let has = |flag: usize, at: usize| self.masks[flag][at / 8] >> (at % 8) & 1 == 1;
+        let window = self.layout.rule.as_ref().map_or(1, |rule| rule.window);
+        let usual = if has(FIRST, at) & has(SECOND, at + 1) { 2 } else { window };
+        at + if has(RARE, at) { 1 } else { usual }
+    }
+
+    /// The offset of the first suffix that belongs to a cut.
+    #[inline(always)]
+    fn phrase_start(&self, cut: usize) -> usize {
+        cut.checked_sub(1).map_or(0, |before| self.cuts[before] as usize + 1)
+    }
+
+    /// Fills the columns that a cut has at level 0: its phrase, and its place if all have one.
+    #[inline(always)]
+    pub fn columns(&self, cut: usize, hints: &mut Hints, columns: &mut [u64]) {
+        let (phrases, width) = (self.layout.phrases, self.layout.words.digits.bits);
+        let (columns, place) = columns.split_at_mut(columns.len() - usize::from(self.layout.places.for_all));
+        if let [place] = place {
+            *place = self.place(cut, hints).0;
+        }
+        let (start, mut end) = (self.phrase_start(cut), self.cuts[cut] as usize);
+        let code = start.checked_sub(1).map_or(0, |before| self.symbols[usize::from(self.text.bytes[before])].0);
+        let mut is_done = false;
+        for column in columns {
+            let len = (end - start).min(phrases.len);
+            let (digits, bits) = (self.digits_at(end - len), width * len as u32);
+            let integer = (phrases.marker | u64::from(code)) << bits | digits >> 1 >> (u64::BITS - 1 - bits);
+            *column = if is_done { 0 } else { integer };
+            (end, is_done) = (end - len, len < phrases.len);
+        }
+    }
+
+    /// The place of a cut, and the length of the suffix there.
+    #[inline(always)]
+    fn place(&self, cut: usize, hints: &mut Hints) -> (u64, u64) {
+        let position = self.position(cut);
+        let (string, span) = self.text.string_of(position, &mut hints.string);
+        (self.layout.places.join(string, position - span.start), span.end - 1 - position)
+    }
+
+    /// If a suffix of a cut's phrase is sampled: the place of the cut, and the level of the first such suffix.
+    #[inline(always)]
+    pub fn sample(&self, cut: usize, hints: &mut Hints) -> Option<(u64, u32)> {
+        let (place, len) = self.place(cut, hints);
+        let level = len.max(1).next_multiple_of(SAMPLE_EVERY as u64) - len;
+        (level as usize <= self.cuts[cut] as usize - self.phrase_start(cut)).then_some((place, level as u32))
+    }
+}
+
+#[inline(always)]
+fn eight(bytes: &[u8], at: usize) -> [u8; 8] {
+    bytemuck::pod_read_unaligned(&bytes[at..at + 8])
+}

@@ -1,0 +1,176 @@
+//! The forms that the sorter's data takes. They follow from the strings and the options alone, never from the budget,
+//! so a checkpoint or a prepared store suits any later job.
+
+use std::ops::Range;
+
+use super::rule::Rule;
+use super::words::{DIGIT_BITS, Digits, Words};
+use crate::error::{Error, Result};
+use crate::store::proto::{Collection, Options, PaperState, Table};
+use crate::store::{Alphabet, bits};
+
+/// The most levels of a build without cuts. I_X has 16 bits for a level, and a word's tail must hold it too.
+pub(super) const MOST_LEVELS: u64 = 1 << 15;
+/// What a thread may hold of the levels' blocks. It fits the least budget beside the thread's other buffers.
+const BLOCKS_BYTES: usize = 9 << 20;
+/// A level's blocks have at most so many units of rows. Each block costs a few microseconds in the store.
+const BLOCK_UNITS: usize = 4;
+/// A small input gets about so many blocks, as each piece reads part of a block of every level.
+const FEWEST_BLOCKS: u64 = 1024;
+
+/// Chunks are short enough for the processor's cache, unless the levels would then have more than so many together.
+const MOST_CHUNKS: u64 = 1 << 18;
+
+/// Consecutive strings of a collection.
+#[derive(Clone, Debug)]
+pub(crate) struct Strings {
+    pub numbers: Range<u64>,
+    /// Their symbols and terminators.
+    pub rows: u64,
+    pub longest: u64,
+}
+
+impl Strings {
+    pub fn all(collection: &Collection) -> Strings {
+        let Collection { strings, length, longest, .. } = *collection;
+        Strings { numbers: 0..strings, rows: strings + length, longest }
+    }
+}
+
+pub(super) struct Layout {
+    pub strings: Strings,
+    pub words: Words,
+    /// `None` if there are no cuts but the terminators.
+    pub rule: Option<Rule>,
+    pub phrases: Phrases,
+    pub places: Places,
+    /// The most suffixes of a phrase.
+    pub levels: usize,
+    /// Rows in a block of the table, which scales every other length.
+    pub unit: usize,
+    /// The most rows in a block of a level.
+    pub block_len: usize,
+    /// The most rows in a chunk of N_l, which is no more than that.
+    pub chunk_len: usize,
+    /// Whether dead arrays stay, and duplicates take part in the passes.
+    pub keep: bool,
+    /// The shape of the result.
+    pub table: Table,
+}
+
+/// How the symbols before a cut travel with it through the levels. They stand in for the paper's columns S_l.
+///
+/// A phrase is a list of integers, nearest symbols first. Each has the digits of `len` symbols, the nearest lowest,
+/// and a marker above them. In the last there are fewer digits, and the marker has below it the code of the symbol at
+/// the previous cut, which may be rare.
+#[derive(Clone, Copy)]
+pub(super) struct Phrases {
+    pub len: usize,
+    pub marker: u64,
+}
+
+/// How a cut's string and its offset in that string share one integer, the *place*.
+#[derive(Clone, Copy)]
+pub(super) struct Places {
+    /// Whether every suffix needs its place. Otherwise only the sampled ones do.
+    pub for_all: bool,
+    pub offset_bits: u32,
+}
+
+impl Places {
+    #[inline(always)]
+    pub fn join(self, string: u64, offset: u64) -> u64 {
+        string << self.offset_bits | offset & ((1 << self.offset_bits) - 1)
+    }
+
+    /// The string and offset of the suffix that begins `level` symbols before a cut.
+    #[inline(always)]
+    pub fn split(self, place: u64, level: usize) -> (u64, u32) {
+        (place >> self.offset_bits, ((place & ((1 << self.offset_bits) - 1)) as u32).wrapping_sub(level as u32))
+    }
+}
+
+impl Layout {
+    /// The layout for a state that has at least its `step`, `uncut`, `sparse` and `unit`.
+    pub fn new(
+        collection: &Collection,
+        options: &Options,
+        strings: Strings,
+        slot: u32,
+        state: &PaperState,
+        keep: bool,
+    ) -> Result<Layout> {
+        let (alphabet, unit) = (Alphabet::of(collection, options), state.unit as usize);
+        let table = Table::shape(slot, unit, strings.rows, strings.longest, &alphabet, options);
+        let frequencies: Vec<u64> =
+            table.alphabet.iter().map(|&byte| collection.composition[usize::from(byte)]).collect();
+        let digits = Digits::choose(&frequencies, !state.uncut);
+        let code_bits = bits(frequencies.len() as u64).max(digits.bits);
+        let len = (DIGIT_BITS.min(u64::BITS - 1 - code_bits) / digits.bits) as usize;
+
+        let suffixes = strings.longest as usize + 1;
+        let words = Words::new(digits, if state.uncut { suffixes } else { Rule::MOST_LEVELS }, state.step as usize);
+        let rule = (!state.uncut).then(|| Rule::choose(&words, &frequencies, state.sparse));
+        let levels = rule.as_ref().map_or(suffixes, |rule| suffixes.min(rule.reach() - 1));
+
+        let offset_bits = if table.sa || table.sampled { bits(strings.longest) } else { 0 };
+        let places = Places { for_all: table.da || table.sa || keep, offset_bits };
+        let count = strings.numbers.end - strings.numbers.start;
+        // A string's number and a cut's rank, which are both below the rows, each share an integer with an offset.
+        if bits(strings.rows) + bits(strings.longest) > u64::BITS + 2 || bits(count) + offset_bits > u64::BITS {
+            return Err(too_large(&strings));
+        }
+        let phrases = Phrases { len, marker: 1 << code_bits };
+        let mut layout =
+            Layout { strings, words, rule, phrases, places, levels, unit, block_len: 0, chunk_len: 0, keep, table };
+        layout.block_len = layout.longest_block();
+        let chunk_len = (unit / 2).max((layout.strings.rows / MOST_CHUNKS) as usize);
+        layout.chunk_len = chunk_len.clamp(4, layout.block_len);
+        Ok(layout)
+    }
+
+    fn longest_block(&self) -> usize {
+        /// What the interleave holds for a row of each level: its code, its LCP, and where its run begins.
+        const ROW_BYTES: usize = 1 + 2 * size_of::<u32>();
+        /// Partition-suffixes holds a block unpacked and packed, and about two more in its lists.
+        const COPIES: usize = 4;
+        let interleave = self.levels * (ROW_BYTES + usize::from(self.places.for_all) * size_of::<u64>());
+        let fitting = BLOCKS_BYTES / interleave.max(COPIES * self.entry_bytes());
+        let ample = (self.strings.rows / FEWEST_BLOCKS).clamp(self.unit as u64, (BLOCK_UNITS * self.unit) as u64);
+        fitting.clamp(4, (ample as usize).max(4))
+    }
+
+    /// The rows whose sort takes some seconds, and so is worth a checkpoint.
+    pub fn checkpoint_rows(&self) -> u64 {
+        4 * (self.unit as u64).pow(2)
+    }
+
+    /// The most bytes that a suffix takes in Partition-suffixes.
+    pub fn entry_bytes(&self) -> usize {
+        size_of::<u32>() + size_of::<u64>() * (self.columns(0) + self.passes(self.levels - 1))
+    }
+
+    /// The integers that are left of the phrases at a level.
+    pub fn phrase_columns(&self, level: usize) -> usize {
+        (self.levels - 1) / self.phrases.len + 1 - level.min(self.levels - 1) / self.phrases.len
+    }
+
+    /// The integers of each suffix at a level: those of its phrase, and then its place if all have one.
+    pub fn columns(&self, level: usize) -> usize {
+        self.phrase_columns(level) + usize::from(self.places.for_all)
+    }
+
+    /// The words that a suffix of a level may need, up to the end of its cut's context.
+    pub fn passes(&self, level: usize) -> usize {
+        let symbols = self.rule.as_ref().map_or(0, |rule| rule.reach().min(level + rule.window));
+        symbols.max(level + 1).div_ceil(self.words.step)
+    }
+}
+
+pub(super) fn too_large(strings: &Strings) -> Error {
+    Error::Invalid(format!(
+        "{} symbols are too many to sort at once beside a string of {}: build several stores, and unite them with \
+         `bwtdb merge`",
+        strings.rows, strings.longest
+    ))
+}

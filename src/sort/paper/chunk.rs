@@ -1,0 +1,91 @@
+//! A chunk: consecutive entries of N_l, with all that travels with them from level to level.
+//!
+//! The paper's N_l has string numbers, by which it looks up each next symbol in S_l. Here an entry carries the rest of
+//! its phrase instead, so nothing is read at random.
+
+use crate::sort::layout::Layout;
+use crate::store::proto::StoredChunk;
+use crate::store::{Columns, Key};
+
+#[derive(Default)]
+pub(in crate::sort) struct Chunk {
+    /// 0 for a distinct suffix. For a duplicate, 1 plus the LCP of its cut with the cut of the suffix before it.
+    pub excess: Vec<u32>,
+    /// As [`Layout::columns`] counts them.
+    pub columns: Vec<Vec<u64>>,
+    /// For each pass, the digits of the distinct suffixes. Where the first pass's words have their tails, these have
+    /// the kind of the symbol at the cut.
+    pub words: Vec<Vec<u64>>,
+    /// In the order of their rows.
+    pub marks: Vec<Mark>,
+}
+
+/// A row whose phrase has a sampled suffix at this level or a later one.
+#[derive(Clone, Copy)]
+pub(in crate::sort) struct Mark {
+    pub row: u32,
+    pub level: u32,
+    /// That of the cut.
+    pub place: u64,
+}
+
+impl Chunk {
+    pub fn of_level(layout: &Layout, level: usize) -> Chunk {
+        let (columns, words) = (vec![Vec::new(); layout.columns(level)], vec![Vec::new(); layout.passes(level)]);
+        Chunk { columns, words, ..Chunk::default() }
+    }
+
+    pub fn clear(&mut self) {
+        self.excess.clear();
+        self.columns.iter_mut().chain(&mut self.words).for_each(Vec::clear);
+        self.marks.clear();
+    }
+
+    /// Appends the entries of a packed chunk of the same level to one that has no more than words.
+    pub(super) fn unpack(&mut self, block: &mut Columns) -> Option<()> {
+        block.unpack(&mut self.excess)?;
+        self.columns.iter_mut().chain(&mut self.words).try_for_each(|values| block.unpack(values))?;
+        self.marks = unpack_marks(block)?;
+        self.columns.iter().all(|column| column.len() == self.excess.len()).then_some(())
+    }
+}
+
+/// Packs the excess, the columns and then the words, and the marks.
+pub(in crate::sort) fn pack<'a>(
+    block: &mut Columns,
+    excess: &[u32],
+    integers: impl Iterator<Item = &'a [u64]>,
+    marks: &[Mark],
+) {
+    block.clear().pack(excess);
+    for values in integers {
+        block.pack(values);
+    }
+    pack_marks(block, marks);
+}
+
+pub(super) fn pack_marks(block: &mut Columns, marks: &[Mark]) {
+    block.pack(&marks.iter().flat_map(|mark| [mark.row.into(), mark.level.into(), mark.place]).collect::<Vec<u64>>());
+}
+
+pub(super) fn unpack_marks(block: &mut Columns) -> Option<Vec<Mark>> {
+    let mut fields = Vec::<u64>::new();
+    block.unpack(&mut fields)?;
+    Some(
+        fields
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&[row, level, place]| Mark { row: row as u32, level: level as u32, place })
+            .collect(),
+    )
+}
+
+/// The keys of a level's chunks in the family N_l. Those that begin with 0 are the places that the interleave reads.
+pub(super) fn prefix(level: usize) -> Key {
+    Key::prefix([level + 1])
+}
+
+pub(in crate::sort) fn key(level: usize, chunk: StoredChunk) -> Key {
+    prefix(level).field(chunk.lane as usize).block(chunk.number.into())
+}
