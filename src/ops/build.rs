@@ -3,15 +3,14 @@
 use std::path::Path;
 
 use super::forecast::forecast_disk;
-use super::read::{Inputs, check_terminator};
-use super::resume::read_or_resume;
-use super::{Summary, prepared, slips};
+use super::read::{Inputs, check_terminator, read_inputs};
+use super::{Summary, prepared, resume, slips};
 use crate::error::{Error, Result};
 use crate::input::InputFormat;
 use crate::runtime::{Job, Resources};
 use crate::sort;
-use crate::store::proto::Options;
-use crate::store::{Draft, Existing};
+use crate::store::proto::{Checkpoint, Manifest, Options, Part};
+use crate::store::{Draft, Existing, StringWriter};
 
 /// What [`build`] makes of its input. Start from `BuildOptions::default()` and set what you need.
 #[derive(Clone, Debug, Default)]
@@ -37,7 +36,7 @@ pub struct BuildOptions {
     pub input_format: Option<InputFormat>,
     /// The terminator of an [`InputFormat::Bwt`], where its content does not tell.
     pub terminator: Option<u8>,
-    /// The most symbols that a pass takes; by default, what fits a 64-bit key. The result does not depend on it.
+    /// Sort as the paper does, with no cuts and at most so many symbols a pass. The result does not depend on it.
     pub step: Option<u32>,
     /// Leave the paper's intermediate arrays in the store.
     pub keep_intermediates: bool,
@@ -103,13 +102,27 @@ fn build_inputs(store: &Path, inputs: Inputs, options: &BuildOptions, resources:
         let (draft, state) = read_or_resume(draft, inputs, options, job)?;
         state.manifest.iter().for_each(|manifest| slips::warn(&manifest.batches, 0, job));
         forecast_disk(store, &state, job);
-        let (manifest, route) = match sort::sort(&draft, None, state, job) {
-            // Damage would stop every later attempt at the same place.
-            Err(error @ (Error::Damaged(_) | Error::Invalid(_))) => return draft.forget().and(Err(error)),
-            sorted => sorted?,
-        };
-        Summary::commit(draft, &manifest, route, job)
+        let sorted = sort::sort(&draft, None, state, job);
+        resume::conclude(draft, sorted, job)
     })
+}
+
+fn read_or_resume(draft: Draft, inputs: Inputs, asked: &BuildOptions, job: &Job) -> Result<(Draft, Checkpoint)> {
+    let (options, keep_intermediates) = (asked.stored(), asked.keep_intermediates);
+    let part = asked.part.map(|(number, count)| Part { number, count, ..Part::default() });
+    let part = part.or(asked.prepare.then(Part::default));
+    let (step, input_stamp) = (asked.step.unwrap_or(0), inputs.stamp().unwrap_or(0));
+    let same = |manifest: &Manifest| {
+        manifest.options == Some(options.after_reading(&manifest.batches)) && manifest.part == part
+    };
+    let fill = |draft: &Draft| {
+        let mut writer = StringWriter::new(draft.db(), job.block_len, options.qualities);
+        let batches = vec![read_inputs(&mut writer, inputs, &options, job)?];
+        let (options, collection) = (Some(options.after_reading(&batches)), Some(writer.finish()?));
+        Ok(Manifest { options, collection, batches, part: part.clone(), ..Manifest::default() })
+    };
+    let fresh = Checkpoint { input_stamp, step, keep_intermediates, ..Checkpoint::default() };
+    resume::fill_or_resume(draft, fresh, |_, saved| saved.manifest.as_ref().is_some_and(same), fill, job)
 }
 
 impl BuildOptions {

@@ -9,10 +9,10 @@ use crate::combine::assemble::assemble;
 use crate::combine::costs;
 use crate::combine::shard::{Context, Source};
 use crate::error::{Error, Result};
-use crate::runtime::{Event, Job};
+use crate::runtime::Job;
 use crate::sort::Route;
 use crate::store::proto::{Batch, Checkpoint, Collection, Manifest, Options, PaperState, Shard};
-use crate::store::{Draft, Snapshot, WRITTEN_BY};
+use crate::store::{Draft, Snapshot};
 
 /// Finished indexes are sorted again only if folding would cost so many times as much.
 const REBUILD_FACTOR: f64 = 1.15;
@@ -21,14 +21,14 @@ const LEAST_SAVING: u64 = if cfg!(test) { 0 } else { 1_000_000 };
 
 /// The finished indexes that the new one is made of.
 #[derive(Default)]
-pub(super) struct Whole {
+pub(super) struct Union {
     pub options: Options,
     pub stores: Vec<Source>,
     pub shards: Vec<Shard>,
     pub batches: Vec<Batch>,
 }
 
-impl Whole {
+impl Union {
     pub fn add_store(&mut self, path: &Path, store: &Snapshot) -> Result<()> {
         if let Some((first, option)) = self.stores.first().zip(self.options.difference(&store.options)) {
             let (first, path) = (first.path.display(), path.display());
@@ -53,56 +53,25 @@ impl Whole {
         self,
         draft: Draft,
         stamp: Option<u64>,
-        fill: impl FnOnce(&Draft, &Whole) -> Result<(Collection, Option<Batch>)>,
+        fill: impl FnOnce(&Draft, &Union) -> Result<(Collection, Option<Batch>)>,
         job: &Job,
     ) -> Result<Summary> {
-        let (draft, state) = self.fill_or_resume(draft, stamp, fill, job)?;
-        match self.sort(&draft, state, job) {
-            // Damage would stop every later attempt at the same place.
-            Err(error @ (Error::Damaged(_) | Error::Invalid(_))) => draft.forget().and(Err(error)),
-            sorted => sorted.and_then(|(manifest, route)| Summary::commit(draft, &manifest, route, job)),
-        }
-    }
-
-    fn fill_or_resume(
-        &self,
-        draft: Draft,
-        stamp: Option<u64>,
-        fill: impl FnOnce(&Draft, &Whole) -> Result<(Collection, Option<Batch>)>,
-        job: &Job,
-    ) -> Result<(Draft, Checkpoint)> {
+        // A plan that was made for a larger budget may have too many shards that cannot be held.
+        let suits = |draft: &Draft, saved: &Checkpoint| {
+            let all = saved.manifest.as_ref().and_then(|manifest| manifest.collection.as_ref());
+            all.is_some_and(|all| Context::new(draft.db(), all, &self.options, job).can_fold(&saved.shards))
+        };
+        let describe = |draft: &Draft| {
+            let (collection, batch) = fill(draft, &self)?;
+            let (options, batches) = (Some(self.options.clone()), self.batches.iter().cloned().chain(batch).collect());
+            Ok(Manifest { options, collection: Some(collection), batches, ..Manifest::default() })
+        };
         let fingerprints: Vec<u64> = self.stores.iter().map(|store| store.fingerprint).collect();
         let (sources, input_stamp) = (xxh3_64(bytemuck::cast_slice(&fingerprints)).max(1), stamp.unwrap_or(0));
-        let earlier = draft.saved();
-        let found = earlier.is_some();
-        // A plan that was made for a larger budget may have too many shards that cannot be held.
-        let fits = |saved: &Checkpoint| {
-            let context = collection_of(saved).map(|all| Context::new(draft.db(), all, &self.options, job));
-            context.is_some_and(|context| context.can_fold(&saved.shards))
-        };
-        let resume = |draft: Draft, state: Checkpoint| {
-            job.tell(Event::Note(&format!("resuming from the checkpoint after {}", stage(&state))));
-            Ok((draft.restore(job)?, state))
-        };
-        let earlier = match earlier.filter(|saved| saved.sources == sources && fits(saved)) {
-            Some(saved) if stamp == Some(saved.input_stamp) => return resume(draft, saved),
-            other => other,
-        };
-
-        let (collection, batch) = fill(&draft, self)?;
-        let (options, batches) = (Some(self.options.clone()), self.batches.iter().cloned().chain(batch).collect());
-        let earlier = earlier.filter(|saved| collection_of(saved) == Some(&collection));
-        let (written_by, collection) = (WRITTEN_BY.into(), Some(collection));
-        let manifest = Some(Manifest { written_by, options, collection, batches, ..Manifest::default() });
-        // A pipe, or a file that was copied or touched, is known by its content.
-        if let Some(saved) = earlier {
-            return resume(draft, Checkpoint { input_stamp, manifest, ..saved });
-        }
-        if found {
-            job.tell(Event::Note("the unfinished work in the store does not fit this command: starting afresh"));
-        }
-        draft.forget()?;
-        Ok((draft, Checkpoint { input_stamp, sources, manifest, ..Checkpoint::default() }))
+        let fresh = Checkpoint { input_stamp, sources, ..Checkpoint::default() };
+        let (draft, state) = resume::fill_or_resume(draft, fresh, suits, describe, job)?;
+        let made = self.sort(&draft, state, job);
+        resume::conclude(draft, made, job)
     }
 
     /// Returns the manifest of `state` with its table, ready to commit.
@@ -126,9 +95,6 @@ impl Whole {
                 ..state.clone()
             })
         };
-        if is_fresh {
-            save(&shards, None)?;
-        }
         let table = assemble(&context, shards, paper_state, &mut save)?.table;
         let route = match state.folds {
             _ if state.rebuilds => Route::Rebuilt,
@@ -146,14 +112,4 @@ impl Whole {
         let most = (costs::sort(&all) as f64 * REBUILD_FACTOR) as u64 + LEAST_SAVING;
         Ok(if context.can_fold(&shards) && context.cost(&shards) <= most { shards } else { vec![all] })
     }
-}
-
-fn collection_of(state: &Checkpoint) -> Option<&Collection> {
-    state.manifest.as_ref()?.collection.as_ref()
-}
-
-/// What a checkpoint comes after, in words.
-fn stage(state: &Checkpoint) -> String {
-    let has_made_a_table = state.shards.iter().any(|shard| shard.table.is_some() && shard.source.is_none());
-    if has_made_a_table || state.paper_state.is_some() { resume::stage(state) } else { "copying the strings".into() }
 }

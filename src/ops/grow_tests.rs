@@ -214,9 +214,9 @@ fn a_build_of_long_strings_resumes_with_any_budget() {
         let (strings, options, store) = (mixed(&mut rng), options(&mut rng), folder.path().join("idx"));
         for writes in (4..).map(|attempt| attempt * attempt * attempt) {
             let notes = notes.clone();
-            // The sort keeps the blocks that it began with. Checkpoints come as often as these are short.
+            // The shorter the blocks, the more checkpoints there are.
             let mut resources = failing(tight(&mut rng, &strings), writes);
-            resources.tweaks.block_len = Some(rng.usize(16..24));
+            resources.tweaks.block_len = Some(20);
             let resources = resources.observer(move |event| {
                 if let Event::Note(note) = event {
                     notes.lock().unwrap().push_str(note);
@@ -229,7 +229,8 @@ fn a_build_of_long_strings_resumes_with_any_budget() {
         }
         testing::assert_holds(&store, &strings);
     }
-    assert!(notes.lock().unwrap().contains("after the first sort of the cuts"));
+    let notes = notes.lock().unwrap();
+    assert!(notes.contains("of doubling"), "{notes}");
 }
 
 #[test]

@@ -3,14 +3,12 @@
 use std::path::Path;
 
 use super::Summary;
-use super::grow::Whole;
+use super::grow::Union;
+use super::resume::NO_INPUTS;
 use crate::error::{Error, Result};
 use crate::runtime::{Job, Resources};
 use crate::store::proto::Collection;
 use crate::store::{Draft, Existing, Snapshot, StringWriter};
-
-/// The stamp of a merge's inputs. It has none but the stores, which a checkpoint knows by their manifests.
-const NO_INPUTS: u64 = 1;
 
 /// How [`merge`] goes about it. Start from `MergeOptions::default()` and set what you need.
 #[derive(Clone, Debug, Default)]
@@ -44,27 +42,27 @@ pub fn merge(
     options: &MergeOptions,
     resources: &Resources,
 ) -> Result<Summary> {
-    let (store, mut whole) = (store.as_ref(), Whole::default());
+    let (store, mut union) = (store.as_ref(), Union::default());
     for path in stores {
-        whole.add_store(path.as_ref(), &Snapshot::open(path.as_ref())?)?;
+        union.add_store(path.as_ref(), &Snapshot::open(path.as_ref())?)?;
     }
-    if whole.stores.is_empty() {
+    if union.stores.is_empty() {
         return Err(Error::Invalid("no store was given".into()));
     }
     Job::run(resources, |job| {
         let draft = Draft::begin(store, Existing::replace_if(options.force), job)?;
-        whole.grow(draft, Some(NO_INPUTS), |draft, whole| Ok((copy_strings(draft, whole, job)?, None)), job)
+        union.grow(draft, Some(NO_INPUTS), |draft, union| Ok((copy_strings(draft, union, job)?, None)), job)
     })
 }
 
 /// The first store's strings are copied as they are stored, and the others one by one.
-fn copy_strings(draft: &Draft, whole: &Whole, job: &Job) -> Result<Collection> {
-    job.phase("copying the strings", whole.shards[1..].iter().map(|shard| shard.strings).sum(), 0.1);
+fn copy_strings(draft: &Draft, union: &Union, job: &Job) -> Result<Collection> {
+    job.phase("copying the strings", union.shards[1..].iter().map(|shard| shard.strings).sum(), 0.1);
     let mut writer = {
-        let first = whole.stores[0].open()?;
+        let first = union.stores[0].open()?;
         StringWriter::after(draft.db(), &first.db, &first.collection, &|| job.check())?
     };
-    for source in &whole.stores[1..] {
+    for source in &union.stores[1..] {
         let store = source.open()?;
         writer.copy(store.strings(), 0..store.collection.strings, job)?;
     }

@@ -6,13 +6,13 @@ use prost::Message;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::build::BuildOptions;
-use super::resume::stage;
+use super::resume::{self, NO_INPUTS};
 use super::{Summary, forecast};
 use crate::error::{Error, Result};
-use crate::runtime::{Event, Job, Resources};
+use crate::runtime::{Job, Resources};
 use crate::sort::{self, Prepared};
 use crate::store::proto::{Checkpoint, Manifest, Options, Part};
-use crate::store::{Draft, Existing, Snapshot, StringWriter, WRITTEN_BY};
+use crate::store::{Draft, Existing, Snapshot, StringWriter};
 
 /// The prepared store that `inputs` names, if it names just one.
 pub(super) fn open(inputs: &[impl AsRef<Path>]) -> Result<Option<Snapshot>> {
@@ -30,36 +30,36 @@ pub(super) fn build(store: &Path, from: &Snapshot, asked: &BuildOptions, resourc
     let levels = from.intermediates.as_ref().ok_or_else(|| Error::Invalid(format!("the input {again}")))?;
     check(from, asked)?;
     let part = asked.part.map(|(number, count)| Part { number, count, ..Part::default() });
-    let manifest = Manifest { written_by: WRITTEN_BY.into(), part, table: None, ..from.manifest() };
+    let manifest = Manifest { part, table: None, intermediates: None, ..from.manifest() };
     let step = from.part.as_ref().map_or(0, |part| part.step);
-    let sources = xxh3_64(&levels.encode_to_vec()).max(1);
-    let fresh = Checkpoint { manifest: Some(manifest), sources, step, ..Checkpoint::default() };
+    let sources =
+        xxh3_64(&[from.collection.encode_to_vec(), from.options.encode_to_vec(), levels.encode_to_vec()].concat())
+            .max(1);
+    let fresh = Checkpoint { input_stamp: NO_INPUTS, sources, step, ..Checkpoint::default() };
 
     Job::run_with_block_len(resources, from.table.block_len as usize, |job| {
-        let mut draft = Draft::begin(store, Existing::replace_if(asked.force), job)?;
-        let state = match draft.saved().filter(|saved| (&saved.manifest, saved.sources) == (&fresh.manifest, sources)) {
-            Some(saved) => {
-                job.tell(Event::Note(&format!("resuming from the checkpoint after {}", stage(&saved))));
-                draft = draft.restore(job)?;
-                saved
+        let draft = Draft::begin(store, Existing::replace_if(asked.force), job)?;
+        let is_same_part =
+            |_: &Draft, saved: &Checkpoint| saved.manifest.as_ref().is_some_and(|saved| saved.part == manifest.part);
+        let fill = |draft: &Draft| {
+            // The join takes the strings from the first part.
+            if asked.part.is_none_or(|(number, _)| number == 1) {
+                job.phase("copying the strings", 0, 0.05);
+                StringWriter::after(draft.db(), &from.db, &from.collection, &|| job.check())?.finish()?;
             }
-            None => draft.forget().map(|()| fresh)?,
+            Ok(manifest.clone())
         };
+        let (draft, state) = resume::fill_or_resume(draft, fresh, is_same_part, fill, job)?;
         forecast::forecast_disk(store, &state, job);
-        let (manifest, route) = match sort::sort(&draft, Some(Prepared { db: &from.db, state: levels }), state, job) {
-            // Damage would stop every later attempt at the same place.
-            Err(Error::Damaged(cause)) => {
-                let advice = "if that happens again, the prepared store is damaged: prepare it again";
-                return draft.forget().and(Err(Error::Damaged(format!("{cause}; {advice}"))));
-            }
-            sorted => sorted?,
-        };
-        // The join takes the strings from the first part.
-        if asked.part.is_none_or(|(number, _)| number == 1) {
-            job.phase("copying the strings", 0, 0.5);
-            StringWriter::after(draft.db(), &from.db, &from.collection, &|| job.check())?.finish()?;
-        }
-        Summary::commit(draft, &manifest, route, job)
+        let advice = "if that happens again, the prepared store is damaged: prepare it again";
+        let sorted =
+            sort::sort(&draft, Some(Prepared { db: &from.db, state: levels }), state, job).map_err(
+                |error| match error {
+                    Error::Damaged(cause) => Error::Damaged(format!("{cause}; {advice}")),
+                    other => other,
+                },
+            );
+        resume::conclude(draft, sorted, job)
     })
 }
 

@@ -3,17 +3,17 @@
 use std::ops::Range;
 use std::path::Path;
 
-use xxhash_rust::xxh3::Xxh3Default;
+use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 
 use super::Summary;
-use crate::combine::assemble::assemble;
+use super::resume::{self, NO_INPUTS};
 use crate::combine::costs;
 use crate::combine::fold::subtract::{self, Held};
-use crate::combine::shard::Context;
+use crate::combine::shard::{Context, Source};
 use crate::error::{Error, Result};
 use crate::runtime::{Event, Job, Resources};
-use crate::sort::Route;
-use crate::store::proto::{Batch, Input, Manifest, Options, Shard, Table};
+use crate::sort::{self, Request, Route, Sorter, Strings};
+use crate::store::proto::{Batch, Checkpoint, Input, Manifest, Options, Shard, Table};
 use crate::store::{Draft, Existing, Snapshot, StringWriter, input_named, note_removal, strings_of_input};
 
 /// Which strings [`remove`] takes out. Start from `RemoveOptions::default()` and set what you need.
@@ -52,23 +52,38 @@ pub fn remove(store: impl AsRef<Path>, options: &RemoveOptions, resources: &Reso
         let (all, count) = (old.collection.strings, count_in(&removed, 0..u64::MAX));
         job.tell(Event::Note(&format!("removing {count} of {all} strings")));
 
-        job.phase("copying the strings", all - count, 0.25);
-        let starts = [0].into_iter().chain(removed.iter().map(|range| range.end));
-        let ends = removed.iter().map(|range| range.start).chain([all]);
-        let mut writer = StringWriter::like(draft.db(), &old.collection);
-        writer.copy(old.strings(), starts.zip(ends).flat_map(|(start, end)| start..end), job)?;
-        let collection = writer.finish()?;
+        let fill = |draft: &Draft| {
+            job.phase("copying the strings", all - count, 0.25);
+            let starts = [0].into_iter().chain(removed.iter().map(|range| range.end));
+            let ends = removed.iter().map(|range| range.start).chain([all]);
+            let mut writer = StringWriter::like(draft.db(), &old.collection);
+            writer.copy(old.strings(), starts.zip(ends).flat_map(|(start, end)| start..end), job)?;
+            Ok(Manifest {
+                options: Some(old.options.clone()),
+                collection: Some(writer.finish()?),
+                ..Manifest::default()
+            })
+        };
+        let ends = removed.iter().flat_map(|range| [range.start, range.end]);
+        let what: Vec<u64> = [Source::new(store, &old).fingerprint].into_iter().chain(ends).collect();
+        let fresh = Checkpoint {
+            input_stamp: NO_INPUTS,
+            sources: xxh3_64(bytemuck::cast_slice(&what)).max(1),
+            ..Checkpoint::default()
+        };
+        let (draft, state) = resume::fill_or_resume(draft, fresh, |_, _| true, fill, job)?;
 
+        let manifest = state.manifest.clone().unwrap_or_default();
+        let collection = manifest.collection.clone().unwrap_or_default();
         let context = Context::new(draft.db(), &collection, &old.options, job);
         let (batches, table) = job.stage(SORTING_SHARE, || {
             rayon::join(
                 || remaining_batches(&context, &old, &removed, &options.inputs),
-                || remaining_table(&context, &old, &removed),
+                || remaining_table(&context, (&draft, state), &old, &removed),
             )
         });
-        let ((table, route), batches) = (table?, batches?);
-        let (options, collection) = (Some(old.options.clone()), Some(collection));
-        Summary::commit(draft, &Manifest { options, collection, table, batches, ..Manifest::default() }, route, job)
+        let made = table.and_then(|(table, route)| Ok((Manifest { table, batches: batches?, ..manifest }, route)));
+        resume::conclude(draft, made, job)
     })
 }
 
@@ -134,10 +149,16 @@ fn count_in(ranges: &[Range<u64>], within: Range<u64>) -> u64 {
 }
 
 /// Takes the removed rows out of the old table or, if that is not possible or costs more, sorts what remains.
-fn remaining_table(context: &Context, old: &Snapshot, removed: &[Range<u64>]) -> Result<(Option<Table>, Route)> {
+fn remaining_table(
+    context: &Context,
+    (draft, state): (&Draft, Checkpoint),
+    old: &Snapshot,
+    removed: &[Range<u64>],
+) -> Result<(Option<Table>, Route)> {
     let (job, choice) = (context.job, subtract::choose(context, old));
-    if choice.is_none_or(|(_, cost)| cost > costs::sort(&Shard::of(context.collection))) {
-        return Ok((Some(sort(context)?), Route::RestRebuilt));
+    if state.paper_state.is_some() || choice.is_none_or(|(_, cost)| cost > costs::sort(&Shard::of(context.collection)))
+    {
+        return Ok((sort::sort(draft, None, state, job)?.0.table, Route::RestRebuilt));
     }
     if choice.is_some_and(|(held, _)| held == Held::Whole) {
         return Ok((Some(subtract::subtract(context, old, removed, None)?), Route::Subtracted));
@@ -150,13 +171,10 @@ fn remaining_table(context: &Context, old: &Snapshot, removed: &[Range<u64>]) ->
         let mut writer = StringWriter::like(scratch.db(), &old.collection);
         writer.copy(old.strings(), removed.iter().cloned().flatten(), job)?;
         let (collection, options) = (writer.finish()?, Options { da: false, sa: false, ..old.options.clone() });
-        sort(&Context::new(scratch.db(), &collection, &options, job))
+        let request = Request::new(scratch.db(), &collection, &options, Strings::all(&collection));
+        Sorter::new(&request, None, &mut |_| Ok(()), job)?.sealed()
     })?;
     Ok((Some(subtract::subtract(context, old, removed, Some((scratch.db(), &sorted)))?), Route::Subtracted))
-}
-
-fn sort(context: &Context) -> Result<Table> {
-    Ok(assemble(context, vec![Shard::of(context.collection)], None, &mut |_, _| Ok(()))?.table.unwrap_or_default())
 }
 
 /// The batches as if their inputs had held only the strings that remain. One that loses them all is left out.

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use fastrand::Rng;
 
@@ -11,7 +12,7 @@ use crate::bwt::compact::Figures;
 use crate::sort::Route;
 use crate::store::Snapshot;
 use crate::testing::{self, naive};
-use crate::{BuildOptions, Error, RemoveOptions, Resources, Result, Summary};
+use crate::{BuildOptions, Error, Event, RemoveOptions, Resources, Result, Summary};
 
 fn remove(store: &Path, strings: &[Range<u64>], resources: &Resources) -> Result<Summary> {
     crate::remove(store, &RemoveOptions { strings: strings.to_vec(), inputs: Vec::new() }, resources)
@@ -85,16 +86,21 @@ fn removing_what_was_appended_restores_the_index() {
 }
 
 #[test]
-fn a_failed_removal_leaves_the_old_index() {
+fn a_failed_removal_leaves_the_old_index_and_resumes() {
     let (mut rng, folder) = (Rng::with_seed(5), testing::folder());
     let (strings, store) = (naive::collection(&mut rng, 90, 40), folder.path().join("idx"));
     testing::build(&store, &strings, &BuildOptions::default(), &Resources::default()).unwrap();
     let (removed, mut writes) = ([0..1, 2..3], 0);
-    while let Err(error) = remove(&store, &removed, &failing(Resources::default(), writes)) {
+    let resumed = std::sync::Arc::new(AtomicBool::new(false));
+    let heard = resumed.clone();
+    let resources = Resources::default().observer(move |event| {
+        heard.fetch_or(matches!(event, Event::Note(note) if note.starts_with("resuming")), Relaxed);
+    });
+    while let Err(error) = remove(&store, &removed, &failing(resources.clone(), writes)) {
         assert!(matches!(error, Error::DiskFull(_)), "{error}");
         testing::assert_holds(&store, &strings);
         writes += 3;
     }
-    assert!(writes > 10);
+    assert!(writes > 10 && resumed.load(Relaxed));
     testing::assert_holds(&store, &without(&strings, &removed));
 }

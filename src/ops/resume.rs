@@ -1,77 +1,70 @@
-//! Decides whether a build reads its input or carries on from a checkpoint.
+//! Decides whether an operation begins afresh or carries on from a checkpoint. Every operation that resumes asks here.
 
-use super::build::BuildOptions;
-use super::read::{self, Inputs};
-use crate::error::Result;
+use super::Summary;
+use crate::error::{Error, Result};
 use crate::runtime::{Event, Job};
-use crate::store::proto::{Checkpoint, Manifest, Part};
-use crate::store::{Draft, StringWriter, WRITTEN_BY};
+use crate::sort::{self, Route};
+use crate::store::proto::{Checkpoint, Manifest};
+use crate::store::{Draft, WRITTEN_BY};
 
-/// Gets the strings into the draft, from a checkpoint of the same job if there is one.
-pub(super) fn read_or_resume(
+/// The stamp of an operation that reads no files but stores, which a checkpoint knows by its `sources`.
+pub(super) const NO_INPUTS: u64 = 1;
+
+/// Gets an operation's strings into the draft, and returns the state to carry on from.
+///
+/// A checkpoint is taken up if it has the `sources` and flags of `fresh`, if it `suits` the operation, and if it has the
+/// same strings. That is known at once from an equal stamp of the inputs. Otherwise `fill` must first put the strings
+/// into the draft and describe them.
+pub(super) fn fill_or_resume(
     draft: Draft,
-    inputs: Inputs,
-    asked: &BuildOptions,
+    fresh: Checkpoint,
+    suits: impl Fn(&Draft, &Checkpoint) -> bool,
+    fill: impl FnOnce(&Draft) -> Result<Manifest>,
     job: &Job,
 ) -> Result<(Draft, Checkpoint)> {
-    let (options, keep_intermediates) = (asked.stored(), asked.keep_intermediates);
-    let part = asked.part.map(|(number, count)| Part { number, count, ..Part::default() });
-    let part = part.or(asked.prepare.then(Part::default));
-    let (step, input_stamp) = (asked.step.unwrap_or(0), inputs.stamp().unwrap_or(0));
-
-    let earlier = draft.saved();
+    let (earlier, kind) = (draft.saved(), |state: &Checkpoint| (state.sources, state.step, state.keep_intermediates));
     let found = earlier.is_some();
-    let earlier = earlier.filter(|saved| {
-        let same = |manifest: &Manifest| {
-            manifest.options == Some(options.after_reading(&manifest.batches)) && manifest.part == part
-        };
-        // A checkpoint with sources is that of an append, a merge or a build from a prepared store.
-        (saved.sources, saved.step, saved.keep_intermediates) == (0, step, keep_intermediates)
-            && saved.manifest.as_ref().is_some_and(same)
-    });
     let resume = |draft: Draft, state: Checkpoint| {
         job.tell(Event::Note(&format!("resuming from the checkpoint after {}", stage(&state))));
         Ok((draft.restore(job)?, state))
     };
-    let earlier = match earlier {
-        Some(saved) if input_stamp != 0 && saved.input_stamp == input_stamp => return resume(draft, saved),
+    let earlier = match earlier.filter(|saved| kind(saved) == kind(&fresh) && suits(&draft, saved)) {
+        Some(saved) if fresh.input_stamp != 0 && saved.input_stamp == fresh.input_stamp => return resume(draft, saved),
         other => other,
     };
 
-    let mut writer = StringWriter::new(draft.db(), job.block_len, options.qualities);
-    let batch = read::read_inputs(&mut writer, inputs, &options, job)?;
-    let (options, collection) = (Some(options.after_reading(std::slice::from_ref(&batch))), Some(writer.finish()?));
-    let manifest = Manifest {
-        written_by: WRITTEN_BY.into(),
-        options,
-        collection,
-        batches: vec![batch],
-        part,
-        ..Manifest::default()
-    };
+    let manifest = Manifest { written_by: WRITTEN_BY.into(), ..fill(&draft)? };
     // A pipe, or a file that was copied or touched, is known by its content.
-    if let Some(saved) =
-        earlier.filter(|saved| saved.manifest.as_ref().is_some_and(|m| m.collection == manifest.collection))
-    {
-        return resume(draft, Checkpoint { input_stamp, manifest: Some(manifest), ..saved });
+    let earlier =
+        earlier.filter(|saved| saved.manifest.as_ref().is_some_and(|old| old.collection == manifest.collection));
+    let (input_stamp, manifest) = (fresh.input_stamp, Some(manifest));
+    if let Some(saved) = earlier {
+        return resume(draft, Checkpoint { input_stamp, manifest, ..saved });
     }
     if found {
-        job.tell(Event::Note("the inputs or options differ from those of the unfinished build: starting afresh"));
+        job.tell(Event::Note("the unfinished work in the store does not fit this command: starting afresh"));
     }
-    let state = Checkpoint { input_stamp, manifest: Some(manifest), step, keep_intermediates, ..Checkpoint::default() };
+    let state = Checkpoint { manifest, ..fresh };
     draft.forget()?;
     draft.checkpoint(&state)?;
     Ok((draft, state))
 }
 
+/// Commits what an operation has made. If it met damage instead, the checkpoints go, or every later attempt would too.
+pub(super) fn conclude(draft: Draft, made: Result<(Manifest, Route)>, job: &Job) -> Result<Summary> {
+    match made {
+        Err(error @ (Error::Damaged(_) | Error::Invalid(_))) => draft.forget().and(Err(error)),
+        made => made.and_then(|(manifest, route)| Summary::commit(draft, &manifest, route, job)),
+    }
+}
+
 /// What a checkpoint comes after, in words.
-pub(super) fn stage(state: &Checkpoint) -> String {
-    let Some(paper_state) = &state.paper_state else {
-        let sorted = state.shards.iter().filter(|shard| shard.table.is_some()).map(|shard| shard.strings);
-        return match sorted.sum::<u64>() {
-            0 => "reading the input".into(),
-            strings => format!("sorting {strings} strings"),
-        };
-    };
-    crate::sort::stage(paper_state)
+fn stage(state: &Checkpoint) -> String {
+    let made = state.shards.iter().filter(|shard| shard.table.is_some() && shard.source.is_none());
+    match (&state.paper_state, made.map(|shard| shard.strings).sum::<u64>()) {
+        (Some(paper_state), _) => sort::stage(paper_state),
+        (None, 0) if state.sources == 0 => "reading the input".into(),
+        (None, 0) => "copying the strings".into(),
+        (None, strings) => format!("sorting {strings} strings"),
+    }
 }
