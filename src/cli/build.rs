@@ -48,7 +48,7 @@ pub(super) struct Args {
     /// Map U to T, and anything else outside ACGT to N
     #[arg(long, help_heading = "Input")]
     dna: bool,
-    /// fasta, fastq, bam, sam or lines; bwt or msbwt to import a BWT [default: what the content says]
+    /// fasta, fastq, bam, sam or lines; bwt, msbwt or fmd to import a BWT [default: what the content says]
     #[arg(long, value_name = "FORMAT", help_heading = "Input")]
     input_format: Option<InputFormat>,
     /// The terminator in an imported BWT: a character such as '#', or a byte's number such as 0

@@ -67,6 +67,8 @@ enum Format {
     Npy,
     /// The run-length BWT of msbwt2 and fmlrc2
     Msbwt,
+    /// The run-length BWT of ropebwt3 and SVDSS
+    Fmd,
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
@@ -90,6 +92,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         Format::Raw => ExportFormat::Raw,
         Format::Npy => ExportFormat::Npy,
         Format::Msbwt => ExportFormat::Msbwt,
+        Format::Fmd => ExportFormat::Fmd,
     };
     let mut options = ExportOptions {
         bwt,

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::ahead::Ahead;
 use super::fault::Fault;
 use super::text::{BOM, Text, starts_comment};
-use super::{InputFormat, bam, is_stdin, sam};
+use super::{InputFormat, bam, fmd, is_stdin, sam};
 
 const NUMPY_MAGIC: &[u8] = b"\x93NUMPY";
 pub(super) const ARCHIVE: &str = "a bwtdb archive";
@@ -25,7 +25,11 @@ pub(super) fn binary_format(bytes: &mut Ahead, chosen: Option<InputFormat>) -> R
             Err(Fault::Foreign("this is a BAM file: leave out --input-format".into()))
         }
         None if head.starts_with(NUMPY_MAGIC) => Ok(Some(InputFormat::Msbwt)),
-        Some(InputFormat::Bwt | InputFormat::Msbwt) => Ok(chosen),
+        None | Some(InputFormat::Fmd) if head.starts_with(fmd::MAGIC) => Ok(Some(InputFormat::Fmd)),
+        Some(other) if other != InputFormat::Lines && head.starts_with(fmd::MAGIC) => {
+            Err(Fault::Foreign("this is an FMD file: leave out --input-format".into()))
+        }
+        Some(format) if format.is_bwt() => Ok(chosen),
         _ => Ok(None),
     }
 }
@@ -107,6 +111,9 @@ pub(super) fn binary_kind(head: &[u8]) -> Option<Kind> {
         [b'7', b'z', 0xbc, 0xaf, ..] => ("a 7z archive", "unpack it with `7z x FILE` and give the files in it"),
         [0x04, 0x22, 0x4d, 0x18, ..] => ("lz4 data", "convert it with `lz4 -dc FILE > reads`"),
         [0x1f, 0x9d, ..] => ("a .Z file", "convert it with `gzip -dc FILE > reads`"),
+        [b'R', b'B', 2, ..] | [b'B', b'R', b'E', 1, ..] => {
+            ("ropebwt's FMR or BRE", "convert it with `ropebwt3 build -i FILE -d -o reads.fmd`")
+        }
         [0x43, 0x27, 0x41, 0x1a, ..] => ("a 2bit file", "convert it with `twoBitToFa FILE sequences.fa`"),
         _ => return None,
     })

@@ -13,6 +13,7 @@ mod detect;
 mod fasta;
 mod fastq;
 mod fault;
+pub(crate) mod fmd;
 mod given;
 mod gzip;
 mod long;
@@ -74,10 +75,12 @@ pub enum InputFormat {
     Bwt,
     /// The BWT of msbwt, msbwt2 and fmlrc2 in a `.npy` file, run-length coded or not.
     Msbwt,
+    /// The run-length BWT of ropebwt2 and ropebwt3 in a `.fmd` file.
+    Fmd,
 }
 
 impl InputFormat {
-    const NAMES: [(Self, &str); 7] = [
+    const NAMES: [(Self, &str); 8] = [
         (Self::Fasta, "fasta"),
         (Self::Fastq, "fastq"),
         (Self::Lines, "lines"),
@@ -85,13 +88,19 @@ impl InputFormat {
         (Self::Sam, "sam"),
         (Self::Bwt, "bwt"),
         (Self::Msbwt, "msbwt"),
+        (Self::Fmd, "fmd"),
     ];
+
+    /// Whether the file is another tool's BWT, which has no records to parse.
+    pub(crate) fn is_bwt(self) -> bool {
+        matches!(self, Self::Bwt | Self::Msbwt | Self::Fmd)
+    }
 
     /// Which of the first three formats has its symbols treated as this one's are.
     pub(crate) fn read_as(self) -> Self {
         match self {
             Self::Bam | Self::Sam => Self::Fastq,
-            Self::Bwt | Self::Msbwt => Self::Lines,
+            Self::Bwt | Self::Msbwt | Self::Fmd => Self::Lines,
             other => other,
         }
     }
@@ -157,7 +166,7 @@ pub(crate) fn read(path: &Path, rules: Rules, room: &Room, each: Each) -> Result
     const BATCH_BYTES: usize = 64 << 10;
     let whole = Room { scratch: None, ..*room };
     let (mut reader, mut records) = (Reader::open(path, rules, whole, Arc::default())?, Records::default());
-    if let Some(InputFormat::Bwt | InputFormat::Msbwt) = reader.format() {
+    if reader.format().is_some_and(InputFormat::is_bwt) {
         let cause = "a BWT can only be indexed, with `bwtdb build` or `bwtdb append`";
         return Err(fault::Fault::Foreign(cause.into()).into_error(path, "", room));
     }

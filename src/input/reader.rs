@@ -167,7 +167,7 @@ impl Parser {
             }
             InputFormat::Sam => Parser::Sam(sam::Parser::default()),
             InputFormat::Bam => bam::skip_header(text.bytes()).map(|()| Parser::Bam(Vec::new()))?,
-            InputFormat::Bwt | InputFormat::Msbwt => Parser::Finished,
+            InputFormat::Bwt | InputFormat::Msbwt | InputFormat::Fmd => Parser::Finished,
         })
     }
 }

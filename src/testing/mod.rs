@@ -1,5 +1,6 @@
 //! What the unit tests share.
 
+pub(crate) mod fmd;
 pub(crate) mod naive;
 
 use std::path::{Path, PathBuf};

@@ -81,6 +81,9 @@ fn a_refused_export_writes_nothing() {
         ("idx --lcp idx/HEAD", 1, "inside the store"),
         ("idx --bwt b --format msbwt", 1, "ACGNT"),
         ("ordered --bwt b --format msbwt", 1, "without --order"),
+        ("idx --bwt b --format fmd", 1, "--dna --order ACGTN"),
+        ("ordered --bwt b --format fmd --range 1..", 1, "leave out --range"),
+        ("ordered --bwt b --format fmd --terminator 0", 2, "leave out --terminator"),
         ("nothing --bwt b", 1, "not a bwtdb store"),
     ] {
         sandbox.run(&format!("export {line}")).fails(code, words);
@@ -134,6 +137,8 @@ fn a_misleading_name_gets_a_warning() {
     let warnings = |words: &str| sandbox.run(&format!("export idx -q {words}")).stderr;
     assert!(warnings("--lcp l.npy").contains("warning: l.npy is a raw array"));
     assert!(warnings("--bwt b.npy.gz --format npy").contains("warning: b.npy.gz is not compressed"));
+    assert!(warnings("--bwt b.fmd").contains("add --format fmd"));
+    assert!(warnings("--bwt b.fmd --format fmd").contains("build with --both-strands"));
     assert_eq!(warnings("--lcp l.npy --format npy"), "");
     assert_eq!(sandbox.read("l.npy").len(), 96 + 4 * 8);
 }

@@ -15,7 +15,7 @@ pub(crate) struct Args {
     /// FASTA, FASTQ, BAM, SAM or one string a line; plain, gzip, bzip2, xz or zstd; - is standard input
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
-    /// fasta, fastq, bam, sam or lines; bwt or msbwt to import a BWT [default: what the content says]
+    /// fasta, fastq, bam, sam or lines; bwt, msbwt or fmd to import a BWT [default: what the content says]
     #[arg(long, value_name = "FORMAT")]
     input_format: Option<InputFormat>,
     /// The terminator in an imported BWT: a character such as '#', or a byte's number such as 0

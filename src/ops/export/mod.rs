@@ -1,8 +1,10 @@
 //! Writing arrays as the flat files that other tools read. docs/export.md has the formats.
 
+mod fmd;
 mod msbwt;
 mod npy;
 mod qualities;
+mod runs;
 
 use std::io::ErrorKind;
 use std::ops::Range;
@@ -28,6 +30,8 @@ pub enum ExportFormat {
     Npy,
     /// The run-length BWT of msbwt2 and fmlrc2, for the symbols ACGNT in that order.
     Msbwt,
+    /// The run-length BWT of ropebwt3 and SVDSS, for the symbols ACGTN in that order.
+    Fmd,
 }
 
 /// What [`Index::export`] writes. Start from `ExportOptions::default()` and name a file, or `-` for standard output,
@@ -85,7 +89,7 @@ impl ExportOptions {
     /// Finds the faults that do not depend on the store.
     pub(crate) fn check(&self) -> Result<()> {
         let files = self.files().count();
-        let msbwt = self.format == ExportFormat::Msbwt;
+        let has_runs = matches!(self.format, ExportFormat::Msbwt | ExportFormat::Fmd);
         let fault = if files == 0 {
             "nothing to export: name a file for --bwt, --lcp, --da, --sa or --qualities"
         } else if self.files().filter(|path| output::is_stdout(path)).count() > 1 {
@@ -96,10 +100,10 @@ impl ExportOptions {
             "--lcp-cap needs a file for --lcp"
         } else if ![4, 8].contains(&self.da_bytes) {
             "a DA value takes 4 or 8 bytes"
-        } else if msbwt && (self.bwt.is_none() || files > 1) {
-            "the msbwt format holds only the BWT: export the other arrays as raw or npy"
-        } else if msbwt && self.terminator != b'$' {
-            "the msbwt format has its own code for the terminator: leave out --terminator"
+        } else if has_runs && (self.bwt.is_none() || files > 1) {
+            "the msbwt and fmd formats hold only the BWT: export the other arrays as raw or npy"
+        } else if has_runs && self.terminator != b'$' {
+            "the msbwt and fmd formats have their own code for the terminator: leave out --terminator"
         } else {
             return Ok(());
         };
@@ -174,8 +178,10 @@ impl Index {
 
     /// The header and the encoder of each of [`ExportOptions::files`], but for the qualities.
     fn encoders(&self, options: &ExportOptions, rows: &Range<u64>, job: &Job) -> Result<Vec<(Vec<u8>, Encoder<'_>)>> {
-        if options.format == ExportFormat::Msbwt {
-            return Ok(vec![msbwt::encoder(self, rows, job)?]);
+        match options.format {
+            ExportFormat::Msbwt => return Ok(vec![msbwt::encoder(self, rows, job)?]),
+            ExportFormat::Fmd => return Ok(vec![fmd::encoder(self, rows, job)?]),
+            ExportFormat::Raw | ExportFormat::Npy => {}
         }
         let ExportOptions { lcp_bytes, da_bytes, .. } = *options;
         let mut files = Vec::new();
@@ -207,6 +213,7 @@ fn warn_of_name(path: &Path, format: ExportFormat, job: &Job) {
     let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
     let truth = match extension.to_str() {
         Some("npy") if format == ExportFormat::Raw => "is a raw array, which NumPy cannot load: add --format npy",
+        Some("fmd") if format != ExportFormat::Fmd => "is not in the format that ropebwt3 loads: add --format fmd",
         Some("gz" | "bgz" | "bz2" | "xz" | "zst" | "zip" | "npz") => {
             "is not compressed, whatever its name says: to compress it, export to - and pipe that on"
         }

@@ -72,7 +72,7 @@ impl Rounds<'_, '_> {
     fn read(&mut self, path: &Path, rules: Rules, layout: Layout, room: Room) -> Result<Summary> {
         let job = self.job;
         let mut reader = Reader::open(path, rules, room, job.resources.stop.clone())?;
-        if let Some(InputFormat::Bwt | InputFormat::Msbwt) = reader.format() {
+        if reader.format().is_some_and(InputFormat::is_bwt) {
             self.store()?;
             return import::read(self.writer, &mut reader, path, rules, layout, room, job);
         }

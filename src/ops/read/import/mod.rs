@@ -2,6 +2,7 @@
 //!
 //! The input may be a pipe, and its alphabet is known only at its end. So it is first copied to a scratch file.
 
+mod fmd;
 mod msbwt;
 mod strands;
 #[cfg(test)]
@@ -14,11 +15,12 @@ use self::strands::{StrandCheck, Strands};
 use super::store_given;
 use crate::bwt::invert::{Foreign, Survey, Tape};
 use crate::error::{Error, Result};
+use crate::input::fmd::SYMBOLS as FMD_SYMBOLS;
 use crate::input::{InputFormat, MAX_STRING, Reader, Room, Rules, Summary};
 use crate::runtime::{Event, Job};
 use crate::store::{StringWriter, composition};
 
-/// Bytes of the copy that are handled at a time.
+/// Bytes of the copy that are handled at a time: a whole number of FMD's blocks.
 const CHUNK_BYTES: usize = 1 << 16;
 /// How ropebwt2 and ropebwt3 sort. Their plain output ends with a line feed.
 const ROPEBWT_ORDER: &[u8] = b"ACGTN";
@@ -37,7 +39,7 @@ pub(super) struct Layout<'a> {
 /// The copy of a BWT, and what it holds.
 struct Spool {
     bytes: Tape<u8>,
-    is_msbwt: bool,
+    format: InputFormat,
     /// Whether it is an msbwt that has one code for each row, and no runs.
     is_plain_msbwt: bool,
     terminator: u8,
@@ -60,7 +62,7 @@ pub(super) fn read(
     let file = if crate::input::is_stdin(path) { "standard input".into() } else { path.display().to_string() };
     let refusal = |cause: String| Error::Input { file: file.clone(), cause };
     let (format, scratch) = (reader.format().unwrap_or(InputFormat::Bwt), writer.folder());
-    let copy = Spool::read(reader.bytes(), format == InputFormat::Msbwt, layout.terminator, scratch, job, &refusal)?;
+    let copy = Spool::read(reader.bytes(), format, layout.terminator, scratch, job, &refusal)?;
     let rows = copy.check(scratch).map_err(refusal)?;
     if rows == 0 {
         return Ok(store_given(writer, path, rules, room, job, |_| Ok(()))?.summary(format));
@@ -120,7 +122,7 @@ fn survey<'a>(
     scratch: &'a Path,
     job: &Job,
 ) -> Result<(Foreign<'a>, Survey)> {
-    let (alphabet, is_msbwt) = (copy.alphabet(b""), copy.is_msbwt);
+    let (alphabet, is_plain) = (copy.alphabet(b""), copy.format == InputFormat::Bwt);
     // The other half is the reader's and the writer's.
     let mut bwt = Foreign::new(&alphabet, rows, job.spare / 2, scratch, job)?;
     job.phase(&format!("loading {file}"), rows, 0.01);
@@ -146,7 +148,7 @@ fn survey<'a>(
     }
     let Some((order, survey)) = found else {
         let tried: Vec<String> = orders.iter().map(|order| order.escape_ascii().to_string()).collect();
-        let advice = if is_msbwt { "" } else { "; if its symbols sort otherwise, give their --order" };
+        let advice = if is_plain { "; if its symbols sort otherwise, give their --order" } else { "" };
         let cause = format!(
             "it is not the BWT of any strings: with the symbols in the order {}, some positions belong to no string{advice}",
             tried.join(" or ")
@@ -165,23 +167,39 @@ fn survey<'a>(
 impl Spool {
     fn read(
         input: &mut dyn BufRead,
-        is_msbwt: bool,
+        format: InputFormat,
         terminator: Option<u8>,
         scratch: &Path,
         job: &Job,
         refusal: &dyn Fn(String) -> Error,
     ) -> Result<Spool> {
         let unreadable = |cause: std::io::Error| job.check().err().unwrap_or_else(|| refusal(cause.to_string()));
+        let is_msbwt = format == InputFormat::Msbwt;
         let declared = is_msbwt.then(|| msbwt::read_header(input)).transpose().map_err(unreadable)?;
-        let terminator = terminator.filter(|_| !is_msbwt).unwrap_or(b'$');
+        let terminator = terminator.filter(|_| format == InputFormat::Bwt).unwrap_or(b'$');
         let mut copy = Spool {
             bytes: Tape::file(scratch)?,
-            is_msbwt,
+            format,
             is_plain_msbwt: is_msbwt,
             terminator,
             counts: [0; 256],
             ends_line: false,
         };
+        if format == InputFormat::Fmd {
+            let (mut blocks, mut chunk) = (fmd::Blocks::new(input).map_err(unreadable)?, Vec::new());
+            while let Some(block) = blocks.next().map_err(unreadable)? {
+                chunk.extend(block);
+                if chunk.len() >= CHUNK_BYTES {
+                    job.check()?;
+                    copy.bytes.push(&std::mem::take(&mut chunk))?;
+                }
+            }
+            FMD_SYMBOLS
+                .iter()
+                .zip(blocks.announced)
+                .for_each(|(&symbol, rows)| copy.counts[usize::from(symbol)] = rows);
+            return copy.bytes.push(&chunk).map(|()| copy);
+        }
         let (mut runs, mut plain_counts) = (msbwt::Runs::default(), [0; 256]);
         while let chunk @ [.., last] = input.fill_buf().map_err(unreadable)? {
             job.check()?;
@@ -216,7 +234,7 @@ impl Spool {
         let count = |byte: u8| self.counts[usize::from(byte)];
         let (rows, strings) = (self.counts.into_iter().fold(0, u64::saturating_add), count(self.terminator));
         if rows > 0 && strings == 0 {
-            let other = USUAL_TERMINATORS.iter().find(|&&(byte, _)| count(byte) > 0 && !self.is_msbwt);
+            let other = USUAL_TERMINATORS.iter().find(|&&(byte, _)| count(byte) > 0 && self.format == InputFormat::Bwt);
             let advice = other.map(|(_, typed)| format!("; try --terminator {typed}")).unwrap_or_default();
             return Err(format!("it is not a BWT: it has no terminator '{}'{advice}", self.terminator.escape_ascii()));
         }
@@ -246,8 +264,10 @@ impl Spool {
     /// The orders in which the symbols may sort, the likeliest first.
     fn orders(&self, given: &[u8]) -> Vec<Vec<u8>> {
         let (by_value, mut orders) = (self.alphabet(b""), Vec::new());
-        if self.is_msbwt {
-            return vec![by_value];
+        match self.format {
+            InputFormat::Msbwt => return vec![by_value],
+            InputFormat::Fmd => return vec![self.alphabet(ROPEBWT_ORDER)],
+            _ => {}
         }
         let ropebwt =
             by_value.iter().all(|symbol| ROPEBWT_ORDER.contains(symbol)).then(|| self.alphabet(ROPEBWT_ORDER));
@@ -272,21 +292,27 @@ impl Spool {
         self.bytes.chunks(CHUNK_BYTES, |chunk| {
             let chunk = &chunk[..left.min(chunk.len() as u64) as usize];
             left -= chunk.len() as u64;
-            if self.is_msbwt {
-                for (symbol, mut rows) in chunk.iter().filter_map(|&byte| runs.next(byte)) {
-                    rows += u64::from(self.is_plain_msbwt);
-                    while rows > 0 {
-                        let now = rows.min(CHUNK_BYTES as u64);
-                        codes.resize(codes.len() + now as usize, code[usize::from(symbol)]);
-                        rows -= now;
-                        if codes.len() >= CHUNK_BYTES {
-                            flush(&mut codes)?;
-                        }
+            let mut put_run = |symbol: u8, mut rows: u64| {
+                while rows > 0 {
+                    let now = rows.min(CHUNK_BYTES as u64);
+                    codes.resize(codes.len() + now as usize, code[usize::from(symbol)]);
+                    rows -= now;
+                    if codes.len() >= CHUNK_BYTES {
+                        flush(&mut codes)?;
                     }
                 }
-            } else {
-                codes.extend(chunk.iter().map(|&byte| code[usize::from(byte)]));
-            }
+                Ok(())
+            };
+            match self.format {
+                InputFormat::Msbwt => (chunk.iter().filter_map(|&byte| runs.next(byte)))
+                    .try_for_each(|(symbol, rows)| put_run(symbol, rows + u64::from(self.is_plain_msbwt))),
+                InputFormat::Fmd => (chunk.as_chunks().0.iter().flat_map(fmd::runs).flatten())
+                    .try_for_each(|(code, rows)| put_run(FMD_SYMBOLS[code], rows)),
+                _ => {
+                    codes.extend(chunk.iter().map(|&byte| code[usize::from(byte)]));
+                    Ok::<_, Error>(())
+                }
+            }?;
             flush(&mut codes)
         })?;
         bwt.close()

@@ -144,3 +144,67 @@ fn a_bwt_of_both_strands_makes_an_index_of_both_strands() {
     let refusal = crate::append(&store, [&file], &options, &Default::default()).unwrap_err().to_string();
     assert!(refusal.contains("build the index with --both-strands"), "{refusal}");
 }
+
+#[test]
+fn fmd_is_written_and_read_as_its_layout_says() {
+    let (folder, mut rng) = (testing::folder(), Rng::with_seed(6));
+    let [store, copy, file] = ["idx", "copy", "out.fmd"].map(|name| folder.path().join(name));
+    for round in 0..8 {
+        let lens: Vec<usize> = (0..1 + 9 * round).map(|_| rng.usize(1..90)).collect();
+        let mut strings = reads(&mut rng, &lens);
+        // Runs of over 2^14 rows give the next block wider counts.
+        strings.extend(vec![b"GT".to_vec(); [0, 70, 0, 17_000][round % 4]]);
+        let options = BuildOptions { order: b"ACGTN".into(), force: true, ..BuildOptions::default() };
+        let resources = if round % 4 == 3 { Default::default() } else { testing::resources(&mut rng) };
+        testing::build(&store, &strings, &options, &resources).unwrap();
+        let export =
+            crate::ExportOptions { bwt: Some(file.clone()), format: crate::ExportFormat::Fmd, ..Default::default() };
+        crate::Index::open(&store).unwrap().export(&export, &resources).unwrap();
+        assert!(std::fs::read(&file).unwrap() == testing::fmd::file(&bwt(&strings, b"ACGTN", b'$')), "round {round}");
+        crate::build(&copy, [&file], &BuildOptions { force: true, ..BuildOptions::default() }, &resources).unwrap();
+        testing::assert_holds(&copy, &strings);
+    }
+}
+
+#[test]
+fn a_damaged_fmd_is_refused_with_its_cause() {
+    let (folder, mut rng) = (testing::folder(), Rng::with_seed(7));
+    let good = testing::fmd::file(&bwt(&reads(&mut rng, &[50; 4]), b"ACGTN", b'$'));
+    let changed = |at: usize, bytes: &[u8]| [&good[..at], bytes, &good[at + bytes.len()..]].concat();
+    for (bytes, input_format, words) in [
+        (b">a\nACGT\n".to_vec(), Some(InputFormat::Fmd), "not an FMD file"),
+        (good.clone(), Some(InputFormat::Bwt), "this is an FMD file"),
+        (b"RB\x02".to_vec(), None, "ropebwt3 build -i"),
+        (good[..40].to_vec(), None, "cut short within its header"),
+        (good[..170].to_vec(), None, "cut short within its runs"),
+        (good[..good.len() - 1].to_vec(), None, "is cut short: its header announces"),
+        ([&good[..], &good].concat(), None, "something after its end"),
+        (changed(6, &[5]), None, "not of ropebwt's 6 symbols"),
+        (changed(39, &[1]), None, "do not add up"),
+        (changed(103, &[0xff]), None, "block 0 holds something that is no run"),
+        (changed(144, &[0xff]), None, "block 1 does not have the counts"),
+    ] {
+        let options = BuildOptions { input_format, ..BuildOptions::default() };
+        let message = import(&folder.path().join("idx"), &bytes, &options, &mut rng).unwrap_err().to_string();
+        assert!(message.contains(words), "{message}");
+    }
+}
+
+#[test]
+fn no_change_to_an_fmd_panics_or_goes_unnoticed_in_the_counts() {
+    let mut rng = Rng::with_seed(8);
+    let good = testing::fmd::file(&bwt(&reads(&mut rng, &[50; 6]), b"ACGTN", b'$'));
+    let counts = |mut bytes: &[u8]| {
+        let (mut blocks, mut counts) = (super::fmd::Blocks::new(&mut bytes).ok()?, [0; 6]);
+        while let Some(block) = blocks.next().ok()? {
+            super::fmd::runs(&block).flatten().for_each(|(code, rows)| counts[code] += u128::from(rows));
+        }
+        Some(counts)
+    };
+    let expected = counts(&good).unwrap();
+    for _ in 0..5000 {
+        let (mut bytes, at) = (good.clone(), rng.usize(..good.len() - 8));
+        bytes[at..at + rng.usize(1..8)].fill_with(|| [0, rng.u8(..)][rng.usize(..2)]);
+        assert!(counts(&bytes).is_none_or(|found| found == expected));
+    }
+}
