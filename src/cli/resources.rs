@@ -7,8 +7,8 @@ use indicatif::{HumanBytes, HumanCount};
 
 use super::progress::Progress;
 use super::{say, signals};
-use crate::runtime::Job;
 use crate::runtime::memory::{self, Limit};
+use crate::runtime::{Job, system};
 use crate::{Error, Resources, Summary};
 
 /// A size with no unit that is below this was surely not meant in bytes.
@@ -37,7 +37,7 @@ impl ResourceArgs {
             refusal.with_context(|| format!("--memory was read as {bytes} bytes (add a unit, as in 256M or 4G)"))?;
         }
         // The job does this too, but the threads that start before it would each have taken an arena by then.
-        memory::tune_allocator();
+        system().tune_allocator();
         let (stop, progress) = (signals::watch(then)?, Progress::start(self.quiet));
         let mut resources = Resources::default().stop_flag(stop).observer({
             let progress = progress.clone();
@@ -87,7 +87,7 @@ impl ResourceArgs {
             HumanCount(strings),
             HumanCount(symbols),
             start.elapsed().as_secs_f64(),
-            HumanBytes(memory::peak()),
+            HumanBytes(system().peak_memory()),
             self.budget(),
             HumanBytes(store_bytes),
         ));

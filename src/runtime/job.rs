@@ -58,7 +58,7 @@ impl Job {
         block_len: usize,
         work: impl FnOnce(&Job) -> Result<R> + Send,
     ) -> Result<R> {
-        super::memory::tune_allocator();
+        super::system().tune_allocator();
         let fed = resources.memory.saturating_sub(FIXED_BYTES) / (THREAD_BYTES + WORK_BYTES);
         if fed == 0 {
             return Err(Error::Memory {

@@ -1,4 +1,4 @@
-//! The limits that the system sets on the process, and its allocator.
+//! The limits that the system sets on the process.
 
 /// Raises the limit on open files as far as is useful and allowed, and returns it.
 pub(crate) fn open_file_limit() -> u64 {
@@ -8,13 +8,4 @@ pub(crate) fn open_file_limit() -> u64 {
     let (current, wanted) = (current.unwrap_or(USEFUL), maximum.unwrap_or(USEFUL).min(USEFUL));
     let raised = current < wanted && setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum }).is_ok();
     if raised { wanted } else { current }
-}
-
-/// glibc keeps what one phase freed in per-thread arenas, where it would add to the next phase's peak.
-pub(super) fn release_freed_memory() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: malloc_trim has no preconditions and is thread-safe.
-    unsafe {
-        libc::malloc_trim(0);
-    }
 }

@@ -1,4 +1,4 @@
-//! What all work runs within: the budget, threads, progress, the processor, huge pages, scratch files and atomic files.
+//! What all work runs within: the budget, threads, progress, the processor, the system, scratch and atomic files.
 
 pub(crate) mod cpu;
 mod huge_pages;
@@ -10,6 +10,7 @@ mod profile;
 mod progress;
 mod resources;
 mod scratch;
+mod system;
 
 pub(crate) use huge_pages::HugePages;
 pub(crate) use job::{Job, lock};
@@ -19,3 +20,4 @@ pub(crate) use profile::Profile;
 pub(crate) use resources::Tweaks;
 pub use resources::{Event, Resources};
 pub(crate) use scratch::Scratch;
+pub(crate) use system::system;

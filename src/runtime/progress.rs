@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::limits::release_freed_memory;
+use super::system;
 use super::{Event, Job, lock, profile};
 use crate::error::Result;
 
@@ -41,7 +41,7 @@ impl Job {
     /// Begins a phase of `units` of work (0 if unknown) that is about `share` of all that remains.
     pub fn phase(&self, name: &str, units: u64, share: f64) {
         profile::phase(name);
-        release_freed_memory();
+        system().release_freed_memory();
         let mut phase = lock(&self.progress.phase);
         *phase = Phase { units, from: phase.to, to: phase.after(share), ..*phase };
         drop(phase);

@@ -14,7 +14,7 @@ use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, IoContext, Result};
-use crate::runtime::Job;
+use crate::runtime::{Job, system};
 
 const MARKER: &str = "BWTDB";
 const HEAD: &str = "HEAD";
@@ -222,41 +222,11 @@ pub(super) fn sync_folder(folder: &Path, go_on: impl Fn() -> Result<()>) -> Resu
     let files = files_in(folder)?;
     // With all writing started first, the file system commits its journal once and not once a file.
     for file in &files {
-        write_out(file, &go_on)?;
+        system().write_out(file, &go_on)?;
     }
     for file in &files {
         go_on()?;
         sync(file)?;
     }
     sync(folder)
-}
-
-/// Writes a file's pages out in slices, as one long sync could not be interrupted.
-#[cfg(target_os = "linux")]
-fn write_out(path: &Path, go_on: &impl Fn() -> Result<()>) -> Result<()> {
-    use std::os::fd::AsRawFd;
-    const SLICE: u64 = 16 << 20;
-    let file = File::open(path).cannot("sync", path)?;
-    let len = file.metadata().cannot("sync", path)?.len();
-    for start in (0..len).step_by(SLICE as usize) {
-        go_on()?;
-        let wait = if len > SLICE / 4 { libc::SYNC_FILE_RANGE_WAIT_AFTER } else { 0 };
-        // SAFETY: the call takes an open descriptor and plain numbers, and touches no memory of ours.
-        if unsafe {
-            libc::sync_file_range(file.as_raw_fd(), start as _, SLICE as _, libc::SYNC_FILE_RANGE_WRITE | wait)
-        } != 0
-        {
-            let cause = std::io::Error::last_os_error();
-            // A failed write is reported once only, so it cannot be left to the sync that follows.
-            if !matches!(cause.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput | ErrorKind::PermissionDenied) {
-                return Err(cause).cannot("sync", path);
-            }
-        }
-    }
-    Ok(())
-}
-
-#[cfg(not(target_os = "linux"))]
-fn write_out(_: &Path, go_on: &impl Fn() -> Result<()>) -> Result<()> {
-    go_on()
 }

@@ -3,7 +3,7 @@
 use std::io;
 use std::os::unix::process::CommandExt;
 
-use crate::support::Sandbox;
+use crate::support::{Sandbox, naive};
 
 #[test]
 fn the_default_budget_fits_a_limit_on_address_space() {
@@ -23,10 +23,25 @@ fn the_peak_memory_is_not_that_of_the_parent() {
     // The shell holds 150 MiB when it becomes the program.
     let script = r#"printf -v filler %157286400s && exec "$0" build -o idx reads.fa"#;
     let mut shell = std::process::Command::new("bash");
+    // Only Linux's own figure leaves the parent out.
+    shell.env_remove("BWTDB_SYSTEM");
     let ran = shell.args(["-c", script, env!("CARGO_BIN_EXE_bwtdb")]).current_dir(sandbox.path("")).output().unwrap();
     let log = String::from_utf8_lossy(&ran.stderr);
     let peak = log.lines().find_map(|line| line.trim().strip_prefix("peak memory: ")?.strip_suffix(" MiB"));
     assert!(peak.is_some_and(|peak| (5.0..100.0).contains(&peak.parse::<f64>().unwrap())), "{log}");
+}
+
+#[test]
+fn the_portable_calls_build_the_same_index_and_report_a_peak() {
+    let sandbox = Sandbox::new();
+    let strings = naive::collection(&mut fastrand::Rng::with_seed(1), 200, 60);
+    sandbox.write("reads", naive::lines(&strings));
+    let mut build = sandbox.command("build -o idx reads --input-format lines --da --sa".split(' '));
+    let ran = build.env("BWTDB_SYSTEM", "portable").output().unwrap();
+    let log = String::from_utf8_lossy(&ran.stderr);
+    let peak = log.lines().find_map(|line| line.trim().strip_prefix("peak memory: "));
+    assert!(ran.status.success() && peak.is_some_and(|peak| peak.ends_with(" MiB")), "{log}");
+    sandbox.assert_holds("idx", &strings);
 }
 
 /// Makes this process's hard links fail as they do on exFAT.
