@@ -58,7 +58,7 @@ pub use input::InputFormat;
 pub use ops::Summary;
 pub use ops::append::{AppendOptions, append, append_from_strings};
 pub use ops::build::{BuildOptions, build, build_from_strings};
-pub use ops::export::{ExportFormat, ExportOptions};
+pub use ops::export::{ExportFormat, ExportOptions, InputsFormat};
 pub use ops::info::{Info, InputInfo, info};
 pub use ops::join::{JoinOptions, join};
 pub use ops::merge::{MergeOptions, merge};

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 from ._arrays import Array
-from ._handle import Handle
+from ._handle import Handle, note_writing
 from ._task import Path, Resources, Text, all_encoded, encoded, limits, result, size, stream
 
 if TYPE_CHECKING:
@@ -267,6 +267,42 @@ class Index:
     ) -> Iterator[Repeat]:
         """Streams the maximal repeats of the reads, the longest first: all, or the first `top`."""
         return map(Repeat._make, stream(self._handle.native.repeats(min_length, top, limits(resources)), resources))
+
+    def export(
+        self,
+        *,
+        bwt: Path | None = None,
+        lcp: Path | None = None,
+        da: Path | None = None,
+        sa: Path | None = None,
+        qualities: Path | None = None,
+        inputs: Path | None = None,
+        format: str = "raw",
+        inputs_format: str = "raw",
+        lcp_bytes: int = 4,
+        lcp_cap: int | None = None,
+        da_bytes: int = 4,
+        terminator: Text = "$",
+        range: range | None = None,
+        force: bool = False,
+        **resources: Unpack[Resources],
+    ) -> None:
+        """Writes arrays to the files that are named, for other tools. The keywords are the flags of `bwtdb export`."""
+        if len(encoded(terminator)) != 1:
+            raise ValueError("the terminator is one byte")
+        if min(lcp_bytes, da_bytes) < 0 or not 0 <= (lcp_cap or 0) < 1 << 32:
+            raise ValueError("a width cannot be negative, and lcp_cap is an unsigned number of 32 bits")
+        if range is not None and (range.step != 1 or min(range.start, range.stop) < 0):
+            raise IndexError("the range must be of consecutive positions, counted from 0")
+        if qualities is not None or inputs is not None:
+            # These may pass through a temporary store.
+            note_writing()
+        files = [None if file is None else os.fspath(file) for file in (bwt, lcp, da, sa, qualities, inputs)]
+        widths = {"lcp_bytes": lcp_bytes, "lcp_cap": lcp_cap, "da_bytes": da_bytes}
+        layout = {"format": format, "inputs_format": inputs_format, "terminator": encoded(terminator)[0], **widths}
+        rows = None if range is None else (range.start, range.stop)
+        task = self._handle.native.export(files, {**layout, "range": rows, "force": force}, limits(resources))
+        result(task, resources)
 
 
 def open(store: Path, *, cache: int | str = "256M", terminator: Text = "$") -> Index:

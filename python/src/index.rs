@@ -11,6 +11,7 @@ use pyo3::prelude::*;
 
 use crate::Text;
 use crate::errors::exception;
+use crate::export::{self, Files, Layout};
 use crate::questions::{self, Matching, options, sign};
 use crate::task::{Limits, Task, Worker};
 
@@ -134,6 +135,11 @@ impl Index {
 
     fn count(&self, py: Python, pattern: &[u8]) -> PyResult<u64> {
         self.ask(py, |index| index.count(pattern))
+    }
+
+    fn export(&self, files: Files, layout: Layout, limits: Limits) -> PyResult<Task> {
+        let options = export::options(files, layout)?;
+        self.start(limits, move |index, worker| index.export(&options, &worker.resources))
     }
 
     fn count_many(&self, patterns: Vec<Vec<u8>>, matching: Option<Matching>, limits: Limits) -> PyResult<Task> {

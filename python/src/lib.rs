@@ -2,6 +2,7 @@
 //! values and the result types. `_native.pyi` states what is here.
 
 mod errors;
+mod export;
 #[cfg(target_os = "linux")]
 mod fork;
 mod index;

@@ -7,7 +7,7 @@ use super::range::{self, Bounds};
 use super::resources::ResourceArgs;
 use super::text::parse_byte;
 use crate::runtime::output::Output;
-use crate::{ExportFormat, ExportOptions, Index};
+use crate::{ExportFormat, ExportOptions, Index, InputsFormat};
 
 /// Write arrays as flat files for other tools
 #[derive(clap::Args)]
@@ -35,6 +35,9 @@ pub(super) struct Args {
     /// Write the quality of each BWT symbol here. It may need room in $TMPDIR
     #[arg(long, value_name = "FILE", help_heading = "Arrays")]
     qualities: Option<PathBuf>,
+    /// Write the number of each position's input here. Without a stored DA, it may need room in $TMPDIR
+    #[arg(long, value_name = "FILE", help_heading = "Arrays")]
+    inputs: Option<PathBuf>,
     /// Write only these positions, counted from 0 and without END
     #[arg(long, value_name = "START..END", value_parser = range::parse, help_heading = "Arrays")]
     range: Option<Bounds>,
@@ -43,14 +46,17 @@ pub(super) struct Args {
     #[arg(long, default_value = "raw", help_heading = "Layout")]
     format: Format,
     /// The bytes of an LCP value
-    #[arg(long, value_name = "1|2|4", default_value_t = 4, help_heading = "Layout")]
+    #[arg(long, value_name = "1|2|4|5", default_value_t = 4, help_heading = "Layout")]
     lcp_bytes: usize,
     /// Write N in place of any larger LCP value
     #[arg(long, value_name = "N", help_heading = "Layout")]
     lcp_cap: Option<u32>,
     /// The bytes of a DA value
-    #[arg(long, value_name = "4|8", default_value_t = 4, help_heading = "Layout")]
+    #[arg(long, value_name = "4|5|8", default_value_t = 4, help_heading = "Layout")]
     da_bytes: usize,
+    /// How the number of an input is written
+    #[arg(long, value_name = "FORMAT", default_value = "raw", help_heading = "Layout")]
+    inputs_format: Numbers,
     /// The terminator in the BWT: a character such as '#', or a byte's number such as 0
     #[arg(long, value_name = "BYTE", default_value = "$", value_parser = parse_byte, help_heading = "Layout")]
     terminator: u8,
@@ -71,6 +77,14 @@ enum Format {
     Fmd,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum Numbers {
+    /// A little-endian integer of 4 bytes
+    Raw,
+    /// One ASCII digit, for ebwt2InDel
+    Digits,
+}
+
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let Args {
         store,
@@ -80,6 +94,8 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         da,
         sa,
         qualities,
+        inputs,
+        inputs_format,
         lcp_cap,
         range,
         format,
@@ -94,12 +110,18 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         Format::Msbwt => ExportFormat::Msbwt,
         Format::Fmd => ExportFormat::Fmd,
     };
+    let inputs_format = match inputs_format {
+        Numbers::Raw => InputsFormat::Raw,
+        Numbers::Digits => InputsFormat::Digits,
+    };
     let mut options = ExportOptions {
         bwt,
         lcp,
         da,
         sa,
         qualities,
+        inputs,
+        inputs_format,
         lcp_cap,
         lcp_bytes,
         da_bytes,

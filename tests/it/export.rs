@@ -20,15 +20,17 @@ fn ranges_widths_and_terminators_are_as_asked() {
     for (range, width, (typed, terminator)) in [
         (0..20400, 1, ("#", b'#')),
         (8191..16385, 2, ("0", 0)),
+        (9000..20000, 5, ("#", b'#')),
         (77..77, 4, ("0x24", b'$')),
         (20399..20400, 4, ("48", b'0')),
     ] {
-        let layout = format!("--lcp-bytes {width} --da-bytes 8 --terminator {typed}");
+        let da_width = if width == 5 { 5 } else { 8 };
+        let layout = format!("--lcp-bytes {width} --da-bytes {da_width} --terminator {typed}");
         sandbox.run(&format!("export idx --bwt b --lcp l --da d --sa s --range {range:?} {layout}")).ok();
         let bwt: Vec<u8> = arrays.bwt[range.clone()].iter().map(|symbol| symbol.unwrap_or(terminator)).collect();
         assert_eq!(sandbox.read("b"), bwt);
         assert_eq!(sandbox.read("l"), little_endian(&arrays.lcp[range.clone()], width));
-        assert_eq!(sandbox.read("d"), little_endian(&arrays.da[range.clone()], 8));
+        assert_eq!(sandbox.read("d"), little_endian(&arrays.da[range.clone()], da_width));
         assert_eq!(sandbox.read("s"), little_endian(&arrays.sa[range], 4));
     }
     assert_eq!(sandbox.list(""), ["b", "d", "idx", "idx.txt", "l", "s"]);
@@ -63,7 +65,9 @@ fn a_refused_export_writes_nothing() {
     for (line, code, words) in [
         ("idx", 2, "nothing to export"),
         ("idx --bwt - --lcp -", 2, "only one array"),
-        ("idx --lcp l --lcp-bytes 3", 2, "1, 2 or 4"),
+        ("idx --lcp l --lcp-bytes 3", 2, "1, 2, 4 or 5"),
+        ("idx --lcp l --lcp-bytes 5 --format npy", 2, "no integers of 5 bytes"),
+        ("idx --lcp l --inputs-format digits", 2, "needs a file for --inputs"),
         ("idx --bwt b --terminator 256", 2, "0 to 255"),
         ("idx --bwt b --lcp l --format msbwt", 2, "only the BWT"),
         (
@@ -156,4 +160,30 @@ fn reads_are_replaced_only_by_force_and_earlier_results_always() {
         assert_ne!(sandbox.read("out"), reads.as_bytes());
         sandbox.run(command).ok();
     }
+}
+
+#[test]
+fn inputs_are_numbered_as_info_lists_them() {
+    let sandbox = Sandbox::new();
+    for (name, lines) in [("a", "GATTACA\nCC\n"), ("b", "TACA\n"), ("c", "AT\n")] {
+        sandbox.write(name, lines);
+    }
+    for flags in ["", "--da"] {
+        sandbox.run(&format!("build --force -o idx a b --both-strands {flags}")).ok();
+        sandbox.run("append idx c").ok();
+        sandbox.run("remove idx --input b").ok();
+        let info = sandbox.run("info idx --json").json();
+        let listed =
+            || info["batches"].as_array().unwrap().iter().flat_map(|batch| batch["inputs"].as_array().unwrap());
+        let number = |name: &str| listed().position(|input| input["name"] == name);
+        let strings = ["GATTACA", "TGTAATC", "CC", "GG", "AT", "AT"].map(Vec::from);
+        let input = |&string: &u64| number(if string < 4 { "a" } else { "c" }).unwrap() as u64;
+        let inputs: Vec<u64> = naive::arrays(&strings, b"").da.iter().map(input).collect();
+        assert_eq!(sandbox.run("export idx --inputs -").ok(), little_endian(&inputs, 4));
+        let digits: String = inputs.iter().map(u64::to_string).collect();
+        assert_eq!(sandbox.run("export idx --inputs - --inputs-format digits").text(), digits);
+    }
+    (0..11).for_each(|number| sandbox.write(&format!("in{number}"), "A".repeat(1 + number)));
+    sandbox.run("build -o many in0 in1 in2 in3 in4 in5 in6 in7 in8 in9 in10").ok();
+    sandbox.run("export many --inputs - --inputs-format digits").fails(1, "this index has 11");
 }

@@ -54,6 +54,25 @@ def test_the_stubs_agree_with_the_module_and_public_names_have_docstrings():
     assert all(inspect.getdoc(member) for member in members + [getattr(bwtdb, name) for name in bwtdb.__all__])
 
 
+def test_exported_files_are_as_defined():
+    Path("a.fa").write_bytes(naive.fasta(STRINGS[:100]))
+    Path("b.fa").write_bytes(naive.fasta(STRINGS[100:]))
+    bwtdb.build("idx", ["a.fa", "b.fa"], order="ACGTN")
+    bwtdb.build("plain", ["a.fa", "b.fa"])
+    index, arrays = bwtdb.open("plain"), naive.arrays(STRINGS)
+    index.export(lcp="l", lcp_bytes=5, inputs=Path("i"), inputs_format="digits", range=range(7, 900))
+    assert Path("l").read_bytes() == b"".join(lcp.to_bytes(5, "little") for lcp in arrays["lcp"][7:900])
+    assert Path("i").read_text() == "".join("01"[string >= 100] for string in arrays["da"][7:900])
+    index.export(inputs="i.npy", format="npy")
+    assert numpy.load("i.npy").tolist() == [int(string >= 100) for string in arrays["da"]]
+    with pytest.warns(match="both strands"):
+        bwtdb.open("idx").export(bwt="b.fmd", format="fmd")
+    bwtdb.build("back", ["b.fmd"])
+    assert strings_of("back") == strings_of("idx")
+    with pytest.raises(ValueError, match="not a format"):
+        index.export(bwt="b", format="fmr")
+
+
 def test_arrays_are_as_defined(index, monkeypatch):
     monkeypatch.setattr("bwtdb._arrays.CHUNK", 1000)
     for (name, values), dtype in zip(naive.arrays(STRINGS).items(), ["uint8", "uint32", "uint64", "uint32"]):

@@ -1,7 +1,7 @@
 //! Walks on a BWT that is in memory. A thread advances many in turn, so that their cache misses overlap.
 
 use super::pages::Pages;
-use super::{END, Step, Visit};
+use super::{END, Step, Stop, Visit};
 use crate::error::Result;
 use crate::runtime::Job;
 use crate::runtime::cpu::vectorised;
@@ -17,14 +17,14 @@ pub(super) const THREAD_BYTES: usize = 4 << 20;
 
 /// Takes at most `steps` steps from each row, and visits the walks in order.
 pub(super) fn walk<S: Step>(pages: &Pages, rows: &[u64], steps: usize, job: &Job, visit: Visit<S>) -> Result<()> {
-    let walk_bytes = steps * size_of::<S>() + size_of::<Outcome>();
+    let walk_bytes = steps * size_of::<S>() + size_of::<Outcome<S>>();
     let share = (TASK_BYTES / walk_bytes).next_multiple_of(LANES).max(LANES);
     for window in rows.chunks(share * TASKS_A_THREAD * job.threads) {
         let mut taken = 0;
         for (trails, outcomes) in job.each(window.chunks(share), |rows| Ok(task::<S>(pages, rows, steps)))? {
             for (trail, &Outcome { len, stopped }) in trails.chunks_exact(steps).zip(&outcomes) {
                 visit(&trail[steps - len..], stopped)?;
-                taken += len as u64 + u64::from(stopped.is_none());
+                taken += len as u64 + u64::from(matches!(stopped, Stop::Terminator(_)));
             }
         }
         job.advance(taken)?;
@@ -33,16 +33,15 @@ pub(super) fn walk<S: Step>(pages: &Pages, rows: &[u64], steps: usize, job: &Job
 }
 
 #[derive(Clone, Copy)]
-struct Outcome {
+struct Outcome<S> {
     len: usize,
-    /// The row at which the walk ran out of steps, unless it met a terminator.
-    stopped: Option<u64>,
+    stopped: Stop<S>,
 }
 
 /// Each walk gets a trail of `steps` entries, which it fills from the back.
-fn task<S: Step>(pages: &Pages, rows: &[u64], steps: usize) -> (Vec<S>, Vec<Outcome>) {
+fn task<S: Step>(pages: &Pages, rows: &[u64], steps: usize) -> (Vec<S>, Vec<Outcome<S>>) {
     let mut trails = vec![S::zeroed(); rows.len() * steps];
-    let mut outcomes = vec![Outcome { len: steps, stopped: None }; rows.len()];
+    let mut outcomes = vec![Outcome { len: steps, stopped: Stop::Row(0) }; rows.len()];
     let memory = pages.in_memory();
     vectorised(
         #[inline(always)]
@@ -58,7 +57,7 @@ fn task<S: Step>(pages: &Pages, rows: &[u64], steps: usize) -> (Vec<S>, Vec<Outc
                         let (code, next) = memory.lf(row);
                         let symbol = pages.symbols[usize::from(code)];
                         if symbol == END {
-                            outcomes[lane].len = step;
+                            outcomes[lane] = Outcome { len: step, stopped: Stop::Terminator(S::new(row, END)) };
                             continue;
                         }
                         memory.prefetch(next);
@@ -71,7 +70,7 @@ fn task<S: Step>(pages: &Pages, rows: &[u64], steps: usize) -> (Vec<S>, Vec<Outc
                         break;
                     }
                 }
-                walkers[..alive].iter().for_each(|&(lane, row)| outcomes[lane].stopped = Some(row));
+                walkers[..alive].iter().for_each(|&(lane, row)| outcomes[lane].stopped = Stop::Row(row));
             }
         },
     );

@@ -5,7 +5,7 @@
 
 use std::path::Path;
 
-use super::{AT_THE_END, Piece, Start, Tape, Walker};
+use super::{AT_THE_END, Piece, Start, Stop, Tape, Walker};
 use crate::error::Result;
 use crate::runtime::Job;
 use crate::store::SAMPLE_EVERY;
@@ -62,7 +62,7 @@ impl<'a> Foreign<'a> {
                 &mut |symbols, stopped| {
                     let [string, end, _] = starts[visited];
                     (visited, passed) = (visited + 1, passed + symbols.len() as u64);
-                    let Some(row) = stopped else { return Ok(()) };
+                    let Stop::Row(row) = stopped else { return Ok(()) };
                     let start = [string, end - ROUND_STEPS as u64, row];
                     (starts[kept], kept) = (start, kept + 1);
                     if (AT_THE_END - start[1]).is_multiple_of(SAMPLE_EVERY as u64) {

@@ -70,8 +70,17 @@ impl Step for u64 {
     }
 }
 
-/// Takes a walk's steps in the text's order, and the row at which it stopped if it met no terminator.
-type Visit<'a, S> = &'a mut dyn FnMut(&[S], Option<u64>) -> Result<()>;
+/// How a walk ended.
+#[derive(Clone, Copy)]
+enum Stop<S> {
+    /// This step met a terminator.
+    Terminator(S),
+    /// The walk ran out of steps at this row.
+    Row(u64),
+}
+
+/// Takes a walk's steps in the text's order, and its end.
+type Visit<'a, S> = &'a mut dyn FnMut(&[S], Stop<S>) -> Result<()>;
 
 /// Consecutive symbols of a string.
 pub(crate) struct Piece<'a, S = u8> {
@@ -79,6 +88,8 @@ pub(crate) struct Piece<'a, S = u8> {
     pub offset: u64,
     pub symbols: &'a [S],
     pub ends_string: bool,
+    /// If the piece begins its string, the step that met the terminator: its row is that of the whole string.
+    pub terminator: Option<S>,
 }
 
 /// A BWT that can be walked.
@@ -165,11 +176,13 @@ impl<'a> Walker<'a> {
             self.walk(starts.clone().map(|[.., row]| row).collect(), self.steps, job, &mut |symbols, stopped| {
                 after = starts.next();
                 let [string, end, row] = after.unwrap_or_default();
-                if stopped != row_there {
-                    return Err(self.misspelled(string));
-                }
+                let terminator = match (stopped, row_there) {
+                    (Stop::Terminator(step), None) => Some(step),
+                    (Stop::Row(row), Some(expected)) if row == expected => None,
+                    _ => return Err(self.misspelled(string)),
+                };
                 let ends_string = end == AT_THE_END;
-                each(Piece { string, offset, symbols, ends_string }, end)?;
+                each(Piece { string, offset, symbols, ends_string, terminator }, end)?;
                 (spelled, walks) = (spelled + symbols.len() as u64, walks + 1);
                 (offset, row_there) = if ends_string { (0, None) } else { (offset + symbols.len() as u64, Some(row)) };
                 Ok(())

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::pages::Pages;
 use super::tape::Tape;
-use super::{END, Step, Visit};
+use super::{END, Step, Stop, Visit};
 use crate::error::Result;
 use crate::runtime::Job;
 use crate::store::Task;
@@ -49,6 +49,7 @@ pub(super) fn walk<S: Step>(
     let (mut survivors, mut trail, mut buffer) = (survivors.into_iter(), Vec::new(), Vec::new());
     for _ in 0..count {
         trail.clear();
+        let mut terminator = None;
         for column in &mut columns {
             if column.at == column.steps.len() {
                 let Range { start, end } = column.rest;
@@ -59,12 +60,13 @@ pub(super) fn walk<S: Step>(
             let step: S = column.steps[column.at];
             column.at += 1;
             if step.symbol() == END {
+                terminator = Some(Stop::Terminator(step));
                 break;
             }
             trail.push(step);
         }
         trail.reverse();
-        visit(&trail, if trail.len() == steps { survivors.next().map(|walker| walker >> shift) } else { None })?;
+        visit(&trail, terminator.unwrap_or_else(|| Stop::Row(survivors.next().unwrap_or_default() >> shift)))?;
     }
     Ok(())
 }

@@ -1,15 +1,20 @@
 //! Writing arrays as the flat files that other tools read. docs/export.md has the formats.
 
+mod by_row;
 mod fmd;
+mod inputs;
 mod msbwt;
 mod npy;
 mod qualities;
 mod runs;
+#[cfg(test)]
+mod tests;
 
 use std::io::ErrorKind;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use self::by_row::ByRow;
 use super::overwrite;
 use crate::error::{Error, IoContext, Result};
 use crate::query::{Index, Scan, example};
@@ -34,6 +39,17 @@ pub enum ExportFormat {
     Fmd,
 }
 
+/// How [`ExportOptions::inputs`] writes the number of an input.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum InputsFormat {
+    /// A little-endian integer of 4 bytes.
+    #[default]
+    Raw,
+    /// One ASCII digit, as ebwt2InDel reads it. The index may have at most ten inputs.
+    Digits,
+}
+
 /// What [`Index::export`] writes. Start from `ExportOptions::default()` and name a file, or `-` for standard output,
 /// for at least one array.
 #[derive(Clone, Debug)]
@@ -49,11 +65,15 @@ pub struct ExportOptions {
     pub sa: Option<PathBuf>,
     /// The file for the quality of each BWT symbol, as a FASTQ character. A terminator's is the terminator.
     pub qualities: Option<PathBuf>,
+    /// The file for the number of each position's input, in the order of [`Info::inputs`](crate::Info::inputs).
+    pub inputs: Option<PathBuf>,
+    /// How those numbers are written.
+    pub inputs_format: InputsFormat,
     /// Write this in place of any larger LCP value.
     pub lcp_cap: Option<u32>,
-    /// The bytes of an LCP value: 1, 2 or, by default, 4.
+    /// The bytes of an LCP value: 1, 2, 5 or, by default, 4.
     pub lcp_bytes: usize,
-    /// The bytes of a DA value: 8 or, by default, 4.
+    /// The bytes of a DA value: 5, 8 or, by default, 4.
     pub da_bytes: usize,
     /// The byte for a terminator in the BWT; by default `$`.
     pub terminator: u8,
@@ -74,6 +94,8 @@ impl Default for ExportOptions {
             da: None,
             sa: None,
             qualities: None,
+            inputs: None,
+            inputs_format: InputsFormat::Raw,
             lcp_cap: None,
             force: false,
             lcp_bytes: 4,
@@ -90,16 +112,21 @@ impl ExportOptions {
     pub(crate) fn check(&self) -> Result<()> {
         let files = self.files().count();
         let has_runs = matches!(self.format, ExportFormat::Msbwt | ExportFormat::Fmd);
+        let has_five_bytes = self.lcp.is_some() && self.lcp_bytes == 5 || self.da.is_some() && self.da_bytes == 5;
         let fault = if files == 0 {
-            "nothing to export: name a file for --bwt, --lcp, --da, --sa or --qualities"
+            "nothing to export: name a file for --bwt, --lcp, --da, --sa, --qualities or --inputs"
         } else if self.files().filter(|path| output::is_stdout(path)).count() > 1 {
             "only one array can go to standard output"
-        } else if ![1, 2, 4].contains(&self.lcp_bytes) {
-            "an LCP value takes 1, 2 or 4 bytes"
+        } else if ![1, 2, 4, 5].contains(&self.lcp_bytes) {
+            "an LCP value takes 1, 2, 4 or 5 bytes"
         } else if self.lcp_cap.is_some() && self.lcp.is_none() {
             "--lcp-cap needs a file for --lcp"
-        } else if ![4, 8].contains(&self.da_bytes) {
-            "a DA value takes 4 or 8 bytes"
+        } else if ![4, 5, 8].contains(&self.da_bytes) {
+            "a DA value takes 4, 5 or 8 bytes"
+        } else if self.format == ExportFormat::Npy && has_five_bytes {
+            "NumPy has no integers of 5 bytes: choose another width, or --format raw"
+        } else if self.inputs_format != InputsFormat::Raw && self.inputs.is_none() {
+            "--inputs-format needs a file for --inputs"
         } else if has_runs && (self.bwt.is_none() || files > 1) {
             "the msbwt and fmd formats hold only the BWT: export the other arrays as raw or npy"
         } else if has_runs && self.terminator != b'$' {
@@ -111,7 +138,9 @@ impl ExportOptions {
     }
 
     pub(crate) fn files(&self) -> impl Iterator<Item = &Path> {
-        [&self.bwt, &self.lcp, &self.da, &self.sa, &self.qualities].into_iter().filter_map(Option::as_deref)
+        [&self.bwt, &self.lcp, &self.da, &self.sa, &self.qualities, &self.inputs]
+            .into_iter()
+            .filter_map(Option::as_deref)
     }
 }
 
@@ -119,8 +148,8 @@ impl ExportOptions {
 type Encoder<'a> = Box<dyn FnMut(&mut Vec<u8>) -> Result<Option<usize>> + Send + 'a>;
 
 impl Index {
-    /// Writes arrays to files in a few megabytes of memory. Only the qualities use the whole budget, and what does not
-    /// fit in it goes to the system's temporary folder.
+    /// Writes arrays to files in a few megabytes of memory. Only the qualities, and the inputs of an index without DA,
+    /// use the whole budget, and what does not fit in it goes to the system's temporary folder.
     ///
     /// A value that does not fit its width, or a terminator that is also a symbol, is an error before anything is
     /// written. The files take their names only when all are complete.
@@ -142,16 +171,20 @@ impl Index {
         if options.qualities.is_some() && !self.has_qualities() {
             return Err(Error::NotBuilt("qualities"));
         }
+        options.inputs_format.check(self)?;
+        let walks = [options.qualities.is_some(), options.inputs.is_some() && !self.store.options.da];
         Job::run(resources, |job| {
+            let by_row = ByRow::new(&self.store, rows.clone(), walks.into_iter().map(usize::from).sum(), job);
             let mut files = self.encoders(options, &rows, job)?;
             let outputs = options.files().map(Output::create).collect::<Result<Vec<_>>>()?;
             options.files().for_each(|path| warn_of_name(path, options.format, job));
             // This is long work, so it waits until nothing else can be refused.
             if options.qualities.is_some() {
-                files.push((
-                    header(options, 1, &rows),
-                    qualities::encoder(&self.store, &rows, options.terminator, job)?,
-                ));
+                files.push((header(options, 1, &rows), qualities::encoder(&by_row, options.terminator)?));
+            }
+            if options.inputs.is_some() {
+                let format = options.inputs_format;
+                files.push((header(options, format.width(), &rows), inputs::encoder(self, &rows, format, &by_row)?));
             }
             job.phase("exporting", outputs.len() as u64 * (rows.end - rows.start), 1.0);
             let written = job.each(outputs.into_iter().zip(files), |(mut output, (header, encoder))| {
@@ -176,7 +209,7 @@ impl Index {
         })
     }
 
-    /// The header and the encoder of each of [`ExportOptions::files`], but for the qualities.
+    /// The header and the encoder of each of [`ExportOptions::files`], but for the qualities and the inputs.
     fn encoders(&self, options: &ExportOptions, rows: &Range<u64>, job: &Job) -> Result<Vec<(Vec<u8>, Encoder<'_>)>> {
         match options.format {
             ExportFormat::Msbwt => return Ok(vec![msbwt::encoder(self, rows, job)?]),
@@ -275,6 +308,7 @@ fn integers<'a, T: Copy + Into<u64> + Send + 'a>(mut scan: Scan<'a, T>, width: u
         1 => append::<1, T>,
         2 => append::<2, T>,
         4 => append::<4, T>,
+        5 => append::<5, T>,
         _ => append::<8, T>,
     };
     Box::new(move |out| Ok(scan.next_slice()?.inspect(|values| append(values, cap, out)).map(<[T]>::len)))
