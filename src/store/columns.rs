@@ -55,6 +55,9 @@ pub(crate) struct Columns {
     pub bytes: Vec<u8>,
     /// Where the next column to unpack begins.
     at: usize,
+    /// The two halves of a sparse column.
+    flags: Vec<u64>,
+    others: Vec<u64>,
 }
 
 impl Columns {
@@ -96,6 +99,44 @@ impl Columns {
             },
         );
         self
+    }
+
+    /// Appends a column that may be mostly zeros. It becomes two: which values are not, and those values.
+    pub fn pack_sparse(&mut self, values: &[u64]) -> &mut Self {
+        let (mut flags, mut others) = (std::mem::take(&mut self.flags), std::mem::take(&mut self.others));
+        flags.clear();
+        others.resize(values.len() + 1, 0);
+        let mut count = 0;
+        for values in values.chunks(64) {
+            let mut word = 0;
+            for (&value, bit) in values.iter().zip(0..) {
+                others[count] = value;
+                (count, word) = (count + usize::from(value != 0), word | u64::from(value != 0) << bit);
+            }
+            flags.push(word);
+        }
+        self.pack(&flags).pack(&others[..count]);
+        (self.flags, self.others) = (flags, others);
+        self
+    }
+
+    /// Replaces `values` with the `len` of a column that [`Columns::pack_sparse`] has made.
+    pub fn unpack_sparse(&mut self, len: usize, values: &mut Vec<u64>) -> Option<()> {
+        let (mut flags, mut others) = (std::mem::take(&mut self.flags), std::mem::take(&mut self.others));
+        flags.clear();
+        others.clear();
+        self.unpack(&mut flags).and(self.unpack(&mut others))?;
+        values.clear();
+        values.resize(len, 0);
+        let mut next = others.iter();
+        for (&(mut word), values) in flags.iter().zip(values.chunks_mut(64)) {
+            while word != 0 {
+                *values.get_mut(word.trailing_zeros() as usize)? = *next.next()?;
+                word &= word - 1;
+            }
+        }
+        (self.flags, self.others) = (flags, others);
+        Some(())
     }
 
     /// Appends the next column to `values`. Gives `None` if the block has no such column.
@@ -159,12 +200,13 @@ fn narrow<T: Number, const BYTES: usize>(values: &[T], out: &mut [u8]) {
 #[inline(always)]
 fn widen<T: Number, const BYTES: usize>(packed: &[u8], values: &mut Vec<T>) {
     let start = values.len();
-    values.resize(start + packed.len() / BYTES, T::default());
-    for (value, bytes) in values[start..].iter_mut().zip(packed.as_chunks::<BYTES>().0) {
+    for (value, bytes) in values.spare_capacity_mut().iter_mut().zip(packed.as_chunks::<BYTES>().0) {
         let mut whole = [0; 8];
         whole[..BYTES].copy_from_slice(bytes);
-        *value = T::from_low_bits(u64::from_le_bytes(whole));
+        value.write(T::from_low_bits(u64::from_le_bytes(whole)));
     }
+    // SAFETY: the loop has written just so many, which are within the capacity. Zeroing them first would cost as much.
+    unsafe { values.set_len(values.capacity().min(start + packed.len() / BYTES)) };
 }
 
 #[cfg(test)]
@@ -184,6 +226,8 @@ mod tests {
                 assert!(block.unpack(&mut found_wide).and(block.unpack(&mut found_small)).is_some());
                 assert_eq!((&found_wide[1..], found_small), (&wide[..], small));
                 assert_eq!(block.unpack(&mut found_wide), None);
+                assert_eq!(block.clear().pack_sparse(&wide).unpack_sparse(len, &mut found_wide), Some(()));
+                assert_eq!(found_wide, wide);
             }
         });
     }

@@ -65,7 +65,13 @@ impl<'a> FirstLevel<'a> {
     fn write(&mut self) -> Result<()> {
         let Chunk { excess, columns, words, marks } = &self.chunk;
         if !excess.is_empty() {
-            chunk::pack(&mut self.block, excess, columns.iter().chain(words).map(Vec::as_slice), marks);
+            chunk::pack(
+                &mut self.block,
+                excess,
+                columns.iter().chain(words).map(Vec::as_slice),
+                chunk::sparse(self.layout, 0),
+                marks,
+            );
             self.block.put(&mut self.run, chunk::key(0, self.next), Effort::Stored)?;
             self.written.push(StoredChunk { rows: excess.len() as u32, ..self.next });
             self.next.number += 1;

@@ -8,6 +8,7 @@ mod doubling;
 mod first_level;
 mod keys;
 mod minima;
+mod packed;
 mod placing;
 mod ranks;
 mod repeats;

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::packed::{FIRST, Packed, RARE, SECOND};
 use super::text::{TERMINATOR_BYTE, Text};
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
@@ -10,13 +11,6 @@ use crate::sort::rule::Rule;
 use crate::sort::words::{TERMINATOR, USUAL};
 use crate::store::proto::Collection;
 use crate::store::{Db, SAMPLE_EVERY};
-
-/// The symbols that are packed at a time. Their digits fill whole bytes, and each of their flags one.
-const GROUP: usize = 8;
-/// Which byte of a group's flags marks the rare symbols, and the first and second symbols of sites.
-const RARE: usize = 0;
-const FIRST: usize = 1;
-const SECOND: usize = 2;
 
 /// Stretches have `1 << shift` positions.
 pub(super) fn shift(layout: &Layout) -> u32 {
@@ -38,13 +32,7 @@ pub(super) struct Stretch<'a> {
     margin: u64,
     /// The code and the kind of each byte value.
     symbols: [(u8, u16); 256],
-    /// The digit and the flags of each byte value, at each place of a group.
-    digits: Box<[[u64; 256]; GROUP]>,
-    flags: Box<[[u32; 256]; GROUP]>,
-    /// The digits of the loaded text, the first in the highest bits.
-    packed: Vec<u8>,
-    /// For each of the three flags, a bit for every position.
-    masks: [Vec<u8>; 3],
+    packed: Packed,
     /// All cuts, and all rare symbols and then `u32::MAX`, by their offsets in the loaded text.
     cuts: Vec<u32>,
     rare: Vec<u32>,
@@ -62,25 +50,14 @@ pub(super) struct Hints {
 
 impl<'a> Stretch<'a> {
     pub fn new(db: &'a Db, collection: &Collection, layout: &'a Layout, margin: u64) -> Result<Stretch<'a>> {
-        let (words, rule) = (&layout.words, layout.rule.as_ref());
         let mut symbols = [(0, TERMINATOR); 256];
-        let (mut digits, mut flags) = (Box::new([[0; 256]; GROUP]), Box::new([[0; 256]; GROUP]));
         for (&byte, code) in [TERMINATOR_BYTE].iter().chain(&layout.table.alphabet).zip(0..=u8::MAX) {
-            let digit = words.digits.usual.iter().position(|&usual| usual == code);
-            let kind = words.digits.rare.iter().position(|&rare| rare == code).map_or(USUAL, |kind| kind as u16 + 1);
-            let is = |test: fn(&Rule, usize) -> bool| rule.zip(digit).is_some_and(|(rule, digit)| test(rule, digit));
-            let own =
-                u32::from_le_bytes([digit.is_none(), is(Rule::is_first), is(Rule::is_second), false].map(u8::from));
-            symbols[usize::from(byte)] = (code, kind);
-            for at in 0..GROUP {
-                let place = u64::BITS - words.digits.bits * (at as u32 + 1);
-                digits[at][usize::from(byte)] = (digit.unwrap_or(0) as u64) << place;
-                flags[at][usize::from(byte)] = own << at;
-            }
+            let kind = layout.words.digits.rare.iter().position(|&rare| rare == code);
+            symbols[usize::from(byte)] = (code, kind.map_or(USUAL, |kind| kind as u16 + 1));
         }
-        let text = Text::new(db, collection, layout.strings.numbers.clone())?;
-        let (packed, masks, cuts, rare, hashes, own) = Default::default();
-        Ok(Stretch { layout, text, margin, symbols, digits, flags, packed, masks, cuts, rare, hashes, own })
+        let (text, packed) = (Text::new(db, collection, layout.strings.numbers.clone())?, Packed::new(layout));
+        let (cuts, rare, hashes, own) = Default::default();
+        Ok(Stretch { layout, text, margin, symbols, packed, cuts, rare, hashes, own })
     }
 
     /// Finds the cuts among some positions. Stretches must be loaded in order.
@@ -90,41 +67,13 @@ impl<'a> Stretch<'a> {
         vectorised(
             #[inline(always)]
             || {
-                self.pack();
+                self.packed.fill(&self.text.bytes);
                 self.find_cuts();
             },
         );
         let before = |position: u64| self.cuts.partition_point(|&cut| self.text.start + u64::from(cut) < position);
         self.own = before(start)..before(end);
         Ok(())
-    }
-
-    #[inline(always)]
-    fn pack(&mut self) {
-        let (bytes, width) = (&self.text.bytes[..], self.layout.words.digits.bits as usize);
-        // A word more lets the last loads, and the last look at the next symbol, run past the end.
-        let groups = bytes.len().div_ceil(GROUP).next_multiple_of(8) + 8;
-        self.packed.resize(groups * width + 8, 0);
-        self.masks.iter_mut().for_each(|mask| mask.resize(groups, 0));
-        let ([rare, first, second], packed) =
-            (self.masks.each_mut().map(|mask| &mut mask[..groups]), &mut self.packed[..]);
-        let (digits, flags) = (&*self.digits, &*self.flags);
-        let (whole, rest) = bytes.as_chunks::<GROUP>();
-        // The last group is filled up with terminators, whose flags are then cleared.
-        let mut last = [TERMINATOR_BYTE; GROUP];
-        last[..rest.len()].copy_from_slice(rest);
-        for number in 0..=whole.len() {
-            let (group, mut all_digits, mut all_flags) = (whole.get(number).unwrap_or(&last), 0u64, 0u32);
-            for at in 0..GROUP {
-                all_digits |= digits[at][usize::from(group[at])];
-                all_flags |= flags[at][usize::from(group[at])];
-            }
-            packed[number * width..][..8].copy_from_slice(&all_digits.to_be_bytes());
-            let all_flags = all_flags.to_le_bytes();
-            (rare[number], first[number], second[number]) = (all_flags[RARE], all_flags[FIRST], all_flags[SECOND]);
-        }
-        rare[whole.len()] &= (1 << rest.len()) - 1;
-        [rare, first, second].into_iter().for_each(|mask| mask[whole.len() + 1..].fill(0));
     }
 
     #[inline(always)]
@@ -136,9 +85,9 @@ impl<'a> Stretch<'a> {
         // No window that begins here or later has a rare symbol or a site before the current one.
         let mut from = 0;
         for start in (0..len).step_by(64) {
-            let mask = |flag: usize, start: usize| u64::from_le_bytes(eight(&self.masks[flag], start / 8));
-            let sites = mask(FIRST, start) & (mask(SECOND, start) >> 1 | mask(SECOND, start + 64) << 63);
-            let (mut rare, mut marks) = (mask(RARE, start), mask(RARE, start) | sites);
+            let (own, next) = (self.packed.flags[start / 64], self.packed.flags[start / 64 + 1]);
+            let sites = own[FIRST] & (own[SECOND] >> 1 | next[SECOND] << 63);
+            let (mut rare, mut marks) = (own[RARE], own[RARE] | sites);
             while marks != 0 {
                 let bit = marks.trailing_zeros() as usize;
                 // A window may end with the first symbol of a site.
@@ -170,8 +119,14 @@ impl<'a> Stretch<'a> {
         let (windows, shift) = (range.len() + 1 - window, u64::BITS - self.layout.words.digits.bits * seed_len as u32);
         let mut hashes = std::mem::take(&mut self.hashes);
         hashes.resize(hashes.len().max(windows + seeds + LANES), 0);
-        for (hash, at) in hashes[..windows + seeds].iter_mut().zip(range.start..) {
-            *hash = ((self.digits_at(at) >> shift) as u32 + 1).wrapping_mul(0x9e37_79b1);
+        // One load of digits has so many seeds.
+        let (bits, at_once) =
+            (self.layout.words.digits.bits, if self.layout.words.digits.bits <= 4 { LANES } else { 1 });
+        for first in (0..windows + seeds).step_by(at_once) {
+            let (digits, hashes) = (self.packed.digits_at(range.start + first), &mut hashes[first..first + LANES]);
+            for lane in 0..LANES {
+                hashes[lane] = ((digits << (bits * lane as u32) >> shift) as u32 + 1).wrapping_mul(0x9e37_79b1);
+            }
         }
         for first in (0..windows).step_by(LANES) {
             let seed = |nth: usize| -> [u32; LANES] { *hashes[first + nth..].first_chunk().unwrap_or(&[0; LANES]) };
@@ -188,16 +143,9 @@ impl<'a> Stretch<'a> {
         self.hashes = hashes;
     }
 
-    /// At least 57 bits of the digits from an offset on, in the highest bits.
-    #[inline(always)]
-    fn digits_at(&self, at: usize) -> u64 {
-        let bit = at * self.layout.words.digits.bits as usize;
-        u64::from_be_bytes(eight(&self.packed, bit / 8)) << (bit % 8)
-    }
-
     /// A word's worth of the digits from a cut on.
     pub fn digits_of(&self, cut: usize) -> u64 {
-        self.digits_at(self.cuts[cut] as usize) & self.layout.words.digit_mask
+        self.packed.digits_at(self.cuts[cut] as usize) & self.layout.words.digit_mask
     }
 
     /// The position of a cut in the whole text.
@@ -223,15 +171,15 @@ impl<'a> Stretch<'a> {
             // A word that ends with a context needs no mark for that: no other key goes on from it.
             let last = rare.min(end - 1);
             while at + words.step <= last {
-                key[len] = self.digits_at(at) & words.digit_mask | words.full;
+                key[len] = self.packed.digits_at(at) & words.digit_mask | words.full;
                 (at, len) = (at + words.step, len + 1);
             }
             if rare >= end {
-                key[len] = self.digits_at(at) & words.first(end - at) | words.full;
+                key[len] = self.packed.digits_at(at) & words.first(end - at) | words.full;
                 return (len + 1, next > hints.rare);
             }
             let kind = self.symbols[usize::from(self.text.bytes[rare])].1;
-            key[len] = self.digits_at(at) & words.first(rare - at) | words.ending(kind, rare - at);
+            key[len] = self.packed.digits_at(at) & words.first(rare - at) | words.ending(kind, rare - at);
             (at, len) = (rare + 1, len + 1);
             if kind == TERMINATOR || at == end {
                 return (len, next > hints.rare);
@@ -242,7 +190,7 @@ impl<'a> Stretch<'a> {
 
     #[inline(always)]
     fn context_end(&self, at: usize) -> usize {
-        let has = |flag: usize, at: usize| self.masks[flag][at / 8] >> (at % 8) & 1 == 1;
+        let has = |flag: usize, at: usize| self.packed.has(flag, at);
         let window = self.layout.rule.as_ref().map_or(1, |rule| rule.window);
         let usual = if has(FIRST, at) & has(SECOND, at + 1) { 2 } else { window };
         at + if has(RARE, at) { 1 } else { usual }
@@ -267,7 +215,7 @@ impl<'a> Stretch<'a> {
         let mut is_done = false;
         for column in columns {
             let len = (end - start).min(phrases.len);
-            let (digits, bits) = (self.digits_at(end - len), width * len as u32);
+            let (digits, bits) = (self.packed.digits_at(end - len), width * len as u32);
             let integer = (phrases.marker | u64::from(code)) << bits | digits >> 1 >> (u64::BITS - 1 - bits);
             *column = if is_done { 0 } else { integer };
             (end, is_done) = (end - len, len < phrases.len);
@@ -289,9 +237,4 @@ impl<'a> Stretch<'a> {
         let level = len.max(1).next_multiple_of(SAMPLE_EVERY as u64) - len;
         (level as usize <= self.cuts[cut] as usize - self.phrase_start(cut)).then_some((place, level as u32))
     }
-}
-
-#[inline(always)]
-fn eight(bytes: &[u8], at: usize) -> [u8; 8] {
-    bytemuck::pod_read_unaligned(&bytes[at..at + 8])
 }

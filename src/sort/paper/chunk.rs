@@ -3,6 +3,8 @@
 //! The paper's N_l has string numbers, by which it looks up each next symbol in S_l. Here an entry carries the rest of
 //! its phrase instead, so nothing is read at random.
 
+use std::ops::Range;
+
 use crate::sort::layout::Layout;
 use crate::store::proto::StoredChunk;
 use crate::store::{Columns, Key};
@@ -42,12 +44,23 @@ impl Chunk {
     }
 
     /// Appends the entries of a packed chunk of the same level to one that has no more than words.
-    pub(super) fn unpack(&mut self, block: &mut Columns) -> Option<()> {
+    pub(super) fn unpack(&mut self, block: &mut Columns, sparse: Range<usize>) -> Option<()> {
         block.unpack(&mut self.excess)?;
-        self.columns.iter_mut().chain(&mut self.words).try_for_each(|values| block.unpack(values))?;
+        for (number, values) in self.columns.iter_mut().chain(&mut self.words).enumerate() {
+            if sparse.contains(&number) {
+                block.unpack_sparse(self.excess.len(), values)
+            } else {
+                block.unpack(values)
+            }?;
+        }
         self.marks = unpack_marks(block)?;
         self.columns.iter().all(|column| column.len() == self.excess.len()).then_some(())
     }
+}
+
+/// The columns of a level that are mostly zeros, as few phrases reach into them.
+pub(in crate::sort) fn sparse(layout: &Layout, level: usize) -> Range<usize> {
+    1..layout.phrase_columns(level)
 }
 
 /// Packs the excess, the columns and then the words, and the marks.
@@ -55,11 +68,16 @@ pub(in crate::sort) fn pack<'a>(
     block: &mut Columns,
     excess: &[u32],
     integers: impl Iterator<Item = &'a [u64]>,
+    sparse: Range<usize>,
     marks: &[Mark],
 ) {
     block.clear().pack(excess);
-    for values in integers {
-        block.pack(values);
+    for (number, values) in integers.enumerate() {
+        if sparse.contains(&number) {
+            block.pack_sparse(values)
+        } else {
+            block.pack(values)
+        };
     }
     pack_marks(block, marks);
 }

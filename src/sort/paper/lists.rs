@@ -302,7 +302,13 @@ impl<'a> Lists<'a> {
         let used_up = self.columns.len() - self.layout.columns(self.level + 1);
         let columns = self.columns[used_up..].iter().map(|column| &column[rows.clone()]);
         let words = self.words.iter().map(|words| &words[distinct.clone()]);
-        chunk::pack(block, &self.excess[rows.clone()], columns.chain(words), &self.marks[list]);
+        chunk::pack(
+            block,
+            &self.excess[rows.clone()],
+            columns.chain(words),
+            chunk::sparse(self.layout, self.level + 1),
+            &self.marks[list],
+        );
         self.marks[list].clear();
         (rows.len() as u32, self.excess[start])
     }

@@ -163,13 +163,13 @@ impl<'a> Lane<'a> {
         if let Some((0, digits)) = link.first.as_deref() {
             chunk.words.iter_mut().zip(digits).for_each(|(words, &digits)| words.push(digits));
         }
-        let key = chunk::key(level, link.stored);
+        let (key, sparse) = (chunk::key(level, link.stored), chunk::sparse(self.work.layout, level));
         match link.held {
             Some(held) => {
                 self.work.budget.pool.take(held, &mut columns.clear().bytes);
-                chunk.unpack(columns).ok_or_else(|| crate::store::damaged(Family::N, key, "is garbled"))?;
+                chunk.unpack(columns, sparse).ok_or_else(|| crate::store::damaged(Family::N, key, "is garbled"))?;
             }
-            None => columns.read(self.work.db, Family::N, key, |columns| chunk.unpack(columns))?,
+            None => columns.read(self.work.db, Family::N, key, |columns| chunk.unpack(columns, sparse))?,
         }
         link.first.inspect(|first| chunk.excess[0] = first.0);
         Ok(())
