@@ -55,7 +55,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "BYTE", value_parser = parse_byte, help_heading = "Input")]
     terminator: Option<u8>,
 
-    /// Symbols a pass; 1 is the paper's algorithm as printed [default: what fits a 64-bit key]
+    /// Sort without cuts, W symbols a pass; 1 is the paper's algorithm as printed. It is much slower
     #[arg(long, value_name = "W", help_heading = "Algorithm")]
     step: Option<u32>,
     /// Keep the intermediate arrays, for `bwtdb trace`

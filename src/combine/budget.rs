@@ -23,6 +23,11 @@ pub(super) fn for_arrays(job: &Job) -> usize {
     usable(job) / BUFFERS_PART * (BUFFERS_PART - 1)
 }
 
+/// The room for the counts of a new table's blocks, which spare reading them again.
+pub(super) fn for_counts(job: &Job) -> usize {
+    job.spare / 64
+}
+
 /// The room for all threads' buffers beside arrays of so many bytes. It includes the reserve's half for buffers.
 pub(super) fn for_threads(array_bytes: usize, job: &Job) -> usize {
     (usable(job) + RESERVE / 2).saturating_sub(array_bytes)

@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::runtime::{Event, Job};
 use crate::sort::{self, Route};
 use crate::store::proto::{Checkpoint, Manifest};
-use crate::store::{Draft, WRITTEN_BY};
+use crate::store::{Draft, Family, WRITTEN_BY};
 
 /// The stamp of an operation that reads no files but stores, which a checkpoint knows by its `sources`.
 pub(super) const NO_INPUTS: u64 = 1;
@@ -46,7 +46,10 @@ pub(super) fn fill_or_resume(
     }
     let state = Checkpoint { manifest, ..fresh };
     draft.forget()?;
-    draft.checkpoint(&state)?;
+    // Most parts of a build leave the strings where they were prepared, and so have nothing to save yet.
+    if draft.db().bytes(Family::TextEnds) > 0 {
+        draft.checkpoint(&state)?;
+    }
     Ok((draft, state))
 }
 

@@ -1,21 +1,30 @@
 //! Divides the job's memory between the threads' buffers and the pool. Nothing chosen here changes the result.
 
 use super::layout::Layout;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::runtime::Job;
 use crate::store::proto::LevelBlock;
 use crate::store::{Pool, bits};
 
 /// What a thread gets at least, if the budget has it: room for the levels' blocks and its open files.
-const LEAST_WORK_BYTES: usize = 15 << 20;
-/// A thread would like a byte for so many rows, which keeps its buckets within the processor's cache.
+pub(super) const LEAST_WORK_BYTES: usize = 15 << 20;
+/// A thread asks for one byte for every so many rows, which keeps its buckets within the processor's cache.
 const ROWS_A_WORK_BYTE: u64 = 8;
+/// About what the cuts of short reads take in their buckets, which is more than those of long strings do.
+pub(super) const BUCKET_BYTES_A_ROW: u64 = 8;
+/// A bucket is planned to take at most this part of a thread's memory. It may come out twice as large.
+pub(super) const BUCKETS_IN_WORK: usize = 4;
+/// No parcel is shorter, and none is shorter than the longest key.
+const LEAST_PARCEL_BYTES: usize = 2 << 10;
 /// What a thread needs beside its parcels and buckets: open files, a stretch of the text, and blocks in passing.
 const FIXED_BYTES: usize = 4 << 20;
 /// The list of the levels' blocks is held so many times while a checkpoint is taken, and half the blocks are short.
 const LIST_COPIES: usize = 6;
+/// What the lists of two levels take for each chunk of the first, which has about one row in so many of all.
+const LINK_BYTES: usize = 256;
+const ROWS_A_CUT: usize = 7;
 /// No stage puts more bytes a row into the pool, unless nearly every place is a cut.
-const POOL_BYTES_A_ROW: u64 = 64;
+const POOL_BYTES_A_ROW: usize = 64;
 
 pub(super) struct Budget {
     /// What each thread has for its parcels and the buckets that it reads.
@@ -34,17 +43,46 @@ pub(super) struct Windows {
 }
 
 impl Budget {
-    pub fn new(layout: &Layout, job: &Job) -> Result<Budget> {
-        let (rows, unit) = (layout.strings.rows, layout.unit);
-        let lists = (rows as usize / layout.block_len) * size_of::<LevelBlock>() * LIST_COPIES;
-        let spare = job.spare - lists.min(job.spare / 2);
-        let each = spare / job.threads;
-        let most = (each / 4 * 3).max(each.min(LEAST_WORK_BYTES));
-        let work = ((rows / ROWS_A_WORK_BYTE) as usize + FIXED_BYTES).max(LEAST_WORK_BYTES).min(most);
-        let pool = (spare - work * job.threads).min((rows * POOL_BYTES_A_ROW) as usize + 64 * unit);
+    /// For ordering the cuts. Where the threads' shares would be too small for so many buckets, fewer threads work.
+    pub fn for_cuts(layout: &Layout, job: &Job) -> Result<Budget> {
+        let rows = layout.strings.rows;
+        let parcel = LEAST_PARCEL_BYTES.max(super::cuts::longest_key(layout) * size_of::<u64>());
+        let needed =
+            FIXED_BYTES + (rows as f64 * BUCKET_BYTES_A_ROW as f64 * (BUCKETS_IN_WORK * parcel) as f64).sqrt() as usize;
+        if needed > job.spare.max(LEAST_WORK_BYTES) {
+            return Err(Error::Memory {
+                reason: format!("sorting {rows} symbols"),
+                needed: job.memory_for(needed as u64),
+            });
+        }
+        let threads = if needed > LEAST_WORK_BYTES { job.threads.min(job.spare / needed) } else { job.threads };
+        let each = job.spare / threads;
+        let most = (each / 4 * 3).max(each.min(LEAST_WORK_BYTES.max(needed)));
+        Budget::new(
+            layout,
+            threads,
+            ((rows / ROWS_A_WORK_BYTE) as usize + FIXED_BYTES).max(LEAST_WORK_BYTES).min(most),
+            job,
+        )
+    }
+
+    /// For Partition-suffixes, whose threads need little, so that the pool can hold more of a level.
+    pub fn for_levels(self, layout: &Layout, job: &Job) -> Result<Budget> {
+        if self.work < 2 * LEAST_WORK_BYTES && self.threads == job.threads {
+            return Ok(self);
+        }
+        drop(self);
+        Budget::new(layout, job.threads, LEAST_WORK_BYTES.min(job.spare / job.threads), job)
+    }
+
+    fn new(layout: &Layout, threads: usize, work: usize, job: &Job) -> Result<Budget> {
+        let (rows, unit) = (layout.strings.rows as usize, layout.unit);
+        let links = rows / ROWS_A_CUT / layout.chunk_len * layout.lists_a_chunk() * LINK_BYTES;
+        let lists = rows / layout.block_len * size_of::<LevelBlock>() * LIST_COPIES + links;
+        let pool = job.spare.saturating_sub(work * threads + lists).min(rows * POOL_BYTES_A_ROW + 64 * unit);
         // The lists of the pool's pages take a little too.
         let pool = Pool::new(pool - pool / 64, unit.max(16))?;
-        Ok(Budget { work: work.saturating_sub(FIXED_BYTES), threads: job.threads, pool, unit })
+        Ok(Budget { work: work.saturating_sub(FIXED_BYTES), threads, pool, unit })
     }
 
     /// The bytes of a bucket, if records of `total` bytes go through parcels that have `room`, and a bucket may have
@@ -52,7 +90,7 @@ impl Budget {
     pub fn bucket_bytes(&self, total: u64, room: usize, most: usize) -> usize {
         /// A bucket of so many units of bytes suits the cache, and a parcel should have so many.
         const CACHED_UNITS: usize = 128;
-        const PARCEL_UNITS: usize = 2;
+        const PARCEL_UNITS: usize = 4;
         /// Every thread should get several buckets.
         const BUCKETS_A_THREAD: u64 = 4;
         let cached = (CACHED_UNITS * self.unit).min((total / (BUCKETS_A_THREAD * self.threads as u64)) as usize);

@@ -124,20 +124,29 @@ impl Layout {
         let mut layout =
             Layout { strings, words, rule, phrases, places, levels, unit, block_len: 0, chunk_len: 0, keep, table };
         layout.block_len = layout.longest_block();
-        let chunk_len = (unit / 2).max((layout.strings.rows / MOST_CHUNKS) as usize);
-        layout.chunk_len = chunk_len.clamp(4, layout.block_len);
+        layout.chunk_len = layout.longest_chunk();
         Ok(layout)
     }
 
     fn longest_block(&self) -> usize {
         /// What the interleave holds for a row of each level: its code, its LCP, and where its run begins.
         const ROW_BYTES: usize = 1 + 2 * size_of::<u32>();
-        /// Partition-suffixes holds a block unpacked and packed, and about two more in its lists.
-        const COPIES: usize = 4;
         let interleave = self.levels * (ROW_BYTES + usize::from(self.places.for_all) * size_of::<u64>());
-        let fitting = BLOCKS_BYTES / interleave.max(COPIES * self.entry_bytes());
+        let fitting = (BLOCKS_BYTES / interleave).min(BLOCKS_BYTES / 3 / self.entry_bytes());
         let ample = (self.strings.rows / FEWEST_BLOCKS).clamp(self.unit as u64, (BLOCK_UNITS * self.unit) as u64);
         fitting.clamp(4, (ample as usize).max(4))
+    }
+
+    /// Partition-suffixes gives a third of its memory to a block. The rest holds its lists, and a chunk in two forms.
+    fn longest_chunk(&self) -> usize {
+        let chunks = (self.words.digits.usual.len() + 1).div_ceil(self.lists_a_chunk()) + 2;
+        let fitting = BLOCKS_BYTES / 3 * 2 / chunks / self.entry_bytes();
+        (self.unit / 2).max((self.strings.rows / MOST_CHUNKS) as usize).min(fitting).clamp(4, self.block_len)
+    }
+
+    /// A large alphabet has many lists, each of which then fills only this part of a chunk.
+    pub fn lists_a_chunk(&self) -> usize {
+        (self.words.digits.usual.len() / 4).clamp(1, 8)
     }
 
     /// The rows whose sort takes some seconds, and so is worth a checkpoint.
@@ -146,7 +155,7 @@ impl Layout {
     }
 
     /// The most bytes that a suffix takes in Partition-suffixes.
-    pub fn entry_bytes(&self) -> usize {
+    fn entry_bytes(&self) -> usize {
         size_of::<u32>() + size_of::<u64>() * (self.columns(0) + self.passes(self.levels - 1))
     }
 

@@ -1,9 +1,12 @@
 //! What must stay bounded on huge inputs and many threads. Tiny blocks and budgets stand in for the inputs.
 
-use crate::runtime::lock;
+use super::budget::Budget;
+use super::layout::{Layout, Strings};
+use crate::runtime::{Job, lock};
 use crate::store::Family;
+use crate::store::proto::{Collection, PaperState};
 use crate::testing;
-use crate::{BuildOptions, Resources};
+use crate::{BuildOptions, Error, Resources};
 
 fn reads(count: usize, len: usize) -> Vec<Vec<u8>> {
     let mut rng = fastrand::Rng::with_seed(1);
@@ -34,6 +37,28 @@ fn the_bytes_read_for_a_symbol_do_not_grow_with_the_input_in_a_budget_that_holds
         let (few, many) = (bytes_a_symbol(4000), bytes_a_symbol(32_000));
         assert!(many < 1.25 * few, "{len}: {few} and {many}");
     }
+}
+
+#[test]
+fn huge_inputs_get_fewer_threads_with_more_memory_each_or_a_budget_that_would_do() {
+    let collection = Collection {
+        composition: (0..=255).map(|byte| b"ACGT".contains(&byte).into()).collect(),
+        ..Default::default()
+    };
+    let threads = |rows: u64, mebibytes: u64| {
+        let (strings, state) = (
+            Strings { numbers: 0..rows / 151, rows, longest: 150 },
+            PaperState { step: 28, unit: 8192, ..Default::default() },
+        );
+        let layout = Layout::new(&collection, &Default::default(), strings, 0, &state, false).unwrap();
+        Job::run(&Resources::default().memory(mebibytes << 20).threads(16), |job| {
+            Ok(Budget::for_cuts(&layout, job)?.threads)
+        })
+    };
+    assert_eq!(threads(1 << 30, 512).unwrap(), 16);
+    assert!((2..16).contains(&threads(100 << 30, 512).unwrap()));
+    let Err(Error::Memory { needed, .. }) = threads(100 << 30, 64) else { panic!("64M was taken") };
+    assert_eq!(threads(100 << 30, needed.div_ceil(1 << 20)).unwrap(), 1);
 }
 
 #[test]

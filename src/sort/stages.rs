@@ -1,6 +1,6 @@
 //! The stages of one sort, in order, and the checkpoints between them.
 
-use super::budget::Budget;
+use super::budget::{Budget, LEAST_WORK_BYTES};
 use super::layout::{Layout, MOST_LEVELS, Strings};
 use super::paper::arrays::{Levels, PASS_FAMILIES, pass_prefix};
 use super::paper::interleave::interleave;
@@ -32,7 +32,7 @@ pub(crate) struct Request<'a> {
     pub db: &'a Db,
     pub collection: &'a Collection,
     pub options: &'a Options,
-    /// DA numbers them from 0.
+    /// The strings to sort. DA numbers them from 0.
     pub strings: Strings,
     /// Where the table goes.
     pub slot: u32,
@@ -153,7 +153,7 @@ impl<'a> Sorter<'a> {
             return Ok(());
         }
         let (work, rows) =
-            (Work { db, collection, layout, budget: Budget::new(layout, job)?, job }, layout.strings.rows as f64);
+            (Work { db, collection, layout, budget: Budget::for_cuts(layout, job)?, job }, layout.strings.rows as f64);
         job.stage(share, || {
             if state.first_level.is_empty() {
                 let saved = state.doubling.take();
@@ -166,6 +166,7 @@ impl<'a> Sorter<'a> {
                 checkpoints.after(rows * ORDERING, state)?;
             }
             job.phase("Partition-suffixes", layout.strings.rows, 1.0);
+            let work = Work { budget: work.budget.for_levels(layout, job)?, ..work };
             state.levels = partition_suffixes(&work, &std::mem::take(&mut state.first_level))?;
             checkpoints.after(rows * PARTITION, state)
         })
@@ -253,7 +254,10 @@ impl<'a> Sorter<'a> {
 
     fn interleave(&mut self) -> Result<()> {
         let (db, job) = (self.request.db, self.job);
-        self.counts = BlockCounts::new(self.table(), job);
+        self.counts = BlockCounts::new(
+            self.table(),
+            job.spare.saturating_sub(job.threads * LEAST_WORK_BYTES).max(job.spare / 64),
+        );
         job.phase("interleave", self.part_rows(), 0.95);
         job.advance(self.state.done.as_ref().map_or(0, |done| done.end - done.start))?;
         while (self.state.interleaved as usize) < self.state.pieces.len() {

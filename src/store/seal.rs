@@ -25,12 +25,11 @@ pub(crate) struct BlockCounts {
 impl BlockCounts {
     /// The fields of a block before its counts.
     const HEAD: usize = 2;
-    /// They may take this part of a job's memory. Those of a larger table are not kept.
-    const PART_OF_MEMORY: usize = 64;
 
-    pub fn new(table: &Table, job: &Job) -> BlockCounts {
+    /// They may take `room` bytes. Those of a larger table are not kept.
+    pub fn new(table: &Table, room: usize) -> BlockCounts {
         let len = table.blocks() as usize * (Self::HEAD + table.codes());
-        let fits = len * size_of::<u16>() <= job.spare / Self::PART_OF_MEMORY && table.block_len <= u16::MAX.into();
+        let fits = len * size_of::<u16>() <= room && table.block_len <= u16::MAX.into();
         BlockCounts {
             entries: (0..if fits { len } else { 0 }).map(|_| AtomicU16::new(0)).collect(),
             codes: table.codes(),

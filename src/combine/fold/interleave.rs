@@ -2,6 +2,7 @@
 
 use super::cursor::{Cursor, Side};
 use super::gaps::Gaps;
+use crate::combine::budget;
 use crate::combine::shard::Context;
 use crate::error::Result;
 use crate::runtime::Job;
@@ -18,7 +19,7 @@ const STRIDE: usize = 16;
 
 /// Writes and seals `table`.
 pub(super) fn interleave(context: &Context, sides: &[Side; 2], gaps: &Gaps, table: Table) -> Result<Table> {
-    let (job, counts) = (context.job, BlockCounts::new(&table, context.job));
+    let (job, counts) = (context.job, BlockCounts::new(&table, budget::for_counts(context.job)));
     let taken = counts.bytes() + sides.iter().map(Side::bytes).sum::<usize>();
     let ranges = gaps.each_task(taken, job, |task| {
         let (mut next, mut lcp, first) = (task.held.start, KEEP, task.held.start + task.walked);

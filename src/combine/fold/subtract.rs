@@ -91,7 +91,7 @@ pub(crate) fn subtract(
     }
 
     steps.begin("rewrite", table.rows);
-    let counts = BlockCounts::new(&table, job);
+    let counts = BlockCounts::new(&table, budget::for_counts(job));
     let copy = |task| copy_kept(context, &side, &gaps, &task, &table, &counts);
     let pieces = gaps.each_task(side.bytes() + counts.bytes(), job, copy)?;
 

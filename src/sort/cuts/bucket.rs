@@ -83,6 +83,22 @@ impl Batch {
         Ok(())
     }
 
+    /// Leaves of the entries from `first` on those whose serial numbers pass a test.
+    pub fn retain(&mut self, first: usize, test: impl Fn(u64) -> bool) {
+        let entries = self.entries.split_off(first);
+        self.end = entries.first().map_or(self.end, |entry| entry.start as usize);
+        for entry in entries.into_iter().filter(|entry| test(entry.serial)) {
+            let (start, len) = (entry.start as usize, self.key(entry).len() + self.payloads);
+            self.words.copy_within(start..start + len, self.end);
+            self.entries.push(Entry { start: self.end as u32, ..entry });
+            self.end += len;
+        }
+    }
+
+    pub fn words(&self) -> usize {
+        self.end
+    }
+
     #[inline(always)]
     pub fn key(&self, entry: Entry) -> &[u64] {
         &self.words[entry.start as usize..][..usize::from(entry.header >> WORDS_SHIFT)]
@@ -206,7 +222,7 @@ pub(super) struct Bucket {
 
 impl Bucket {
     /// The memory that a record takes beside its own bytes.
-    pub const RECORD_BYTES: usize = 2 * size_of::<u32>() + size_of::<u16>() + 2 * size_of::<u64>() + 1;
+    pub const RECORD_BYTES: usize = 3 * size_of::<u32>() + size_of::<u16>() + 2 * size_of::<u64>() + 1;
 
     /// The numbers of the bucket's own records.
     pub fn numbers(&self) -> Range<usize> {

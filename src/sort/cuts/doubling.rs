@@ -8,7 +8,7 @@ use super::bucket::{AHEAD, Batch, Bucket, EQUAL};
 use super::keys::{self, Keys};
 use super::minima::Queries;
 use super::ranks::{Names, Ranks};
-use super::sample_sort::{Consumer, SampleSort, Seam};
+use super::sample_sort::{Consumer, Sample, SampleSort, Seam};
 use super::stretch;
 use super::tuples::{self, Tuples};
 use crate::error::Result;
@@ -64,15 +64,19 @@ fn round(ranks: Ranks, tied: u64, state: &mut Doubling) -> Result<()> {
     let cuts =
         |block: usize| (block as u64) << ranks.block_shift..ranks.cuts.min((block as u64 + 1) << ranks.block_shift);
     let bytes = tied * (tuples::MOST_WORDS * size_of::<u64>() + Bucket::RECORD_BYTES) as u64;
-    let (mut sample, mut tuples) = (Batch::new(tuples::MOST_WORDS, 1), Tuples::new(ranks, state));
-    for places in spread(&state.tied, tied, SampleSort::sample_places(work, bytes)).chunk_by(|a, b| a == b) {
-        tuples.add(&mut cuts(places[0]), SAMPLED_CUTS * places.len(), &mut sample)?;
+    let places = SampleSort::sample_places(work, bytes);
+    let (mut sample, mut sampled) = (Sample::new(Batch::new(tuples::MOST_WORDS, 1), places, 1, work), 0);
+    let mut tuples = Tuples::new(ranks, state);
+    for places in spread(&state.tied, tied, places).chunk_by(|a, b| a == b) {
+        let count = (SAMPLED_CUTS * places.len()).min(state.tied[places[0]] as usize);
+        tuples.add(&mut cuts(places[0]), count, &mut sample.batch)?;
+        sample.thin();
+        sampled += count;
     }
     drop(tuples);
-    let scale = tied as f64 / sample.entries.len() as f64;
-    let sort = SampleSort::new(work, &[sample], scale);
+    let sort = SampleSort::new(work, &[sample], tied as f64 / sampled as f64);
 
-    let mut starts = spread(&state.tied, tied, job.threads as u64);
+    let mut starts = spread(&state.tied, tied, work.budget.threads as u64);
     starts.push(state.tied.len());
     job.each(starts.windows(2).enumerate(), |(lane, share)| {
         let (mut tuples, mut dealer) = (Tuples::new(ranks, state), sort.dealer(lane)?);

@@ -4,19 +4,18 @@ use std::ops::Range;
 
 use super::bucket::{AHEAD, Batch, Bucket, EQUAL};
 use super::first_level::FirstLevel;
-use super::sample_sort::{Consumer, SampleSort, Seam};
-use super::shares;
+use super::sample_sort::{Consumer, Sample, SampleSort, Seam};
 use super::stretch::{self, Hints, Stretch};
+use super::{scrambled, shares};
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 use crate::sort::Work;
+use crate::sort::budget::BUCKET_BYTES_A_ROW;
 use crate::sort::words::{TERMINATOR, USUAL, Words};
 use crate::store::proto::StoredChunk;
 
-/// About what the cuts of short reads take in their buckets. It only decides how large the sample is.
-const BYTES_A_ROW: u64 = 8;
-/// What the cuts take where every position is one, as in a run of one symbol.
-const MOST_BYTES_A_ROW: usize = 48;
+/// What the cuts take in a bucket where every position is one: in a run of a usual symbol, and in one of a rare symbol.
+const RUN_BYTES_A_ROW: [usize; 2] = [64, 192];
 /// The sample has the cuts of so many positions at each of its places.
 const SAMPLED_LEN: u64 = 256;
 /// So many stretches are sampled at least, lest a small input's buckets be uneven.
@@ -36,15 +35,14 @@ struct Maker<'a> {
     stretch: Stretch<'a>,
     keys: Keys,
     shift: u32,
-    batch: Batch,
 }
 
 impl<'a> Maker<'a> {
-    fn new(work: &Work<'a>, keys: Keys) -> Result<Maker<'a>> {
+    fn new(work: &Work<'a>, keys: Keys) -> Result<(Maker<'a>, Batch)> {
         let (symbols, words, payloads) = Maker::sizes(work, keys);
         let (stretch, batch) =
             (Stretch::new(work.db, work.collection, work.layout, symbols as u64)?, Batch::new(words, payloads));
-        Ok(Maker { stretch, keys, shift: stretch::shift(work.layout), batch })
+        Ok((Maker { stretch, keys, shift: stretch::shift(work.layout) }, batch))
     }
 
     /// The most symbols and words of a key, and the integers of a payload.
@@ -61,11 +59,16 @@ impl<'a> Maker<'a> {
         (symbols, symbols.min(symbols / layout.words.step + 1 + rare), payloads)
     }
 
-    /// Adds the cuts at the first `positions` of a stretch to the batch, which `send` may empty now and then.
-    fn add(&mut self, positions: Range<u64>, send: &mut dyn FnMut(&mut Batch) -> Result<()>) -> Result<()> {
+    /// Adds the cuts among some positions to a batch, which `send` may empty now and then.
+    fn add(
+        &mut self,
+        positions: Range<u64>,
+        batch: &mut Batch,
+        send: &mut dyn FnMut(&mut Batch) -> Result<()>,
+    ) -> Result<()> {
         let start = positions.start;
         self.stretch.load(positions)?;
-        let (Maker { stretch, keys, shift, batch }, mut hints) = (self, Hints::default());
+        let (Maker { stretch, keys, shift }, mut hints) = (self, Hints::default());
         let payloads = batch.payloads;
         for first in stretch.own.clone().step_by(Batch::AMPLE) {
             let serial = start + (first - stretch.own.start) as u64;
@@ -103,25 +106,31 @@ pub(super) fn deal<'a>(work: &'a Work, keys: Keys, share: f64) -> Result<(Sample
     let (job, rows, stretches) = (work.job, work.layout.strings.rows, stretch::count(work.layout));
     job.phase("cutting the strings", stretches, share);
     // A run of one symbol between two places of the sample goes into one bucket, which must fit.
-    let for_runs = rows / (work.budget.work / 2 / MOST_BYTES_A_ROW).max(1) as u64;
-    let places = SampleSort::sample_places(work, rows * BYTES_A_ROW).max(for_runs).max(FEWEST_PLACES).min(stretches);
+    let for_runs = rows
+        / (work.budget.work / 2 / RUN_BYTES_A_ROW[usize::from(work.layout.words.digits.rare.len() > 1)]).max(1) as u64;
+    let places =
+        SampleSort::sample_places(work, rows * BUCKET_BYTES_A_ROW).max(for_runs).max(FEWEST_PLACES).min(stretches);
     let len = SAMPLED_LEN.min(1 << stretch::shift(work.layout)).min(rows);
-    let samples = job.each(shares(places as usize, job.threads), |(_, share)| {
-        let mut maker = Maker::new(work, keys)?;
+    let samples = job.each(shares(places as usize, work.budget.threads), |(_, share)| {
+        let (mut maker, batch) = Maker::new(work, keys)?;
+        let mut sample = Sample::new(batch, places, work.budget.threads, work);
         for place in share {
             job.check()?;
             let Range { start, end } = stretch::positions(work.layout, place as u64 * stretches / places);
-            maker.add(start..end.min(start + len), &mut |_| Ok(()))?;
+            let start = start + scrambled(place as u64, (end - start).saturating_sub(len));
+            maker.add(start..end.min(start + len), &mut sample.batch, &mut |_| Ok(()))?;
+            sample.thin();
         }
-        Ok(maker.batch)
+        Ok(sample)
     })?;
     let sort = SampleSort::new(work, &samples, rows as f64 / (places * len) as f64);
     drop(samples);
 
-    let counts = job.each(shares(stretches as usize, job.threads), |(lane, share)| {
-        let (mut maker, mut dealer, mut counts) = (Maker::new(work, keys)?, sort.dealer(lane)?, Vec::new());
+    let counts = job.each(shares(stretches as usize, work.budget.threads), |(lane, share)| {
+        let ((mut maker, mut batch), mut dealer, mut counts) =
+            (Maker::new(work, keys)?, sort.dealer(lane)?, Vec::new());
         for number in share {
-            maker.add(stretch::positions(work.layout, number as u64), &mut |batch| dealer.deal(batch))?;
+            maker.add(stretch::positions(work.layout, number as u64), &mut batch, &mut |batch| dealer.deal(batch))?;
             counts.push(maker.stretch.own.len() as u64);
             job.advance(1)?;
         }

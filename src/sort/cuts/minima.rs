@@ -80,7 +80,7 @@ impl<'a> Queries<'a> {
     pub fn answer(self, state: &Doubling) -> Result<Buckets<'a>> {
         let Ranks { work, windows, rank_bits, span_bits, block_shift, .. } = self.ranks;
         let (answers, blocks) = (self.ranks.buckets(span_bits), Minima::new(state.minima.clone()));
-        work.job.each(shares(windows.count(), work.job.threads), |(lane, share)| {
+        work.job.each(shares(windows.count(), work.budget.threads), |(lane, share)| {
             let (mut sender, mut columns) = (answers.sender(lane)?, Columns::default());
             for window in share {
                 let (rows, mut lcp) = (windows.range(window), Vec::new());

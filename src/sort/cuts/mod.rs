@@ -43,6 +43,17 @@ pub(super) fn needs_doubling(layout: &Layout) -> bool {
     layout.table.sampled || layout.rule.is_some() && !is_short
 }
 
+/// About the most words of a key. Each rare symbol ends a word.
+pub(super) fn longest_key(layout: &Layout) -> usize {
+    let has_rare = layout.words.digits.rare.len() > 1;
+    if has_rare && !needs_doubling(layout) { layout.strings.longest as usize } else { 2 * WHOLE_WORDS }
+}
+
+/// A number below `bound` that seems to have nothing to do with `seed`. It keeps a sample out of step with the text.
+fn scrambled(seed: u64, bound: u64) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(&seed.to_le_bytes()) % bound.max(1)
+}
+
 /// Splits `0..count` evenly into a range for each of up to so many lanes.
 fn shares(count: usize, lanes: usize) -> impl Iterator<Item = (usize, Range<usize>)> {
     let lanes = lanes.min(count);

@@ -28,10 +28,10 @@ pub(super) fn first_level(ranks: Ranks, state: &Doubling) -> Result<Vec<StoredCh
     let buckets = Buckets::new(work.db, Some(&work.budget.pool), shape);
 
     work.job.phase("placing the phrases", 2 * ranks.cuts, 1.0);
-    work.job.each(shares(stretch::count(layout) as usize, work.job.threads), |(lane, stretches)| {
+    work.job.each(shares(stretch::count(layout) as usize, work.budget.threads), |(lane, stretches)| {
         send(ranks, state, stretches, windows, buckets.sender(lane)?, integers)
     })?;
-    let chunks = work.job.each(shares(windows.count(), work.job.threads), |(lane, share)| {
+    let chunks = work.job.each(shares(windows.count(), work.budget.threads), |(lane, share)| {
         let (mut level, mut columns) = (FirstLevel::new(work, lane), Columns::default());
         let (mut lcp, mut table, mut samples) = (Vec::new(), Vec::new(), Vec::new());
         for window in share {

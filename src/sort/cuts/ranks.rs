@@ -31,8 +31,9 @@ enum Array {
     Lcp,
 }
 
-/// A cut's rank, which is the first row of the cuts that it ties with; the *period* of those cuts, which is the least
-/// distance between two of them, or 0; and in the lowest bit, whether it ties with none.
+/// A cut's rank, which is the first row of the cuts that it ties with; their *period*, or 0; and in the lowest bit,
+/// whether it ties with none. The period is the least spacing that was seen in the tie's first bucket. Any value gives
+/// the right order, as long as the whole tie shares it.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Name(u64);
 
@@ -115,7 +116,7 @@ impl<'a> Ranks<'a> {
     /// Writes the arrays of the next round, with new names and LCPs, and frees those of the last.
     pub fn rewrite(&self, state: &mut Doubling, names: &Names, lcps: &Buckets) -> Result<()> {
         let (job, db) = (self.work.job, self.work.db);
-        let lanes = || shares(self.windows.count(), job.threads);
+        let lanes = || shares(self.windows.count(), self.work.budget.threads);
         let round = state.rounds;
         state.tied = job.each(lanes(), |(_, windows)| self.rewrite_names(round, windows, names))?.concat();
         state.minima = job.each(lanes(), |(_, windows)| self.rewrite_lcps(round, windows, lcps))?.concat();

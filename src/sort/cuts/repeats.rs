@@ -4,8 +4,8 @@
 //! twice for each that is seen once. The few words of a much repeated element, such as an adapter, are seen more often
 //! than that, and so do not sway the estimate.
 
-use super::shares;
 use super::stretch::Stretch;
+use super::{scrambled, shares};
 use crate::error::Result;
 use crate::runtime::Job;
 use crate::sort::layout::Layout;
@@ -19,25 +19,33 @@ const OVERLAPS: u64 = 40;
 /// At most one part in so many of a text is sampled.
 const PART: u64 = 12;
 
+/// The sample has about so many words if every position is a cut.
+const MOST_WORDS: u64 = 1 << 18;
+
 /// The answer depends on the strings alone, so all parts of a build agree on it.
 pub(in crate::sort) fn is_repetitive(db: &Db, collection: &Collection, layout: &Layout, job: &Job) -> Result<bool> {
     let (rows, len) = (layout.strings.rows, layout.unit as u64 / 2 + 1);
     let places = (OVERLAPS * rows / len).isqrt().min(rows / len / PART).max(1);
     let stride = rows / places;
+    // Words are left out by their hashes, so that each is seen as often as before or not at all.
+    let thinning = (places * len).div_ceil(MOST_WORDS);
     let samples = job.each(shares(places as usize, job.threads), |(_, share)| {
         let (mut stretch, mut words) = (Stretch::new(db, collection, layout, layout.levels as u64)?, Vec::new());
         for place in share {
             job.check()?;
             // The places are uneven, or genomes of one length would overlap at all of them or at none.
-            let start = place as u64 * stride
-                + xxhash_rust::xxh3::xxh3_64(&place.to_le_bytes()) % stride.saturating_sub(len).max(1);
+            let start = place as u64 * stride + scrambled(place as u64, stride.saturating_sub(len));
             stretch.load(start..rows.min(start + len))?;
-            words.extend(stretch.own.clone().map(|cut| stretch.digits_of(cut)));
+            let mut own: Vec<u64> = stretch.own.clone().map(|cut| stretch.digits_of(cut)).collect();
+            own.retain(|&word| scrambled(word, thinning) == 0);
+            // A tandem repeat has few words, which would else be seen thousands of times. Three times is enough.
+            own.sort_unstable();
+            words.extend(own.chunk_by(|a, b| a == b).flat_map(|equal| &equal[..equal.len().min(3)]));
         }
         Ok(words)
     })?;
-    let mut words = samples.concat();
-    crate::sort::radix::Sorter::default().sort(&mut words);
+    let mut words: Vec<u64> = samples.into_iter().flatten().collect();
+    words.sort_unstable();
     let seen = |times: usize| words.chunk_by(|a, b| a == b).filter(|equal| equal.len() == times).count() as f64;
     let (once, twice, share) = (seen(1), seen(2), (places * len) as f64 / rows as f64);
     Ok(2.0 * once < words.len() as f64 || 2.0 * twice > once * share * (COPIES - 1.0))

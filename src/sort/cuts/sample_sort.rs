@@ -9,16 +9,48 @@ use std::sync::{Condvar, Mutex};
 use std::time::Duration;
 
 use super::bucket::{self, Batch, Bucket, EQUAL};
+use super::scrambled;
 use crate::error::{Error, Result};
 use crate::runtime::cpu::vectorised;
 use crate::runtime::lock;
 use crate::sort::Work;
+use crate::sort::budget::BUCKETS_IN_WORK;
 use crate::store::{Buckets, SLACK, Sender, Shape};
 
 /// The disk is freed in so many steps while the buckets are sorted.
 const GROUPS: usize = 4;
-/// A bucket may come out so many times its expected size, and still fit in its half of a thread's memory.
-const LEEWAY: usize = 2;
+/// The sample keeps about so many words for each of its places, which are two for each bucket.
+const WORDS_A_PLACE: usize = 256;
+/// A word of the sample takes up to so many bytes, with its share of the lists of its record.
+const SAMPLE_WORD_BYTES: usize = 40;
+
+/// Records that stand for all. Of those that were added, it keeps one in `thinning`, by their serial numbers.
+pub(super) struct Sample {
+    pub batch: Batch,
+    thinning: u64,
+    /// The records that have been thinned, and the most words that they may have.
+    thinned: usize,
+    room: usize,
+}
+
+impl Sample {
+    /// For one of `lanes` that share so many places.
+    pub fn new(batch: Batch, places: u64, lanes: usize, work: &Work) -> Sample {
+        let fitting =
+            (work.budget.work * work.budget.threads / SAMPLE_WORD_BYTES).max(WORDS_A_PLACE * work.layout.unit / 4);
+        Sample { batch, thinning: 1, thinned: 0, room: (places as usize * WORDS_A_PLACE).min(fitting) / lanes }
+    }
+
+    /// Thins the records that have been added to the batch, and all of them further if they are too many.
+    pub fn thin(&mut self) {
+        self.batch.retain(self.thinned, |serial| scrambled(serial, self.thinning) == 0);
+        while self.batch.words() > self.room && self.batch.entries.len() > 1 {
+            self.thinning *= 2;
+            self.batch.retain(0, |serial| scrambled(serial, self.thinning) == 0);
+        }
+        self.thinned = self.batch.entries.len();
+    }
+}
 
 /// What a bucket has to know of those before it.
 #[derive(Clone, Default)]
@@ -58,16 +90,15 @@ impl<'a> SampleSort<'a> {
     }
 
     fn bucket_bytes(work: &Work, total: u64) -> usize {
-        work.budget.bucket_bytes(total, work.budget.work, work.budget.work / 2 / LEEWAY)
+        work.budget.bucket_bytes(total, work.budget.work, work.budget.work / BUCKETS_IN_WORK)
     }
 
-    /// For `scale` times as many records as the samples have, and of their shape.
-    pub fn new(work: &'a Work, samples: &[Batch], scale: f64) -> SampleSort<'a> {
-        let (Batch { most_words, payloads, .. }, mut records) = (&samples[0], Vec::new());
-        for sample in samples {
-            let record =
-                |&entry: &bucket::Entry| (sample.key(entry), entry.serial, sample.bytes(entry) + Bucket::RECORD_BYTES);
-            records.extend(sample.entries.iter().map(record));
+    /// For `scale` times as many records as were added to the samples, and of their shape.
+    pub fn new(work: &'a Work, samples: &[Sample], scale: f64) -> SampleSort<'a> {
+        let (Batch { most_words, payloads, .. }, mut records) = (&samples[0].batch, Vec::new());
+        for &Sample { ref batch, thinning, .. } in samples {
+            let bytes = |entry| (batch.bytes(entry) + Bucket::RECORD_BYTES) * thinning as usize;
+            records.extend(batch.entries.iter().map(|&entry| (batch.key(entry), entry.serial, bytes(entry))));
         }
         records.sort_unstable();
         let bytes: usize = records.iter().map(|record| record.2).sum();
@@ -101,7 +132,7 @@ impl<'a> SampleSort<'a> {
     /// [`SampleSort::bytes`] as progress. A record's first payload, shifted down by `shift`, gives its [`spacing`].
     pub fn sort<C: Consumer>(&self, shift: u32, begin: impl Fn(usize) -> Result<C> + Sync) -> Result<Vec<C::Output>> {
         let (job, next, relay) = (self.work.job, AtomicUsize::new(0), Relay::default());
-        let outputs = job.each(0..job.threads.min(self.buckets.len()), |lane| {
+        let outputs = job.each(0..self.work.budget.threads.min(self.buckets.len()), |lane| {
             let _guard = Guard(&relay);
             let (mut consumer, mut bucket, mut outputs) = (begin(lane)?, Bucket::default(), Vec::new());
             while let number = next.fetch_add(1, Relaxed)

@@ -27,7 +27,7 @@ pub(in crate::sort) struct Chunk {
 pub(in crate::sort) struct Mark {
     pub row: u32,
     pub level: u32,
-    /// That of the cut.
+    /// The place of the phrase's cut.
     pub place: u64,
 }
 

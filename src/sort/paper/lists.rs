@@ -38,7 +38,7 @@ pub(super) struct Lists<'a> {
     word_ends: [u32; 2 * MOST_LISTS],
     /// For each list, the least excess since its last entry.
     pub least: [u32; MOST_LISTS],
-    /// The code before a suffix, by the digit that comes next in its phrase, or by all that is left of that.
+    /// Maps a phrase's next digit, or an ended phrase's marker and code, to the code for B_l.
     codes: [u8; 2 * MOST_LISTS],
     batch: Box<Batch>,
 }
@@ -61,7 +61,7 @@ impl<'a> Lists<'a> {
     pub fn new(layout: &'a Layout) -> Lists<'a> {
         let (digits, marker) = (&layout.words.digits, layout.phrases.marker as usize);
         let count = digits.usual.len();
-        let capacity = (4 * layout.chunk_len / count.max(4)).max(layout.chunk_len / 4).max(2);
+        let capacity = (layout.chunk_len / layout.lists_a_chunk()).max(2);
         let stride = (capacity.div_ceil(SPACING) | 1) * SPACING;
         let code = |next: usize| {
             if next < marker { digits.usual.get(next).copied().unwrap_or(0) } else { (next - marker) as u8 }
@@ -105,7 +105,7 @@ impl<'a> Lists<'a> {
 
     /// The most entries that [`Lists::deal`] takes.
     pub fn batch(&self) -> usize {
-        (self.capacity / 4).clamp(1, MOST_BATCH)
+        (self.capacity / 2).clamp(1, MOST_BATCH)
     }
 
     /// Whether a list has any entries, and whether it lacks the room for a batch.
