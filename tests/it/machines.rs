@@ -11,6 +11,8 @@ fn the_default_budget_fits_a_limit_on_address_space() {
     sandbox.write("reads.fa", ">a\nGATTACA\n");
     let script = r#"ulimit -v 600000 && "$0" build -o idx reads.fa"#;
     let mut shell = std::process::Command::new("bash");
+    // Only Linux's own calls keep glibc's arenas from taking the address space.
+    shell.env_remove("BWTDB_SYSTEM");
     let ran = shell.args(["-c", script, env!("CARGO_BIN_EXE_bwtdb")]).current_dir(sandbox.path("")).output().unwrap();
     let log = String::from_utf8_lossy(&ran.stderr);
     assert!(ran.status.success() && log.contains("memory budget: 228.00 MiB, chosen to fit `ulimit -v`"), "{log}");
