@@ -22,12 +22,12 @@ const STEP_BWT: u64 = 30;
 const RARE_STEP: u64 = 100;
 /// Reading a held row in search of range minima, and all the work for one query.
 const SCAN: u64 = 2;
-const QUERY: u64 = 45;
+const QUERY: u64 = 70;
 /// Replaying a step, and recording its place.
 const CARRY: u64 = 8;
 /// Reading a row and writing it to a sealed table, and putting a walked one in its place.
 const REWRITE: u64 = 8;
-const INSERT: u64 = 14;
+const INSERT: u64 = 45;
 /// The rows in a mean run of a BWT that is not sorted yet.
 const USUAL_RUN: u64 = 4;
 /// With fewer strings than this, a walk leaves threads idle and waits for the memory at each step.
