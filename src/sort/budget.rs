@@ -16,6 +16,11 @@ pub(super) const BUCKET_BYTES_A_ROW: u64 = 8;
 pub(super) const BUCKETS_IN_WORK: usize = 4;
 /// No parcel is shorter, and none is shorter than the longest key.
 const LEAST_PARCEL_BYTES: usize = 2 << 10;
+/// A sender should fill each of its parcels so many times.
+const FILLINGS: usize = 8;
+/// A thread must have so many units of rows, or its files and buffers cost more than it saves.
+const UNITS_A_THREAD: u64 = 256;
+const MANY_THREADS: usize = 16;
 /// What a thread needs beside its parcels and buckets: open files, a stretch of the text, and blocks in passing.
 const FIXED_BYTES: usize = 4 << 20;
 /// The list of the levels' blocks is held so many times while a checkpoint is taken, and half the blocks are short.
@@ -55,7 +60,8 @@ impl Budget {
                 needed: job.memory_for(needed as u64),
             });
         }
-        let threads = if needed > LEAST_WORK_BYTES { job.threads.min(job.spare / needed) } else { job.threads };
+        let fitting = if needed > LEAST_WORK_BYTES { job.spare / needed } else { usize::MAX };
+        let threads = useful_threads(layout, job).min(fitting);
         let each = job.spare / threads;
         let most = (each / 4 * 3).max(each.min(LEAST_WORK_BYTES.max(needed)));
         Budget::new(
@@ -68,11 +74,12 @@ impl Budget {
 
     /// For Partition-suffixes, whose threads need little, so that the pool can hold more of a level.
     pub fn for_levels(self, layout: &Layout, job: &Job) -> Result<Budget> {
-        if self.work < 2 * LEAST_WORK_BYTES && self.threads == job.threads {
+        let threads = useful_threads(layout, job);
+        if self.work < 2 * LEAST_WORK_BYTES && self.threads == threads {
             return Ok(self);
         }
         drop(self);
-        Budget::new(layout, job.threads, LEAST_WORK_BYTES.min(job.spare / job.threads), job)
+        Budget::new(layout, threads, LEAST_WORK_BYTES.min(job.spare / threads), job)
     }
 
     fn new(layout: &Layout, threads: usize, work: usize, job: &Job) -> Result<Budget> {
@@ -98,6 +105,12 @@ impl Budget {
         few.min(most).max(cached).max(CACHED_UNITS * self.unit / 8)
     }
 
+    /// What a sender should take of `room`, if all send `total` bytes to so many buckets. Larger parcels would cost
+    /// more in fresh memory than they save.
+    pub fn parcels(&self, room: usize, total: u64, buckets: usize) -> usize {
+        room.min((total as usize / self.threads / FILLINGS).max(buckets * self.unit))
+    }
+
     /// The room of a sender whose thread also holds a bucket, and perhaps a second sender.
     pub fn side_room(&self) -> usize {
         self.work / 4
@@ -108,6 +121,13 @@ impl Budget {
         let bytes = self.bucket_bytes(len * entry_bytes as u64, room, self.work / 2);
         Windows { len, shift: (bytes / entry_bytes).max(least).ilog2().min(bits(len).max(least.ilog2())).min(24) }
     }
+}
+
+fn useful_threads(layout: &Layout, job: &Job) -> usize {
+    let unit = layout.unit as u64;
+    // On many threads, a pool that keeps records out of the store saves more than still more threads would.
+    let with_pool = (job.spare / (3 * LEAST_WORK_BYTES)).max(MANY_THREADS);
+    job.threads.min(with_pool).min((layout.strings.rows / (unit * UNITS_A_THREAD.min(unit))).max(2) as usize)
 }
 
 impl Windows {

@@ -23,8 +23,10 @@ const MERGE: f64 = 0.13;
 const INTERLEAVE: f64 = 0.22;
 /// Each thread gets so many pieces at a time, so that the threads end together.
 const PIECES_A_THREAD: usize = 4;
-/// A piece has at least so many units of rows, because it has files of its own and begins a block of every level.
-const PIECE_UNITS: u64 = 256;
+/// Finding an edge reads the whole list of blocks, so even a huge input has only so many rounds of pieces.
+const MOST_ROUNDS: usize = 64;
+/// A piece should have so many blocks of each level, because it reads the one at its start in part for nothing.
+const PIECE_BLOCKS: usize = 4;
 
 /// What to sort.
 pub(crate) struct Request<'a> {
@@ -210,10 +212,9 @@ impl<'a> Sorter<'a> {
         let outer = job.each([number - 1, number], |number| Finder::new(levels).part_bound(number, count))?;
         let rows = self.layout.strings.rows / u64::from(count);
         let rounds = (rows as f64 * INTERLEAVE / self.layout.checkpoint_rows() as f64).ceil() as usize;
-        let worthwhile = (rows / (self.layout.unit as u64 * PIECE_UNITS.min(self.layout.unit as u64))) as usize;
-        let pieces = (rounds.clamp(1, 64) * self.round_len())
-            .min(worthwhile.next_multiple_of(job.threads))
-            .max(job.threads.min(2));
+        let worthwhile = (rows as usize / (PIECE_BLOCKS * self.layout.block_len * levels.levels.len())).max(2);
+        let even = if worthwhile > job.threads { worthwhile / job.threads * job.threads } else { worthwhile };
+        let pieces = (rounds.clamp(1, MOST_ROUNDS) * self.round_len()).min(even);
         let edges =
             job.each(pieces::bounds(&levels, [outer[0], outer[1]], pieces), |bound| Finder::new(levels).edge(bound))?;
         self.state.pieces = vec![Piece::default(); edges.len() - 1];

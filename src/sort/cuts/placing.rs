@@ -24,7 +24,8 @@ pub(super) fn first_level(ranks: Ranks, state: &Doubling) -> Result<Vec<StoredCh
     let integers = FirstLevel::context_words(layout) + layout.columns(0);
     let windows = work.budget.windows(ranks.cuts, OFFSET_BYTES + integers * INTEGER_BYTES, work.budget.work, 1);
     let width = OFFSET_BYTES + (integers + SAMPLE) * INTEGER_BYTES;
-    let shape = Shape { buckets: windows.count(), width, room: work.budget.work, groups: 1 };
+    let room = work.budget.parcels(work.budget.work, ranks.cuts * width as u64, windows.count());
+    let shape = Shape { buckets: windows.count(), width, room, groups: 1 };
     let buckets = Buckets::new(work.db, Some(&work.budget.pool), shape);
 
     work.job.phase("placing the phrases", 2 * ranks.cuts, 1.0);

@@ -82,7 +82,9 @@ impl<'a> Ranks<'a> {
 
     /// Buckets for records that have an offset in a window, and so many bits more.
     pub fn buckets(&self, bits: u32) -> Buckets<'a> {
-        let shape = Shape::of_numbers(self.windows.count(), self.windows.shift + bits, self.work.budget.side_room());
+        let (budget, count, bits) = (&self.work.budget, self.windows.count(), self.windows.shift + bits);
+        let shape =
+            Shape::of_numbers(count, bits, budget.parcels(budget.side_room(), self.cuts * u64::from(bits) / 8, count));
         Buckets::new(self.work.db, Some(&self.work.budget.pool), shape)
     }
 

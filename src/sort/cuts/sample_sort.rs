@@ -114,8 +114,8 @@ impl<'a> SampleSort<'a> {
         let mut first_words: Vec<u64> = splitters.iter().map(|(key, _)| key[0]).collect();
         first_words.resize((splitters.len() + 1).next_power_of_two(), u64::MAX);
         let longest_record = bucket::most_bytes(most_words + payloads);
-        let shape =
-            Shape { buckets: splitters.len() + 1, width: longest_record, room: work.budget.work, groups: GROUPS };
+        let room = work.budget.parcels(work.budget.work, (bytes as f64 * scale) as u64, splitters.len() + 1);
+        let shape = Shape { buckets: splitters.len() + 1, width: longest_record, room, groups: GROUPS };
         let buckets = Buckets::new(work.db, Some(&work.budget.pool), shape);
         SampleSort { work, buckets, splitters, first_words, payloads: *payloads, longest_record }
     }

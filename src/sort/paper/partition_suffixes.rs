@@ -34,12 +34,12 @@ struct Share {
 
 pub(in crate::sort) fn partition_suffixes(work: &Work, first_level: &[StoredChunk]) -> Result<Vec<Level>> {
     let (job, layout) = (work.job, work.layout);
-    let mut lanes: Vec<Lane> = (0..job.threads).map(|number| Lane::new(work, number)).collect();
+    let mut lanes: Vec<Lane> = (0..work.budget.threads).map(|number| Lane::new(work, number)).collect();
     let mut links: Vec<Link> = first_level.iter().map(|&stored| Link { stored, held: None, first: None }).collect();
     let mut levels = Vec::new();
     while !links.is_empty() {
         let (level, is_stored) = (levels.len(), links.iter().any(|link| link.held.is_none()));
-        let ranges = split(links, lanes.len(), layout.block_len);
+        let ranges = split(links, lanes.len(), 2 * layout.block_len);
         let mut shares = job.each(lanes.iter_mut().zip(ranges), |(lane, links)| lane.run(level, links))?;
         if is_stored {
             work.db.discard(Family::N, chunk::prefix(level))?;
