@@ -66,14 +66,15 @@ fn each_write_of_a_replacing_build_can_fail() {
 fn a_build_stopped_in_any_phase_resumes_with_other_resources() {
     let mut rng = fastrand::Rng::with_seed(8);
     let genome: Vec<u8> = (0..40).map(|_| b"ACDEFGHIKLMNPQRSTVWY"[rng.usize(..20)]).collect();
-    let strings: Vec<Vec<u8>> = (0..30).map(|_| genome[rng.usize(..10)..][..30].to_vec()).collect();
+    let strings: Vec<Vec<u8>> = (0..60).map(|_| genome[rng.usize(..10)..][..30].to_vec()).collect();
     let options = BuildOptions { sa: true, ..BuildOptions::default() };
     let mut stages = Vec::new();
     for phase in 1.. {
         let folder = testing::folder();
         let store = folder.path().join("idx");
         let mut resources = |stop_at| {
-            let mut resources = Resources::default().threads(rng.usize(1..4));
+            // One thread interleaves few pieces at a time, and so takes checkpoints between them.
+            let mut resources = Resources::default().threads(if stop_at == phase { 1 } else { rng.usize(1..4) });
             resources.tweaks.block_len = Some(4);
             resources.tweaks.spare = rng.bool().then_some(0);
             watched(resources, stop_at)

@@ -72,7 +72,7 @@ fn iterators_do_not_multiply_with_levels_or_passes() {
 
 #[test]
 fn the_files_of_a_finished_store_do_not_multiply_with_threads() {
-    let (folder, strings) = (testing::folder(), reads(1100, 8));
+    let (folder, strings) = (testing::folder(), reads(4400, 8));
     let store = folder.path().join("idx");
     testing::build(&store, &strings, &BuildOptions::default(), &tiny_blocks(16, 4)).unwrap();
     testing::assert_holds(&store, &strings);

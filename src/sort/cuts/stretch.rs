@@ -124,8 +124,8 @@ impl<'a> Stretch<'a> {
             (self.layout.words.digits.bits, if self.layout.words.digits.bits <= 4 { LANES } else { 1 });
         for first in (0..windows + seeds).step_by(at_once) {
             let (digits, hashes) = (self.packed.digits_at(range.start + first), &mut hashes[first..first + LANES]);
-            for lane in 0..LANES {
-                hashes[lane] = ((digits << (bits * lane as u32) >> shift) as u32 + 1).wrapping_mul(0x9e37_79b1);
+            for (hash, lane) in hashes.iter_mut().zip(0..) {
+                *hash = ((digits << (bits * lane) >> shift) as u32 + 1).wrapping_mul(0x9e37_79b1);
             }
         }
         for first in (0..windows).step_by(LANES) {
