@@ -48,6 +48,7 @@ fn main() -> Result<()> {
 
     let kmers = kmers(&index, rng)?;
     median(|| count(&index, &kmers))?.rate("counts of 31-mers that occur, 1000/s", kmers.len() as f64 / 1e3, 100.0);
+    median(|| count_many(&index, &kmers))?.rate("the same in one batch, 1000/s", kmers.len() as f64 / 1e3, 1000.0);
 
     median(|| get(&store, rng.u64(..index.positions()), index.positions()))?.cost(
         "bwtdb get of 5 positions, ms",
@@ -140,6 +141,12 @@ fn count(index: &Index, kmers: &[[u8; K]]) -> Result<()> {
     for kmer in kmers {
         ensure!(index.count(kmer)? > 0, "a k-mer of the strings was not found");
     }
+    Ok(())
+}
+
+fn count_many(index: &Index, kmers: &[[u8; K]]) -> Result<()> {
+    let counts = index.count_many(kmers, &bwtdb::Resources::default().threads(1))?;
+    ensure!(!counts.contains(&0), "a k-mer of the strings was not found");
     Ok(())
 }
 

@@ -64,16 +64,16 @@ class Search(Resources, total=False):
     iupac: bool
 
 
-EXACT = False, 0, False
+EXACT = False, 0, False, False
 
 
-def _matching(search: Search) -> tuple[bool, int, bool] | None:
+def _matching(search: Search, strings: bool = False) -> tuple[bool, int, bool, bool] | None:
     """Takes the keywords that say what matches out of `search`. None stands for a search of the store's strings."""
     reverse_complement, iupac = search.pop("reverse_complement", False), search.pop("iupac", False)
     given, mismatches = "mismatches" in search, search.pop("mismatches", 0)
     if mismatches < 0:
         raise ValueError("mismatches cannot be negative")
-    return (reverse_complement, mismatches, iupac) if reverse_complement or given or iupac else None
+    return (reverse_complement, mismatches, iupac, strings) if reverse_complement or given or iupac or strings else None
 
 
 def _integers(values: object) -> "NDArray[numpy.int64]":
@@ -157,18 +157,27 @@ class Index:
         """The positions of the suffixes that begin with `pattern`."""
         return range(*self._handle.native.interval(encoded(pattern)))
 
-    def count(self, pattern: Text, **search: Unpack[Search]) -> int:
-        """How often `pattern` occurs. It is folded as the input was. `Search` describes the keywords."""
-        return int(self.count_many([pattern], **search)[0]) if search else self._handle.native.count(encoded(pattern))
+    def count(self, pattern: Text, *, strings: bool = False, **search: Unpack[Search]) -> int:
+        """How often `pattern` occurs. It is folded as the input was. `Search` describes the keywords.
 
-    def count_many(self, patterns: Iterable[Text], **search: Unpack[Search]) -> "NDArray[numpy.int64]":
+        `strings` counts the reads, as they were given, that have at least one match.
+        """
+        if search or strings:
+            return int(self.count_many([pattern], strings=strings, **search)[0])
+        return self._handle.native.count(encoded(pattern))
+
+    def count_many(
+        self, patterns: Iterable[Text], *, strings: bool = False, **search: Unpack[Search]
+    ) -> "NDArray[numpy.int64]":
         """`count` for each pattern."""
-        task = self._handle.native.count_many(list(all_encoded(patterns)), _matching(search), limits(search))
+        task = self._handle.native.count_many(list(all_encoded(patterns)), _matching(search, strings), limits(search))
         return _integers(result(task, search))
 
-    def count_by_input(self, patterns: Iterable[Text], **search: Unpack[Search]) -> "NDArray[numpy.int64]":
+    def count_by_input(
+        self, patterns: Iterable[Text], *, strings: bool = False, **search: Unpack[Search]
+    ) -> "NDArray[numpy.int64]":
         """The matches in the reads as they were given, with a row for each pattern and a column for each input."""
-        matching = _matching(search) or EXACT
+        matching = _matching(search, strings) or EXACT
         task = self._handle.native.count_by_input(list(all_encoded(patterns)), matching, limits(search))
         return _integers(result(task, search))
 
@@ -206,6 +215,19 @@ class Index:
         """`mems` for each query."""
         task = self._handle.native.mems(list(all_encoded(queries)), min_length, limits(resources))
         return [[Mem(*mem) for mem in mems] for mems in result(task, resources)]
+
+    def locate_mems(
+        self, queries: Iterable[Text], min_length: int = 19, *, positions: int, **resources: Unpack[Resources]
+    ) -> list[list[tuple[Mem, list[Match]]]]:
+        """`mems_many` with up to `positions` places of each match, sorted."""
+        if positions < 0:
+            raise ValueError("positions cannot be negative")
+        listed = list(all_encoded(queries))
+        found: list[list[tuple[Mem, list[Match]]]] = [[] for _ in listed]
+        task = self._handle.native.locate_mems(listed, min_length, positions, limits(resources))
+        for query, mem, places in stream(task, resources):
+            found[query].append((Mem(*mem), [Match(*place) for place in places]))
+        return found
 
     def kmers(
         self,

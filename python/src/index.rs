@@ -174,6 +174,17 @@ impl Index {
         })
     }
 
+    fn locate_mems(&self, queries: Vec<Vec<u8>>, min_length: usize, places: u64, limits: Limits) -> PyResult<Task> {
+        self.start(limits, move |index, worker| {
+            worker.stream(|push| {
+                index.locate_mems(&queries, min_length, places, &worker.resources, |query, mem, places| {
+                    let places = places.iter().map(|at| (at.string, at.offset, sign(at.strand), at.mismatches));
+                    push((query, (mem.start, mem.end, mem.hits), places.collect::<Vec<_>>()))
+                })
+            })
+        })
+    }
+
     fn kmers(&self, k: usize, counting: Counting, limits: Limits) -> PyResult<Task> {
         let options = kmer_options(counting);
         self.start(limits, move |index, worker| {

@@ -6,12 +6,14 @@ use bwtdb::{Index, SearchOptions, Strand};
 
 use crate::task::Worker;
 
-/// Whether to search the other strand, the most mismatches, and whether patterns are IUPAC codes.
-pub type Matching = (bool, u32, bool);
+/// Whether to search the other strand, the most mismatches, whether patterns are IUPAC codes, and whether a count is of
+/// the reads that match.
+pub type Matching = (bool, u32, bool, bool);
 
-pub fn options((reverse_complement, mismatches, iupac): Matching) -> SearchOptions {
+pub fn options((reverse_complement, mismatches, iupac, strings): Matching) -> SearchOptions {
     let mut options = SearchOptions::default();
     (options.reverse_complement, options.mismatches, options.iupac) = (reverse_complement, mismatches, iupac);
+    options.strings = strings;
     options
 }
 
@@ -27,7 +29,7 @@ pub fn count(
 ) -> bwtdb::Result<Vec<u64>> {
     match matching {
         Some(matching) => index.count_matches(patterns, &options(matching), &worker.resources),
-        None => patterns.iter().map(|pattern| worker.check().and_then(|()| index.count(pattern))).collect(),
+        None => index.count_many(patterns, &worker.resources),
     }
 }
 

@@ -8,8 +8,10 @@ use std::collections::BinaryHeap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::reads::Reads;
+use crate::bwt::held::Held;
 use crate::error::{Error, Result};
 use crate::query::{Index, example};
+use crate::runtime::cpu::prefetch;
 use crate::runtime::{Job, Resources};
 
 /// A scan may always keep so many repeats, and spell so many symbols at once.
@@ -64,7 +66,17 @@ struct Interval {
     occurrences: u64,
 }
 
-/// [`Index::repeats`] within a job. It leaves a quarter of the budget to the index's cache.
+/// Whether the rows of the reads must be told from those of their reverse complements by walking.
+fn needs_marks(index: &Index) -> bool {
+    index.store.options.both_strands && !index.store.table.da
+}
+
+/// The eighths of a job's budget that [`repeats`] leaves to the cache of the index.
+pub(crate) fn cache_eighths(index: &Index) -> u64 {
+    if needs_marks(index) { 2 } else { 6 }
+}
+
+/// [`Index::repeats`] within a job.
 ///
 /// If more repeats are asked for than an eighth of the budget holds, it scans again for each such portion.
 pub(crate) fn repeats(
@@ -74,7 +86,7 @@ pub(crate) fn repeats(
     each: &mut dyn FnMut(Repeat) -> Result<()>,
 ) -> Result<()> {
     let reads = Reads::of(index, job)?;
-    let marks = (reads.stride == 2 && !index.store.table.da).then(|| rows_of_reads(&reads, job)).transpose()?;
+    let marks = needs_marks(index).then(|| rows_of_reads(&reads, job)).transpose()?;
     let portion = (job.spare / 8 / size_of::<Interval>()).max(LEAST_KEPT) as u64;
     let (mut wanted, mut after) = (options.top.unwrap_or(u64::MAX), None);
     while wanted > 0 {
@@ -170,9 +182,21 @@ fn rows_of_reads(reads: &Reads, job: &Job) -> Result<Vec<AtomicU64>> {
         return Err(Error::Memory { reason, needed: job.memory_for(2 * bytes) });
     }
     let marks: Vec<AtomicU64> = (0..bytes.div_ceil(8)).map(|_| AtomicU64::new(0)).collect();
+    job.phase("telling the strands apart", reads.symbols() + reads.len(), 0.6);
+    // Nothing else takes memory yet, not even the cache.
+    let (store, room) = (&reads.index.store, (job.spare as u64 / 16 * 15).saturating_sub(bytes));
+    let loads = reads.index.pages().is_none() && Held::bytes(&store.table) <= room;
+    let held = loads.then(|| Held::load(store, Some(job), &|| job.check())).transpose()?;
+    if let Some(pages) = held.as_ref().map(Held::view).or(reads.index.pages()) {
+        job.each(reads.shares(), |share| {
+            let fetch = |row: u64| prefetch(&marks, (row / 64) as usize);
+            let mark = |row: u64, _, _| _ = marks[(row / 64) as usize].fetch_or(1 << (row % 64), Relaxed);
+            pages.walk_strings(share.map(|read| 2 * read), &|steps| job.advance(steps), fetch, mark)
+        })?;
+        return Ok(marks);
+    }
     let fitting = (job.spare / 4 / job.threads / WALKER_BYTES).max(LEAST_KEPT) as u64;
     let walkers = fitting.min(reads.len().div_ceil(job.threads as u64)).max(1);
-    job.phase("telling the strands apart", reads.symbols() + reads.len(), 0.6);
     job.each((0..reads.len()).step_by(walkers as usize), |first| {
         // Row i is the empty suffix of string i.
         let mut rows: Vec<u64> = (first..reads.len().min(first + walkers)).map(|read| 2 * read).collect();

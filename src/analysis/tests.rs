@@ -94,7 +94,8 @@ fn case(seed: u64, folder: &Path, longest: usize, both_strands: bool) -> Case {
     let mut building = Resources::default().threads(1);
     building.tweaks.block_len = Some([5, 64, 100, 8192][rng.usize(..4)]);
     crate::build(folder.join("idx"), inputs, &options, &building).unwrap();
-    let (index, resources) = (Index::open(folder.join("idx")).unwrap(), testing::resources(&mut rng));
+    let index = Index::open_with_cache(folder.join("idx"), [0, 1 << 30, 1 << 30][seed as usize % 3]).unwrap();
+    let resources = testing::resources(&mut rng);
     Case { reads, dna, fourth, stride: 1 + u64::from(options.both_strands), index, resources, rng }
 }
 
@@ -208,6 +209,7 @@ fn matches_are_those_of_comparing_every_window() {
             iupac: case.dna && case.rng.bool(),
             limit: case.rng.bool().then_some(3),
             mates: case.rng.bool(),
+            strings: false,
         };
         let patterns: Vec<Vec<u8>> = (0..4).map(|_| case.piece(14, b"ACNRKX")).filter(|it| it.len() != 1).collect();
         let same = |asked: u8, found: u8| match asked {
@@ -252,6 +254,15 @@ fn matches_are_those_of_comparing_every_window() {
         let by_input: Vec<_> = expected.iter().map(|matches| [in_input(matches, 0), in_input(matches, 1)]).collect();
         assert_eq!(index.count_by_input(&patterns, &options, resources).unwrap(), by_input);
 
+        let of_reads = SearchOptions { strings: true, ..options.clone() };
+        let reads_in = |matches: &Vec<Match>, input| {
+            matches.iter().map(|it| it.string).filter(|it| it / half == input).collect::<BTreeSet<_>>().len() as u64
+        };
+        let by_input: Vec<_> = expected.iter().map(|matches| [reads_in(matches, 0), reads_in(matches, 1)]).collect();
+        assert_eq!(index.count_by_input(&patterns, &of_reads, resources).unwrap(), by_input);
+        let counts: Vec<u64> = by_input.iter().map(|counts| counts.iter().sum()).collect();
+        assert_eq!(index.count_matches(&patterns, &of_reads, resources).unwrap(), counts);
+
         let mut found = vec![Vec::new(); patterns.len()];
         let note = |pattern: usize, one| {
             found[pattern].push(one);
@@ -270,7 +281,13 @@ fn matches_are_those_of_comparing_every_window() {
 #[test]
 fn mems_are_the_longest_substrings_that_occur() {
     each_case(64, 30, |case| {
-        let queries: Vec<Vec<u8>> = (0..4).map(|_| (0..3).flat_map(|_| case.piece(25, b"ACNXU")).collect()).collect();
+        let mut queries: Vec<Vec<u8>> =
+            (0..4).map(|_| (0..3).flat_map(|_| case.piece(25, b"ACNXU")).collect()).collect();
+        // Tandem repeats, which end in the middle of a period.
+        for longest in [1, 3, 12] {
+            let (unit, len) = (case.piece(longest, b"AT"), case.rng.usize(..70));
+            queries.push(unit.into_iter().cycle().take(len).chain(case.piece(9, b"AT")).collect());
+        }
         let min_length = case.rng.usize(1..9);
         let others: Vec<Vec<u8>> =
             case.reads.iter().filter(|_| case.dna).map(|read| reverse_complement(read, case.fourth)).collect();
@@ -293,6 +310,35 @@ fn mems_are_the_longest_substrings_that_occur() {
             assert_eq!(found, expected);
         }
     });
+}
+
+#[test]
+fn places_of_mems_are_true_and_the_same_on_every_store() {
+    let folder = testing::folder();
+    for seed in 0..32 {
+        let [one, both] = [false, true].map(|both_strands| {
+            let case = &mut case(seed, folder.path(), 30, both_strands);
+            let queries: Vec<Vec<u8>> = (0..6).map(|_| (0..2).flat_map(|_| case.piece(9, b"ACNU")).collect()).collect();
+            let (most, mut all) = ([1, 3, u64::MAX][seed as usize % 3], Vec::new());
+            let check = |query: usize, mem: Mem, places: &[Match]| {
+                let part = &queries[query][mem.start as usize..mem.end as usize];
+                assert!(places.len() as u64 == mem.hits.min(most) && places.is_sorted_by(|a, b| a < b), "seed {seed}");
+                for place in places {
+                    let read = place.string / case.stride;
+                    let window = &case.reads[read as usize][place.offset as usize..][..part.len()];
+                    let other = reverse_complement(window, case.fourth);
+                    assert_eq!(if place.strand == Strand::Forward { window } else { &other }, part, "seed {seed}");
+                    all.push((query, mem, read, place.offset, place.strand));
+                }
+                Ok(())
+            };
+            case.index.locate_mems(&queries, 2, most, &case.resources, check).unwrap();
+            let mems = case.index.mems(&queries, 2, &case.resources).unwrap();
+            assert_eq!(all.len() as u64, mems.iter().flatten().map(|mem| mem.hits.min(most)).sum::<u64>());
+            all
+        });
+        assert_eq!(one, both, "seed {seed}");
+    }
 }
 
 #[test]

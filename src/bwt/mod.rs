@@ -1,5 +1,6 @@
 //! Rank on a BWT, and its inversion, for all who need them.
 
 pub(crate) mod compact;
+pub(crate) mod held;
 pub(crate) mod invert;
 pub(crate) mod rank;

@@ -19,6 +19,9 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
+    /// The lines of five to eight codes. With this shape as a constant, the loops and most checks of bounds fall away.
+    const DNA: Shape = Shape::new(8, 0);
+
     pub const fn new(codes: usize, block_len: usize) -> Shape {
         let planes = codes.next_power_of_two().ilog2() as usize;
         Shape { codes, planes, line_words: 2 * planes + codes.div_ceil(4), lines: block_len.div_ceil(LINE) }
@@ -106,25 +109,31 @@ impl Shape {
     /// Starts to fetch the line that has row `at` of this block.
     #[inline(always)]
     pub fn prefetch(self, block: &[u64], at: usize) {
+        // Only the lines of five to eight codes lie within one cache line.
+        if self.planes == 3 {
+            return prefetch(block, Shape::DNA.words_of_line(at).start);
+        }
         let words = self.words_of_line(at);
         prefetch(block, words.start);
-        // Only the lines of five to eight codes lie within one cache line.
-        if self.planes != 3 {
-            (words.start + 1..words.end).rev().step_by(CACHE_LINE / 8).for_each(|word| prefetch(block, word));
-        }
+        (words.start + 1..words.end).rev().step_by(CACHE_LINE / 8).for_each(|word| prefetch(block, word));
     }
 
     /// The code at row `at` of this block, and its occurrences in the block before that row. It reads just one line.
     #[inline(always)]
     pub fn code_and_count(self, block: &[u64], at: usize) -> (u8, u64) {
+        let code = if self.planes == 3 { Shape::DNA.code(block, at) } else { self.code(block, at) };
+        (code, self.count_before(block, code, at))
+    }
+
+    /// Occurrences of `code` in this block before row `at`. It reads just one line.
+    #[inline(always)]
+    pub fn count_before(self, block: &[u64], code: u8, at: usize) -> u64 {
         #[inline(always)]
-        fn of(shape: Shape, block: &[u64], at: usize) -> (u8, u64) {
-            let (line, code) = (shape.line(block, at / LINE), shape.code(block, at));
-            let within = (shape.matches(line, code) & ((1 << (at % LINE)) - 1)).count_ones();
-            (code, shape.count(line, code) + u64::from(within))
+        fn of(shape: Shape, block: &[u64], code: u8, at: usize) -> u64 {
+            let line = shape.line(block, at / LINE);
+            shape.count(line, code) + u64::from((shape.matches(line, code) & ((1 << (at % LINE)) - 1)).count_ones())
         }
-        // With the shape of DNA as a constant, the loops and most checks of bounds fall away.
-        if self.planes == 3 { of(const { Shape::new(8, 0) }, block, at) } else { of(self, block, at) }
+        if self.planes == 3 { of(Shape::DNA, block, code & 7, at) } else { of(self, block, code, at) }
     }
 
     #[inline(always)]
@@ -139,9 +148,7 @@ impl Shape {
     /// Occurrences of `code` in the whole BWT before row `at` of this block.
     #[inline(always)]
     pub fn rank(self, block: &[u64], code: u8, at: usize) -> u64 {
-        let line = self.line(block, at / LINE);
-        let within = (self.matches(line, code) & ((1 << (at % LINE)) - 1)).count_ones();
-        block[usize::from(code)] + self.count(line, code) + u64::from(within)
+        block[usize::from(code)] + self.count_before(block, code, at)
     }
 
     /// The row of this block that holds `code` and has this `rank`, if there is one. `code` is not 0, which pads.

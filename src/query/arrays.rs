@@ -12,8 +12,10 @@ impl Index {
     /// The symbol before the suffix at `position`, or `None`, the terminator, if that suffix is a whole string.
     #[doc = example!("assert_eq!(index.bwt(6)?, Some(b'G'));", "assert_eq!(index.bwt(9)?, None);")]
     pub fn bwt(&self, position: u64) -> Result<Option<u8>> {
-        let (block, at) = self.split(self.rows(position..=position)?.start);
-        Ok(self.symbol(self.with_planes(block, |planes| self.shape.code(planes, at))?))
+        self.rows(position..=position)?;
+        Ok(self.symbol(
+            self.with_planes(position, |shape, planes, rows| shape.code(planes, (position - rows.start) as usize))?,
+        ))
     }
 
     /// How many symbols the suffix at `position` shares with the one before it; 0 at position 0.

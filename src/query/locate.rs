@@ -1,14 +1,21 @@
-//! From positions to places: by DA and SA, or else by walking to the string's end or to a sample.
+//! From positions to places: by DA and SA, or else by walking to the string's end or to a sample. Very many
+//! rows are located by walking along every string once.
 
 use std::ops::{Range, RangeBounds};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::{Index, example};
+use crate::bwt::held::Held;
 use crate::error::{Error, Result};
 use crate::store::SAMPLE_EVERY;
 
 /// Places that are found, and sorted, together.
 const BATCH: u64 = 1 << 16;
+/// A step forward from a row takes about as long as so many steps backward along whole strings.
+const FORWARD_STEP_COST: u64 = 2;
+/// A step backward takes so many times as long if no other string is walked to hide its wait for memory.
+const LONE_STEP_COST: u64 = 8;
 
 /// Where a pattern occurs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -27,21 +34,85 @@ pub struct Places<'a> {
     /// The rows that are still to be located.
     rest: Vec<Range<u64>>,
     found: std::vec::IntoIter<Place>,
+    /// The places of the rows before `rest` that are not in `found` yet, the last first: `string << 32 | suffix length`.
+    swept: Vec<u64>,
+    /// The right to fill `swept`.
+    loan: Option<Arc<()>>,
     stop: Option<&'a AtomicBool>,
 }
 
 impl<'a> Places<'a> {
+    fn new(index: &'a Index, rest: Vec<Range<u64>>) -> Places<'a> {
+        Places { index, rest, found: Vec::new().into_iter(), swept: Vec::new(), loan: None, stop: None }
+    }
+
     /// Makes the places end with [`Error::Interrupted`] soon after `flag` is set, also in the middle of a batch.
-    #[cfg(feature = "serve")]
     pub(crate) fn until(self, flag: &'a AtomicBool) -> Places<'a> {
         Places { stop: Some(flag), ..self }
     }
 
     fn next_batch(&mut self) -> Result<Vec<Place>> {
-        let go_on = || if self.stop.is_some_and(|stop| stop.load(Relaxed)) { Err(Error::Interrupted) } else { Ok(()) };
-        let mut places = self.index.places_in_order(&take_rows(&mut self.rest, BATCH), &go_on)?;
-        places.sort_unstable();
-        Ok(places)
+        let stop = self.stop;
+        let go_on = || if stop.is_some_and(|stop| stop.load(Relaxed)) { Err(Error::Interrupted) } else { Ok(()) };
+        if self.swept.is_empty() {
+            self.sweep(&go_on)?;
+        }
+        if self.swept.is_empty() {
+            let mut places = self.index.places_in_order(&take_rows(&mut self.rest, BATCH), &go_on)?;
+            places.sort_unstable();
+            return Ok(places);
+        }
+        let mut batch = self.swept.split_off(self.swept.len().saturating_sub(BATCH as usize));
+        // Within a string, the longest suffix has the least offset.
+        batch.sort_unstable_by_key(|swept| swept ^ u64::from(u32::MAX));
+        let mut strings = self.index.store.strings();
+        let place = |swept: u64| {
+            let span = strings.span(swept >> 32)?;
+            before(swept >> 32, span.end - span.start, swept as u32)
+        };
+        batch.into_iter().map(place).collect()
+    }
+
+    /// Fills `swept` by walking along every string once, if that is quicker than a walk from each row that it has room
+    /// for. The room is what the whole BWT leaves of its part of the cache.
+    fn sweep(&mut self, go_on: &(dyn Fn() -> Result<()> + Sync)) -> Result<()> {
+        (self.swept, self.loan) = (Vec::new(), None);
+        let (index, table) = (self.index, &self.index.store.table);
+        let room = index.bwt_bytes.saturating_sub(Held::bytes(table)) / size_of::<u64>() as u64 / BATCH * BATCH;
+        let count = self.rest.iter().map(|rows| rows.end - rows.start).sum::<u64>().min(room);
+        let mean_walk = (table.rows / index.strings().max(1)).min(SAMPLE_EVERY as u64) / 2;
+        // The longest string is walked alone once the others have ended.
+        let steps = table.rows.max(index.store.collection.longest.saturating_mul(LONE_STEP_COST));
+        let pays = count.saturating_mul(mean_walk * FORWARD_STEP_COST) > steps;
+        if !pays || table.da && table.sa || index.strings() > u32::MAX.into() {
+            return Ok(());
+        }
+        let loan = Arc::clone(&index.lender);
+        if Arc::strong_count(&loan) > 2 {
+            return Ok(());
+        }
+        let Some(pages) = index.hold_pages(None, go_on)? else { return Ok(()) };
+        let mut swept = Vec::with_capacity(count as usize);
+        for rows in take_rows(&mut self.rest, count).into_iter().rev() {
+            let (first, len) = (swept.len(), rows.end - rows.start);
+            swept.resize(first + len as usize, u64::MAX);
+            let part = &mut swept[first..];
+            pages.walk_strings(
+                0..index.strings(),
+                &|_| go_on(),
+                |_| {},
+                |row, string, length| {
+                    if let Some(slot) = part.get_mut((rows.end - 1).wrapping_sub(row) as usize) {
+                        *slot = string << 32 | u64::from(length);
+                    }
+                },
+            )?;
+        }
+        if swept.contains(&u64::MAX) {
+            return Err(astray());
+        }
+        (self.swept, self.loan) = (swept, Some(loan));
+        Ok(())
     }
 }
 
@@ -54,6 +125,7 @@ impl Iterator for Places<'_> {
                 Ok(places) => self.found = places.into_iter(),
                 Err(error) => {
                     self.rest.clear();
+                    self.swept.clear();
                     return Some(Err(error));
                 }
             }
@@ -94,13 +166,13 @@ impl Index {
         "assert_eq!(places.collect::<Result<Vec<_>, _>>()?, [(0, 0), (0, 3)]);",
     )]
     pub fn locate_range(&self, range: impl RangeBounds<u64>) -> Result<Places<'_>> {
-        Ok(Places { index: self, rest: vec![self.rows(range)?], found: Vec::new().into_iter(), stop: None })
+        Ok(Places::new(self, vec![self.rows(range)?]))
     }
 
     /// [`Index::locate`] that does no work for the places beyond the first `most`.
     pub(crate) fn locate_at_most(&self, pattern: &[u8], most: u64) -> Result<Places<'_>> {
         let rest = take_rows(&mut self.intervals(pattern)?, most);
-        Ok(Places { index: self, rest, found: Vec::new().into_iter(), stop: None })
+        Ok(Places::new(self, rest))
     }
 
     /// The place of each row of the ranges. `go_on` is asked before each step of the walks.

@@ -1,7 +1,9 @@
 //! Reading a finished index: positions and ranges, rank, search, places and strings.
 
 mod arrays;
+mod batch;
 mod cache;
+mod hold;
 mod locate;
 mod rank;
 mod scan;
@@ -13,13 +15,16 @@ mod tests;
 use std::fmt;
 use std::ops::{Bound, Range, RangeBounds};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, OnceLock};
+use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::bwt::rank::{LONGEST_BLOCK, Shape};
 use crate::error::{Error, Result};
 use crate::runtime::HugePages;
 use crate::store::{Alphabet, RANK_GROUP, Snapshot};
+pub(crate) use batch::Suffix;
 use cache::Cache;
+use hold::Whole;
 pub use locate::{Place, Places};
 pub use scan::Scan;
 
@@ -70,6 +75,15 @@ pub struct Index {
     /// The suffixes that begin with code `c` are the rows `starts[c]..starts[c + 1]`.
     starts: Vec<u64>,
     shape: Shape,
+    /// The memory for the BWT, which `whole` and `bwt` share.
+    bwt_bytes: u64,
+    whole: OnceLock<Whole>,
+    /// Locked while `whole` is loaded.
+    loading: Mutex<()>,
+    /// The steps that have been announced while `whole` was empty.
+    steps: AtomicU64,
+    /// Every [`Places`] that uses the memory which `whole` leaves of `bwt_bytes` has a clone of this. Only one may.
+    lender: Arc<()>,
     bwt: Cache<Option<HugePages<u64>>>,
     /// Memory for the slots of `bwt` that are still empty, and how many of them it does not cover yet.
     unused: Mutex<(Option<HugePages<u64>>, usize)>,
@@ -118,6 +132,11 @@ impl Index {
             foldings: search::foldings(&store),
             given_t_and_u: OnceLock::new(),
             unused: Mutex::new((None, bwt.capacity())),
+            bwt_bytes: large - for_marks,
+            whole: OnceLock::new(),
+            loading: Mutex::new(()),
+            steps: AtomicU64::new(0),
+            lender: Arc::new(()),
             bwt,
             marks: Cache::new(blocks, block_len / 8, for_marks),
             ranks: Cache::new(blocks.div_ceil(RANK_GROUP as u64), 8 * RANK_GROUP * table.codes(), small),

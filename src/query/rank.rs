@@ -1,6 +1,10 @@
 //! Rank and LF, and their inverses select and psi.
 
+use std::ops::Range;
+
+use super::hold::Whole;
 use super::{Index, example};
+use crate::bwt::rank::Shape;
 use crate::error::{Error, Result};
 use crate::runtime::cpu::vectorised;
 use crate::runtime::{HugePages, lock};
@@ -23,11 +27,17 @@ impl Index {
     /// The position of the suffix that begins one symbol earlier, or `None` if the one at `position` is a whole string.
     #[doc = example!("assert_eq!(index.lf(6)?, Some(9)); // From ATTACA to GATTACA.", "assert_eq!(index.lf(9)?, None);")]
     pub fn lf(&self, position: u64) -> Result<Option<u64>> {
-        let (block, at) = self.split(self.rows(position..=position)?.start);
-        self.with_planes(block, |planes| {
-            let code = self.shape.code(planes, at);
-            (code != 0).then(|| self.starts[usize::from(code)] + self.shape.rank(planes, code, at))
-        })
+        self.rows(position..=position)?;
+        let (code, row) =
+            self.with_planes(position, |shape, planes, rows| self.lf_in(shape, planes, position - rows.start))?;
+        Ok((code != 0).then_some(row))
+    }
+
+    /// The code at a place of a block, and the row that LF leads to from there.
+    #[inline(always)]
+    fn lf_in(&self, shape: Shape, planes: &[u64], at: u64) -> (u8, u64) {
+        let (code, count) = shape.code_and_count(planes, at as usize);
+        (code, self.starts[usize::from(code)] + planes[usize::from(code)] + count)
     }
 
     /// The inverse of [`Index::lf`]: the position of the suffix that begins one symbol later, or `None` if the one at
@@ -51,25 +61,23 @@ impl Index {
     pub(crate) fn step_back(&self, mut rows: &[u64]) -> Result<Vec<u64>> {
         let mut by_code = vec![Vec::new(); self.store.table.codes()];
         while let Some(&first) = rows.first() {
-            let (block, _) = self.split(first);
-            let span = self.store.table.rows_of(block);
-            let (within, later) = rows.split_at(rows.iter().take_while(|&&row| row < span.end).count());
-            if within.is_empty() {
+            if first >= self.positions() {
                 return Err(disagreement());
             }
-            self.with_planes(block, |planes| {
+            let moved = self.with_planes(first, |shape, planes, span| {
+                let within = &rows[..rows.iter().take_while(|row| span.contains(row)).count()];
                 vectorised(
                     #[inline(always)]
                     || {
-                        for at in within.iter().map(|row| (row - span.start) as usize) {
-                            let code = self.shape.code(planes, at);
-                            let row = self.starts[usize::from(code)] + self.shape.rank(planes, code, at);
+                        for row in within {
+                            let (code, row) = self.lf_in(shape, planes, row - span.start);
                             by_code[usize::from(code)].push(row);
                         }
                     },
                 );
+                within.len()
             })?;
-            rows = later;
+            rows = &rows[moved..];
         }
         Ok(by_code[1..].concat())
     }
@@ -79,27 +87,37 @@ impl Index {
         if row == 0 || row >= self.positions() {
             return Ok(if row == 0 { 0 } else { self.store.table.counts[usize::from(code)] });
         }
-        let (block, at) = self.split(row);
         self.with_planes(
-            block,
+            row,
             #[inline(always)]
-            |planes| self.shape.rank(planes, code, at),
+            |shape, planes, rows| shape.rank(planes, code, (row - rows.start) as usize),
         )
     }
 
     /// A step of backward search: from the rows of a pattern to those of `code` and then the pattern.
     #[inline(always)]
     pub(crate) fn prepend(&self, code: u8, [start, end]: [u64; 2]) -> Result<[u64; 2]> {
-        let ((block, from), (last_block, to)) = (self.split(start), self.split(end));
-        let [low, high] = if block == last_block && end < self.positions() {
-            self.with_planes(
-                block,
+        match self.whole.get() {
+            Some(Whole::Pages(held)) => return Ok([held.view().lf_with(code, start), held.view().lf_with(code, end)]),
+            Some(Whole::Runs(runs)) => return Ok([runs.lf(code, start), runs.lf(code, end)]),
+            None => {}
+        }
+        let (low, high) = match start {
+            0 => (0, None),
+            _ if start == self.positions() => (self.rank_of_code(code, start)?, None),
+            _ => self.with_planes(
+                start,
                 #[inline(always)]
-                |planes| [self.shape.rank(planes, code, from), self.shape.rank(planes, code, to)],
-            )?
-        } else {
-            [self.rank_of_code(code, start)?, self.rank_of_code(code, end)?]
+                |shape, planes, rows| {
+                    let low = shape.rank(planes, code, (start - rows.start) as usize);
+                    (
+                        low,
+                        if end < rows.end { Some(shape.rank(planes, code, (end - rows.start) as usize)) } else { None },
+                    )
+                },
+            )?,
         };
+        let high = if let Some(high) = high { high } else { self.rank_of_code(code, end)? };
         if low > high || high > self.store.table.counts[usize::from(code)] {
             return Err(disagreement());
         }
@@ -111,23 +129,28 @@ impl Index {
         while let Some(&(first, _)) = rows.first() {
             let code = self.starts.partition_point(|&start| start <= first) - 1;
             let (start, end) = (self.starts[code], self.starts[code + 1]);
-            let block = self.block_with(code, first - start)?;
-            let first_row = self.store.table.rows_of(block).start;
-            let moved = self.with_planes(block, |planes| {
+            let move_rows = |shape: Shape, planes: &[u64], span: Range<u64>, rows: &mut [(u64, T)]| {
                 vectorised(
                     #[inline(always)]
                     || {
                         let mut moved = 0;
                         while let Some((row, _)) = rows.get_mut(moved).filter(|(row, _)| *row < end)
-                            && let Some(at) = self.shape.select(planes, code as u8, *row - start)
+                            && let Some(at) = shape.select(planes, code as u8, *row - start)
                         {
-                            *row = first_row + at as u64;
+                            *row = span.start + at as u64;
                             moved += 1;
                         }
                         moved
                     },
                 )
-            })?;
+            };
+            let moved = if let Some(pages) = self.pages() {
+                let (planes, span) = pages.page(pages.page_before(code, first));
+                move_rows(pages.layout.shape, planes, span, rows)
+            } else {
+                let block = self.block_with(code, first - start)?;
+                self.with_block(block, |shape, planes, span| move_rows(shape, planes, span, rows))?
+            };
             if moved == 0 {
                 return Err(disagreement());
             }
@@ -153,13 +176,21 @@ impl Index {
         (low * RANK_GROUP as u64).min(blocks).checked_sub(1).ok_or_else(disagreement)
     }
 
+    /// Lends `read` the held page or else the block that has a row, with its shape and its rows.
     #[inline(always)]
-    pub(super) fn with_planes<R>(&self, block: u64, read: impl FnOnce(&[u64]) -> R) -> Result<R> {
+    pub(super) fn with_planes<R>(&self, row: u64, read: impl FnOnce(Shape, &[u64], Range<u64>) -> R) -> Result<R> {
+        let Some(pages) = self.pages() else { return self.with_block(self.split(row).0, read) };
+        let (planes, rows) = pages.page(row);
+        Ok(read(pages.layout.shape, planes, rows))
+    }
+
+    #[inline(always)]
+    fn with_block<R>(&self, block: u64, read: impl FnOnce(Shape, &[u64], Range<u64>) -> R) -> Result<R> {
         self.bwt.with(
             block,
             |planes| self.load_planes(block, planes),
             #[inline(always)]
-            |planes| read(planes.as_deref().unwrap_or_default()),
+            |planes| read(self.shape, planes.as_deref().unwrap_or_default(), self.store.table.rows_of(block)),
         )
     }
 

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::hold::Whole;
 use super::{Index, Place};
 use crate::testing::{self, naive};
 use crate::{BuildOptions, Error, Resources, Result};
@@ -98,6 +99,38 @@ fn every_call_agrees_with_the_definitions() {
         let index = random_index(rng, &folder.path().join("idx"), &strings);
         check_arrays(rng, &index, &strings);
         check_search(rng, &index, &strings, 20);
+        // A large batch makes the index hold its BWT, if that fits.
+        index.count_many(&vec!["ACGT"; 1000], &Resources::default()).unwrap();
+        check_arrays(rng, &index, &strings);
+        check_search(rng, &index, &strings, 20);
+    }
+}
+
+#[test]
+fn batches_agree_with_the_definitions_however_the_bwt_is_held() {
+    let folder = testing::folder();
+    let (store, rng) = (folder.path().join("idx"), &mut fastrand::Rng::with_seed(4));
+    for (symbols, block_len) in [(&b"AC"[..], 16), (b"ACGT", 100), (b"ACDEFGHIKLM", 16)] {
+        let genome: Vec<u8> = (0..90).map(|_| symbols[rng.usize(..symbols.len())]).collect();
+        let strings: Vec<Vec<u8>> = (0..400).map(|_| genome[rng.usize(..30)..][..60].to_vec()).collect();
+        let mut resources = Resources::default().threads(2);
+        resources.tweaks.block_len = Some(block_len);
+        testing::build(&store, &strings, &BuildOptions { force: true, ..BuildOptions::default() }, &resources).unwrap();
+        let mut patterns: Vec<Vec<u8>> =
+            (0..250).map(|_| genome[rng.usize(..50)..][..rng.usize(..40)].to_vec()).collect();
+        patterns.iter_mut().step_by(3).for_each(|it| it.insert(rng.usize(..=it.len()), b"ACX"[rng.usize(..3)]));
+        let expected: Vec<u64> = patterns.iter().map(|pattern| occurrences(&strings, pattern).len() as u64).collect();
+        let mut forms = std::collections::BTreeSet::new();
+        for cache in (0..14).map(|step| (2000.0 * 1.4f64.powi(step)) as u64) {
+            let index = Index::open_with_cache(&store, cache).unwrap();
+            assert_eq!(index.count_many(&patterns[..1], &resources).unwrap(), expected[..1]);
+            assert!(index.whole.get().is_none());
+            assert_eq!(index.count_many(&patterns, &resources).unwrap(), expected);
+            assert_eq!(all(index.locate(&patterns[1])), occurrences(&strings, &patterns[1]));
+            forms.insert(index.whole.get().map(|whole| matches!(whole, Whole::Pages(_))));
+        }
+        // The rare codes of a larger alphabet make runs no smaller than pages.
+        assert!(forms.len() == 3 || symbols.len() > 7 && forms.len() == 2, "{forms:?}");
     }
 }
 
@@ -128,6 +161,11 @@ fn many_places_come_in_the_same_order_with_and_without_the_arrays() {
         all(Index::open(&store).unwrap().locate("A"))
     });
     assert!(walked.len() > 1 << 16 && walked == read);
+    // These caches have room to sweep for no batch, and for one at a time.
+    for (cache, sweeps) in [(0, false), (1 << 20, true)] {
+        let index = Index::open_with_cache(folder.path().join("false"), cache).unwrap();
+        assert!(all(index.locate("A")) == read && index.pages().is_some() == sweeps);
+    }
     walked.sort();
     assert!(walked == occurrences(&strings, b"A"));
 }

@@ -1,7 +1,7 @@
 //! The answer to each call, as blocking code that knows nothing of the network.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
 
 use prost::Message;
 
@@ -80,9 +80,12 @@ fn slice<T: Clone>(scan: &mut Option<Scan<T>>) -> Result<Vec<T>> {
 
 pub(super) fn count(call: Call, request: CountRequest, reply: Reply<CountResponse>) -> Result<()> {
     check_patterns(&request.patterns)?;
-    let count =
-        |pattern| if call.cancelled.load(Relaxed) { Err(Error::Interrupted) } else { call.index.count(pattern) };
-    reply(CountResponse { counts: request.patterns.iter().map(count).collect::<Result<_>>()? })
+    let counts = match &request.patterns[..] {
+        // Starting a job would take longer than this search.
+        [pattern] => vec![call.index.count(pattern)?],
+        patterns => call.index.count_many(patterns, &super::questions::resources(&call))?,
+    };
+    reply(CountResponse { counts })
 }
 
 pub(super) fn check_patterns(patterns: &[Vec<u8>]) -> Result<()> {

@@ -14,7 +14,7 @@ use crate::runtime::{Job, Resources};
 /// The budget of a call. A spectrum may fill it; a search takes less than a fifth.
 const CALL_BYTES: u64 = 256 << 20;
 
-fn resources(call: &Call) -> Resources {
+pub(super) fn resources(call: &Call) -> Resources {
     Resources::default().memory(CALL_BYTES).threads(1).stop_flag(call.cancelled.clone())
 }
 

@@ -97,6 +97,10 @@ def test_searches_are_as_defined(index):
     assert index.count_by_input([PATTERN], **inexact).tolist() == [[len(expected)]]
     assert index.grep(PATTERN, **inexact) == sorted({number for number, *_ in expected})
     assert index.mems(b"XX" + PATTERN, 8) == [(2, 10, len(naive.matches(STRINGS, PATTERN, 0)))]
+    assert index.count(PATTERN, strings=True, **inexact) == len({number for number, *_ in expected})
+    assert index.count_many(["A"], strings=True).tolist() == [sum(b"A" in string for string in STRINGS)]
+    places = naive.matches(STRINGS, PATTERN, 0)
+    assert index.locate_mems([b"XX" + PATTERN], 8, positions=999) == [[((2, 10, len(places)), places)]]
     with pytest.warns(UserWarning, match="'AXA' has 'X'") as caught:
         assert index.grep("AXA") == []
     assert caught[0].filename == __file__

@@ -97,7 +97,7 @@ impl<'a> Matcher<'a> {
         Ok(answers.into_iter().flatten().collect())
     }
 
-    /// Warns of foreign symbols, and refuses a search that would explode.
+    /// Warns of foreign symbols, refuses a search that would explode, and announces the steps of the others.
     pub fn check(&self, patterns: &[impl AsRef<[u8]>]) -> Result<()> {
         let inexact = self.options.mismatches > 0 || self.options.iupac;
         for pattern in patterns.iter().map(AsRef::as_ref) {
@@ -106,12 +106,14 @@ impl<'a> Matcher<'a> {
                 rules.check_cost(pattern, self.options.mismatches, self.reads.symbols())?;
             }
         }
-        Ok(())
+        let symbols: usize = patterns.iter().map(|pattern| pattern.as_ref().len()).sum();
+        self.reads.index.expect_steps(symbols as u64, self.job)
     }
 
     pub fn count(&self, pattern: &[u8]) -> Result<u64> {
         // With both strands in the store, the matches on the other strand of the reads are those in its odd strings.
         let rules = match self.reads.stride {
+            _ if self.options.strings => return Ok(self.count_by_input(pattern)?.iter().sum()),
             1 => &self.rules[..],
             _ if self.reads.symmetric && self.options.reverse_complement => &self.rules[..1],
             _ => return Ok(self.count_by_input(pattern)?.iter().sum()),
@@ -127,9 +129,10 @@ impl<'a> Matcher<'a> {
     }
 
     pub fn count_by_input(&self, pattern: &[u8]) -> Result<Vec<u64>> {
-        let mut counts = vec![0; self.reads.inputs().len()];
+        let (mut counts, mut last) = (vec![0; self.reads.inputs().len()], None);
         self.find(pattern, u64::MAX, &mut |found| {
-            counts[self.reads.input_of(found.string)] += 1;
+            let is_first = last.replace(found.string) != Some(found.string);
+            counts[self.reads.input_of(found.string)] += u64::from(is_first || !self.options.strings);
             Ok(())
         })?;
         Ok(counts)

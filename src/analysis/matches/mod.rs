@@ -30,6 +30,8 @@ pub struct SearchOptions {
     /// For [`Index::grep`]: add each read's mate, as its input's [`Pairing`](crate::Pairing) finds it. The call fails
     /// if a read that matches has none.
     pub mates: bool,
+    /// For [`Index::count_matches`] and [`Index::count_by_input`]: count the reads that have a match, not the matches.
+    pub strings: bool,
 }
 
 /// Where a pattern matches. Matches sort by string, offset and strand.

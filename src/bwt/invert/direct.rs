@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::runtime::Job;
 use crate::runtime::cpu::vectorised;
 
-/// The walks that take turns.
+/// The walks that take turns. Each holds a trail, so they are fewer than in a search.
 const LANES: usize = 48;
 /// One task's walks leave at most this much, unless there are only [`LANES`] of them.
 const TASK_BYTES: usize = 128 << 10;
@@ -60,12 +60,15 @@ fn task<S: Step>(pages: &Pages, rows: &[u64], steps: usize) -> (Vec<S>, Vec<Outc
                             outcomes[lane] = Outcome { len: step, stopped: Stop::Terminator(S::new(row, END)) };
                             continue;
                         }
-                        memory.prefetch(next);
                         trails[lane * steps + steps - 1 - step] = S::new(row, symbol);
                         walkers[kept] = (lane, next);
                         kept += 1;
                     }
                     alive = kept;
+                    // Prefetches that stand together wait for the TLB at the same time.
+                    for &(_, row) in &walkers[..alive] {
+                        memory.prefetch(row);
+                    }
                     if alive == 0 {
                         break;
                     }

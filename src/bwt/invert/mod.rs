@@ -15,8 +15,9 @@ use std::collections::BinaryHeap;
 use std::path::Path;
 
 pub(crate) use self::foreign::{Foreign, Survey};
-use self::pages::{Layout, Pages};
+use self::pages::Pages;
 pub(crate) use self::tape::Tape;
+use super::held::Layout;
 use crate::error::{Error, Result};
 use crate::runtime::Job;
 use crate::store::proto::{Collection, Rows, Table};

@@ -2,38 +2,12 @@
 
 use super::tape::Tape;
 use super::{END, Step};
-use crate::bwt::rank::{LONGEST_BLOCK, Shape};
+use crate::bwt::held::{Layout, View};
 use crate::error::Result;
-use crate::runtime::cpu::{prefetch, vectorised};
+use crate::runtime::cpu::vectorised;
 
 /// For up to so many walkers in a page, reading just their lines and its counts is faster than reading all of it.
 const FEW_WALKERS: usize = 4;
-
-#[derive(Clone, Copy)]
-pub(super) struct Layout {
-    /// A page has 2 to this power rows.
-    row_bits: u32,
-    page_words: usize,
-    shape: Shape,
-}
-
-impl Layout {
-    pub fn new(codes: usize, block_len: usize) -> Layout {
-        let page_rows = (8 * block_len).next_power_of_two().clamp(128, LONGEST_BLOCK as usize);
-        let shape = Shape::new(codes, page_rows);
-        Layout { row_bits: page_rows.ilog2(), page_words: shape.bytes() / size_of::<u64>(), shape }
-    }
-
-    #[inline(always)]
-    fn place(self, row: u64) -> usize {
-        row as usize & ((1 << self.row_bits) - 1)
-    }
-
-    /// The length of the tape. Its last page may be empty.
-    pub fn words(self, rows: u64) -> u64 {
-        ((rows >> self.row_bits) + 1).saturating_mul(self.page_words as u64)
-    }
-}
 
 pub(super) struct Pages {
     layout: Layout,
@@ -46,8 +20,7 @@ pub(super) struct Pages {
     /// The symbols in sorting order, and for each code the first row whose suffix begins with it.
     pub order: Vec<u8>,
     starts: [u64; 256],
-    /// If the pages are in memory: for each page and code, the row that its first occurrence there maps to. The pages
-    /// begin with as much, but a table of its own stays in the processor's caches.
+    /// [`View::targets`], if the pages are in memory.
     targets: Vec<u64>,
 }
 
@@ -81,12 +54,7 @@ impl Pages {
     /// To be called after the last [`Pages::push`] as well.
     pub fn close_page(&mut self) -> Result<()> {
         let mut page = vec![0; self.layout.page_words];
-        self.layout.shape.fill(&mut page, self.counts.iter().copied(), &self.open);
-        if let Some((&last, before)) = self.open.split_last() {
-            for (code, count) in self.counts.iter_mut().enumerate() {
-                *count = self.layout.shape.rank(&page, code as u8, before.len()) + u64::from(code as u8 == last);
-            }
-        }
+        self.layout.fill(&mut page, &mut self.counts, &self.open);
         self.open.clear();
         self.tape.push(&page)
     }
@@ -98,8 +66,7 @@ impl Pages {
             (self.starts[code], start) = (start, start + self.counts[code]);
         }
         self.order = order.to_vec();
-        let (pages, starts) = (self.tape.in_memory().chunks(self.layout.page_words), &self.starts[..self.counts.len()]);
-        self.targets = pages.flat_map(|page| starts.iter().zip(page).map(|(start, before)| start + before)).collect();
+        self.targets = self.layout.targets(self.tape.in_memory(), &self.starts[..self.counts.len()]);
     }
 
     pub fn rows(&self) -> u64 {
@@ -107,14 +74,14 @@ impl Pages {
     }
 
     /// The pages for direct walks. They must be in memory.
-    pub fn in_memory(&self) -> InMemory<'_> {
-        InMemory { layout: self.layout, words: self.tape.in_memory(), codes: self.counts.len(), targets: &self.targets }
+    pub fn in_memory(&self) -> View<'_> {
+        View { layout: self.layout, words: self.tape.in_memory(), codes: self.counts.len(), targets: &self.targets }
     }
 
     /// Moves each walker on by the LF mapping, and notes the step in `taken`. A walker has its row above its low `shift`
     /// bits, and they come in ascending order.
     pub fn step_sorted<S: Step>(&self, walkers: &mut [u64], taken: &mut [S], shift: u32) -> Result<()> {
-        if let memory @ InMemory { words: [_, ..], .. } = self.in_memory() {
+        if let memory @ View { words: [_, ..], .. } = self.in_memory() {
             const AHEAD: usize = 24;
             vectorised(
                 #[inline(always)]
@@ -157,31 +124,5 @@ impl Pages {
             );
         }
         Ok(())
-    }
-}
-
-/// [`Pages`] in which any row can be looked up at once.
-#[derive(Clone, Copy)]
-pub(super) struct InMemory<'a> {
-    layout: Layout,
-    words: &'a [u64],
-    codes: usize,
-    targets: &'a [u64],
-}
-
-impl InMemory<'_> {
-    #[inline(always)]
-    pub fn prefetch(self, row: u64) {
-        let page = (row >> self.layout.row_bits) as usize;
-        self.layout.shape.prefetch(&self.words[page * self.layout.page_words..], self.layout.place(row));
-        prefetch(self.targets, page * self.codes);
-    }
-
-    /// A row's code, and the row of the suffix that is longer by that code's symbol.
-    #[inline(always)]
-    pub fn lf(self, row: u64) -> (u8, u64) {
-        let (page, shape) = ((row >> self.layout.row_bits) as usize, self.layout.shape);
-        let (code, count) = shape.code_and_count(&self.words[page * self.layout.page_words..], self.layout.place(row));
-        (code, self.targets[page * self.codes + usize::from(code)] + count)
     }
 }

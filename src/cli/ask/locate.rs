@@ -59,7 +59,8 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
             patterns.iter().try_for_each(|pattern| {
                 job.check()?;
                 matcher.warn_of_foreign_symbols(&pattern.symbols);
-                let mut places = index.locate_at_most(&pattern.symbols, limit.unwrap_or(u64::MAX))?;
+                let mut places =
+                    index.locate_at_most(&pattern.symbols, limit.unwrap_or(u64::MAX))?.until(&job.resources.stop);
                 places.try_for_each(|place| print(pattern, place?, None))
             })
         })?;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::patterns::{self, Batches, Pattern};
 use super::search::{self, Line, SEARCH_EIGHTHS, printed};
 use crate::InputFormat;
-use crate::analysis::mems::{USUAL_MIN_LENGTH, mems};
+use crate::analysis::mems::{USUAL_MIN_LENGTH, locate, mems};
 use crate::cli::resources::ResourceArgs;
 use crate::cli::text;
 
@@ -26,6 +26,10 @@ pub(crate) struct Args {
     /// Leave out shorter matches
     #[arg(short = 'l', long, value_name = "L", default_value_t = DEFAULT_LENGTH)]
     min_length: NonZeroUsize,
+    /// Add up to so many places of each match, as columns name:strand:offset. The offset is the match's leftmost base
+    /// on the read as it was given
+    #[arg(short, long, value_name = "N")]
+    positions: Option<u64>,
     /// The format of the queries: fasta, fastq or lines [default: what the content says]
     #[arg(long, value_name = "FORMAT")]
     input_format: Option<InputFormat>,
@@ -34,21 +38,27 @@ pub(crate) struct Args {
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
-    let Args { store, queries, min_length, input_format, resources } = args;
+    let Args { store, queries, min_length, positions, input_format, resources } = args;
     search::with_index(&store, resources, SEARCH_EIGHTHS, |index, job| {
         queries.iter().try_for_each(|file| crate::input::check(file))?;
-        let (mut out, mut line, mut number) = (text::stdout(), Line::default(), 0);
+        let (mut out, mut line, mut first) = (text::stdout(), Line::default(), 0);
+        let (mut reader, mut name) = (index.store.strings(), Vec::new());
         let mut batches = Batches::new(|queries: &[Pattern]| {
-            for (query, mems) in queries.iter().zip(mems(index, queries, min_length.get(), job)?) {
-                for mem in mems {
-                    line.name(&query.name, number)
-                        .number(mem.start)
-                        .number(mem.end)
-                        .number(mem.hits)
-                        .write(&mut out)?;
+            let found = mems(index, queries, min_length.get(), job)?;
+            locate(index, queries, &found, positions.unwrap_or(0), job, &mut |query, mem, places| {
+                line.name(&queries[query].name, first + query as u64)
+                    .number(mem.start)
+                    .number(mem.end)
+                    .number(mem.hits);
+                for place in places {
+                    job.check()?;
+                    name.clear();
+                    reader.name(place.string, &mut name)?;
+                    line.name(&name, place.string).colon().strand(place.strand).colon().number(place.offset);
                 }
-                number += 1;
-            }
+                line.write(&mut out)
+            })?;
+            first += queries.len() as u64;
             printed(out.flush())
         });
         for file in &queries {

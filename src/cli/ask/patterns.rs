@@ -106,23 +106,34 @@ pub(super) fn read(file: &Path, format: Option<InputFormat>, job: &Job, each: Ea
 /// Gathers patterns, and hands them to `each` a batch at a time.
 pub(super) struct Batches<F> {
     each: F,
+    /// The first `len` are the batch. The others only keep their memory for the next patterns.
     patterns: Vec<Pattern>,
+    len: usize,
     bytes: usize,
 }
 
 impl<F: FnMut(&[Pattern]) -> Result<()>> Batches<F> {
     pub fn new(each: F) -> Self {
-        Batches { each, patterns: Vec::new(), bytes: 0 }
+        Batches { each, patterns: Vec::new(), len: 0, bytes: 0 }
     }
 
     pub fn push(&mut self, name: &[u8], symbols: &[u8]) -> Result<()> {
-        self.patterns.push(Pattern { name: name.to_vec(), symbols: symbols.to_vec() });
+        match self.patterns.get_mut(self.len) {
+            Some(old) if old.name.capacity() <= 2 * name.len() && old.symbols.capacity() <= 2 * symbols.len() => {
+                name.clone_into(&mut old.name);
+                symbols.clone_into(&mut old.symbols);
+            }
+            Some(old) => *old = Pattern { name: name.to_vec(), symbols: symbols.to_vec() },
+            None => self.patterns.push(Pattern { name: name.to_vec(), symbols: symbols.to_vec() }),
+        }
+        self.len += 1;
         self.bytes += name.len() + symbols.len() + 2 * size_of::<Pattern>();
         if self.bytes >= BATCH_BYTES { self.flush() } else { Ok(()) }
     }
 
     pub fn flush(&mut self) -> Result<()> {
-        self.bytes = 0;
-        (self.each)(&std::mem::take(&mut self.patterns))
+        self.patterns.truncate(self.len);
+        (self.len, self.bytes) = (0, 0);
+        (self.each)(&self.patterns)
     }
 }

@@ -2,15 +2,13 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::search::{self, Line, printed};
-use crate::RepeatOptions;
-use crate::analysis::repeats::repeats;
+use crate::analysis::repeats::{cache_eighths, repeats};
 use crate::cli::resources::ResourceArgs;
 use crate::cli::text;
+use crate::{Index, RepeatOptions};
 
 /// The repeats that are printed when nothing else limits them.
 const USUAL_TOP: u64 = 100;
-/// The eighths of the budget that the search for repeats leaves to the cache.
-const CACHE_EIGHTHS: u64 = 2;
 
 /// Print the maximal repeats, the longest first: the length, the number of occurrences and the sequence
 #[derive(clap::Args)]
@@ -36,7 +34,9 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let Args { store, min_length, top, resources } = args;
     let top = top.or(min_length.is_none().then_some(USUAL_TOP));
     let options = RepeatOptions { min_length: min_length.unwrap_or(1), top };
-    search::with_index(&store, resources, CACHE_EIGHTHS, |index, job| {
+    search::with_index(&store, resources, 0, |index, job| {
+        // The size of the cache depends on what the store has.
+        let index = &Index::open_with_cache(&store, job.spare as u64 / 8 * cache_eighths(index))?;
         let (mut out, mut line) = (text::stdout(), Line::default());
         repeats(index, &options, job, &mut |repeat| {
             line.number(repeat.sequence.len()).number(repeat.occurrences).text(repeat.sequence).write(&mut out)

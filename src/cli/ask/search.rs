@@ -65,6 +65,13 @@ impl Line {
         self.text(if strand == crate::Strand::Forward { b"+" } else { b"-" })
     }
 
+    /// Makes the next cell a part of the last one, after a colon.
+    pub fn colon(&mut self) -> &mut Line {
+        self.0.pop();
+        self.0.push(b':');
+        self
+    }
+
     /// Ends a line of at least one cell, and writes it.
     pub fn write(&mut self, out: &mut impl Write) -> Result<()> {
         self.0.pop();

@@ -1,0 +1,77 @@
+//! When and how an index holds its whole BWT in place of single blocks.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Index;
+use crate::bwt::compact::{Compact, Figures};
+use crate::bwt::held::{Held, View};
+use crate::error::Result;
+use crate::runtime::{Job, lock};
+
+/// The whole BWT, in the fastest form that fits the cache.
+pub(super) enum Whole {
+    Pages(Held),
+    /// Run-length coded. It serves backward search only, and leaves the rest of the cache to single blocks.
+    Runs(Box<Compact>),
+}
+
+impl Index {
+    /// Announces about so many steps at scattered rows. Once the steps announced so far would have decoded as many
+    /// blocks as there are, the whole BWT is loaded if it fits. A task of [`Job::each`] must not call this.
+    pub(crate) fn expect_steps(&self, steps: u64, job: &Job) -> Result<()> {
+        if self.whole.get().is_none() && self.steps.fetch_add(steps, Relaxed) + steps >= self.store.table.blocks() {
+            self.hold_pages(Some(job), &|| job.check())?;
+        }
+        Ok(())
+    }
+
+    /// [`Index::expect_steps`] for steps of backward search alone, for which runs will do if the pages do not fit.
+    pub(super) fn expect_searches(&self, steps: u64, job: &Job) -> Result<()> {
+        self.expect_steps(steps, job)?;
+        let table = &self.store.table;
+        if self.whole.get().is_some() || self.steps.load(Relaxed) < table.blocks() {
+            return Ok(());
+        }
+        self.hold(Figures::of(table).bytes() as u64, || {
+            Ok(Whole::Runs(Box::new(Compact::load(&self.store.db, table, job)?)))
+        })
+    }
+
+    /// The pages of the whole BWT, which are loaded now if need be, unless they do not fit.
+    pub(super) fn hold_pages(
+        &self,
+        job: Option<&Job>,
+        go_on: &(dyn Fn() -> Result<()> + Sync),
+    ) -> Result<Option<View<'_>>> {
+        self.hold(Held::bytes(&self.store.table), || Held::load(&self.store, job, go_on).map(Whole::Pages))?;
+        Ok(self.pages())
+    }
+
+    /// The pages of the whole BWT, if they have been loaded.
+    #[inline(always)]
+    pub(crate) fn pages(&self) -> Option<View<'_>> {
+        match self.whole.get() {
+            Some(Whole::Pages(held)) => Some(held.view()),
+            _ => None,
+        }
+    }
+
+    /// Takes `bytes` away from the cache of single blocks for what `load` gives, if the cache has so many.
+    fn hold(&self, bytes: u64, load: impl FnOnce() -> Result<Whole>) -> Result<()> {
+        let Some(left) = self.bwt_bytes.checked_sub(bytes) else { return Ok(()) };
+        let _loading = lock(&self.loading);
+        if self.whole.get().is_none() {
+            self.limit_blocks(left);
+            let whole = load().inspect_err(|_| self.limit_blocks(self.bwt_bytes))?;
+            if matches!(self.whole.get_or_init(|| whole), Whole::Pages(_)) {
+                self.limit_blocks(0);
+            }
+        }
+        Ok(())
+    }
+
+    fn limit_blocks(&self, bytes: u64) {
+        self.bwt.empty_and_limit(bytes);
+        *lock(&self.unused) = (None, self.bwt.capacity());
+    }
+}
