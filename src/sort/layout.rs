@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use super::rule::Rule;
+use super::skips::{Limits, Skips};
 use super::words::{DIGIT_BITS, Digits, Words};
 use crate::error::{Error, Result};
 use crate::store::proto::{Collection, Options, PaperState, Table};
@@ -39,6 +40,7 @@ impl Strings {
 
 pub(super) struct Layout {
     pub strings: Strings,
+    pub skips: Skips,
     pub words: Words,
     /// `None` if there are no cuts but the terminators.
     pub rule: Option<Rule>,
@@ -91,7 +93,7 @@ impl Places {
 }
 
 impl Layout {
-    /// The layout for a state that has at least its `step`, `uncut`, `sparse` and `unit`.
+    /// The layout for a state that has at least its `step`, `uncut`, `sparse`, `unit` and `tandems`.
     pub fn new(
         collection: &Collection,
         options: &Options,
@@ -102,8 +104,10 @@ impl Layout {
     ) -> Result<Layout> {
         let (alphabet, unit) = (Alphabet::of(collection, options), state.unit as usize);
         let table = Table::shape(slot, unit, strings.rows, strings.longest, &alphabet, options);
-        let frequencies: Vec<u64> =
-            table.alphabet.iter().map(|&byte| collection.composition[usize::from(byte)]).collect();
+        let skips = Skips::new(&state.tandems, Limits::new(strings.rows, unit));
+        // N is thus rare in an assembly, however long its gaps are.
+        let frequency = |byte: &u8| collection.composition[usize::from(*byte)] - skips.of_runs.get(byte).unwrap_or(&0);
+        let frequencies: Vec<u64> = table.alphabet.iter().map(frequency).collect();
         let digits = Digits::choose(&frequencies, !state.uncut);
         let code_bits = bits(frequencies.len() as u64).max(digits.bits);
         let len = (DIGIT_BITS.min(u64::BITS - 1 - code_bits) / digits.bits) as usize;
@@ -122,10 +126,16 @@ impl Layout {
         }
         let phrases = Phrases { len, marker: 1 << code_bits };
         let mut layout =
-            Layout { strings, words, rule, phrases, places, levels, unit, block_len: 0, chunk_len: 0, keep, table };
+            Layout { strings, skips, words, rule, phrases, places, levels, unit, block_len: 0, chunk_len: 0, keep, table };
         layout.block_len = layout.longest_block();
         layout.chunk_len = layout.longest_chunk();
         Ok(layout)
+    }
+
+    /// The length of the text that is cut, in which long tandem repeats are shortened.
+    #[inline(always)]
+    pub fn text_len(&self) -> u64 {
+        self.strings.rows - self.skips.total()
     }
 
     fn longest_block(&self) -> usize {

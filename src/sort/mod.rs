@@ -12,6 +12,7 @@ mod route;
 mod rule;
 #[cfg(test)]
 mod scale_tests;
+mod skips;
 mod stages;
 #[cfg(test)]
 mod tests;

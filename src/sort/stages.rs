@@ -122,10 +122,15 @@ impl<'a> Sorter<'a> {
         let mut state = match saved.or_else(|| request.prepared.map(|prepared| prepared.state.clone())) {
             Some(state) => state,
             None => {
-                let state = request.begin(job)?;
-                let dense = lay_out(&state)?;
-                let has_choice = !state.uncut && cuts::needs_doubling(&dense) && Rule::may_be_sparse(&dense.words);
-                PaperState { sparse: has_choice && cuts::is_repetitive(db, collection, &dense, job)?, ..state }
+                let mut state = request.begin(job)?;
+                let plain = lay_out(&state)?;
+                if !state.uncut && cuts::needs_doubling(&plain) {
+                    state.tandems = cuts::long_tandems(db, collection, &plain, job)?;
+                    let dense = lay_out(&state)?;
+                    state.sparse =
+                        Rule::may_be_sparse(&dense.words) && cuts::is_repetitive(db, collection, &dense, job)?;
+                }
+                state
             }
         };
         let layout = lay_out(&state)?;

@@ -130,6 +130,38 @@ fn long_strings_with_runs_and_repeats_give_the_arrays_of_the_definitions() {
     }
 }
 
+/// Repeats of a few units and lengths, side by side or between random symbols, so that many share their skips.
+fn long_tandems(rng: &mut fastrand::Rng, alphabet: &[u8]) -> Vec<Vec<u8>> {
+    let random = |rng: &mut fastrand::Rng, len| (0..len).map(|_| alphabet[rng.usize(..alphabet.len())]).collect();
+    let units: Vec<Vec<u8>> = [1, rng.usize(1..4), rng.usize(1..9)].map(|len| random(rng, len)).into();
+    let mut strings = vec![Vec::new(); rng.usize(1..4)];
+    for _ in 0..rng.usize(1..9) {
+        let (unit, between) = (&units[rng.usize(..3)], [0, 1, 30][rng.usize(..3)]);
+        let len = [120 + rng.usize(..200), 500, 500 + rng.usize(..4), 900, rng.usize(..1200)][rng.usize(..5)];
+        let string = rng.choice(&mut strings).unwrap();
+        string.extend(random(rng, between));
+        string.extend(unit.iter().cycle().skip(rng.usize(..2)).take(len));
+    }
+    if rng.bool() {
+        strings.push(strings[0][rng.usize(..=strings[0].len()) / 2..].to_vec());
+    }
+    strings
+}
+
+#[test]
+fn skipping_within_long_tandem_repeats_changes_no_array() {
+    for seed in 0..std::env::var("BWTDB_SEEDS").map_or(40, |seeds| seeds.parse().unwrap()) {
+        println!("seed {seed}");
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let strings = long_tandems(&mut rng, [&b"AC"[..], b"ACGT", b"ACGTN"][seed as usize % 3]);
+        let options = BuildOptions { step: None, ..random_options(&mut rng) };
+        let (folder, mut resources) = (testing::folder(), cramped(&mut rng, 0));
+        resources.tweaks.block_len = Some([5, 8, 16][rng.usize(..3)]);
+        testing::build(&folder.path().join("idx"), &strings, &options, &resources).unwrap();
+        testing::assert_holds(&folder.path().join("idx"), &strings);
+    }
+}
+
 /// The phases of a build, with the shipped length of blocks.
 fn phases(strings: &[Vec<u8>], options: &BuildOptions) -> (Route, Vec<String>) {
     let (folder, phases) = (testing::folder(), std::sync::Arc::new(std::sync::Mutex::new(Vec::new())));

@@ -1,6 +1,7 @@
 //! Writes N_0: the cuts in order, each with its phrase, and marked if it is a duplicate of the one before.
 
 use crate::error::Result;
+use crate::runtime::Job;
 use crate::sort::Work;
 use crate::sort::layout::Layout;
 use crate::sort::paper::chunk::{self, Chunk, Mark};
@@ -10,6 +11,7 @@ use crate::store::{Columns, Effort, Family, Run};
 
 pub(super) struct FirstLevel<'a> {
     pub layout: &'a Layout,
+    pub job: &'a Job,
     run: Run<'a>,
     /// The next chunk.
     next: StoredChunk,
@@ -22,7 +24,7 @@ impl<'a> FirstLevel<'a> {
     pub fn new(work: &Work<'a>, lane: usize) -> FirstLevel<'a> {
         let (layout, run) = (work.layout, work.db.run(Family::N));
         let (next, chunk) = (StoredChunk { lane: lane as u32, number: 0, rows: 0 }, Chunk::of_level(layout, 0));
-        FirstLevel { layout, run, next, chunk, block: Columns::default(), written: Vec::new() }
+        FirstLevel { layout, job: work.job, run, next, chunk, block: Columns::default(), written: Vec::new() }
     }
 
     /// The words of a key that hold the context of any cut.
@@ -31,7 +33,7 @@ impl<'a> FirstLevel<'a> {
     }
 
     /// Adds the next cut, given its LCP unless it is the first of all, the words of its key, its columns, and what
-    /// [`Stretch::sample`](super::stretch::Stretch::sample) gave.
+    /// [`Spot::sample`](super::stretch::Spot::sample) gave.
     #[inline(always)]
     pub fn push(
         &mut self,

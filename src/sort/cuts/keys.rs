@@ -103,7 +103,7 @@ impl<'a> Maker<'a> {
 ///
 /// A cut's serial number is where its stretch begins, plus the cuts before it in that stretch.
 pub(super) fn deal<'a>(work: &'a Work, keys: Keys, share: f64) -> Result<(SampleSort<'a>, Vec<u64>)> {
-    let (job, rows, stretches) = (work.job, work.layout.strings.rows, stretch::count(work.layout));
+    let (job, rows, stretches) = (work.job, work.layout.text_len(), stretch::count(work.layout));
     job.phase("cutting the strings", stretches, share);
     // A run of one symbol between two places of the sample goes into one bucket, which must fit.
     let for_runs = rows

@@ -4,6 +4,8 @@
 //! that is all. Otherwise a key is a few phrases, and [`doubling`] settles the cuts that tie.
 
 mod bucket;
+mod copies;
+mod coverage;
 mod doubling;
 mod first_level;
 mod keys;
@@ -11,15 +13,16 @@ mod minima;
 mod packed;
 mod placing;
 mod ranks;
-mod repeats;
 mod sample_sort;
 mod stretch;
+mod tandems;
 mod text;
 mod tuples;
 
 use std::ops::Range;
 
-pub(super) use self::repeats::is_repetitive;
+pub(super) use self::coverage::is_repetitive;
+pub(super) use self::tandems::long_tandems;
 use super::Work;
 use super::layout::Layout;
 use crate::error::Result;

@@ -18,11 +18,11 @@ pub(super) fn shift(layout: &Layout) -> u32 {
 }
 
 pub(super) fn count(layout: &Layout) -> u64 {
-    layout.strings.rows.div_ceil(1 << shift(layout))
+    layout.text_len().div_ceil(1 << shift(layout))
 }
 
 pub(super) fn positions(layout: &Layout, number: u64) -> Range<u64> {
-    number << shift(layout)..layout.strings.rows.min((number + 1) << shift(layout))
+    number << shift(layout)..layout.text_len().min((number + 1) << shift(layout))
 }
 
 pub(super) struct Stretch<'a> {
@@ -55,14 +55,14 @@ impl<'a> Stretch<'a> {
             let kind = layout.words.digits.rare.iter().position(|&rare| rare == code);
             symbols[usize::from(byte)] = (code, kind.map_or(USUAL, |kind| kind as u16 + 1));
         }
-        let (text, packed) = (Text::new(db, collection, layout.strings.numbers.clone())?, Packed::new(layout));
+        let (text, packed) = (Text::new(db, collection, layout)?, Packed::new(layout));
         let (cuts, rare, hashes, own) = Default::default();
         Ok(Stretch { layout, text, margin, symbols, packed, cuts, rare, hashes, own })
     }
 
     /// Finds the cuts among some positions. Stretches must be loaded in order.
     pub fn load(&mut self, Range { start, end }: Range<u64>) -> Result<()> {
-        let rows = self.layout.strings.rows;
+        let rows = self.layout.text_len();
         self.text.load(start.saturating_sub(self.layout.levels as u64)..rows.min(end + self.margin))?;
         vectorised(
             #[inline(always)]
@@ -132,8 +132,10 @@ impl<'a> Stretch<'a> {
             let seed = |nth: usize| -> [u32; LANES] { *hashes[first + nth..].first_chunk().unwrap_or(&[0; LANES]) };
             let least =
                 |a: [u32; LANES], b: [u32; LANES]| -> [u32; LANES] { std::array::from_fn(|lane| a[lane].min(b[lane])) };
-            let (ends, inner) = (least(seed(0), seed(seeds)), (1..seeds).map(seed).fold([u32::MAX; LANES], least));
-            let mut found = (0..LANES).fold(0u32, |found, lane| found | u32::from(ends[lane] <= inner[lane]) << lane);
+            let (own, last, inner) = (seed(0), seed(seeds), (1..seeds).map(seed).fold([u32::MAX; LANES], least));
+            // Of equal seeds the first is the least, so a tandem repeat has one such cut in each period.
+            let is_cut = |lane: usize| (own[lane] <= inner[lane]) | (last[lane] < inner[lane]);
+            let mut found = (0..LANES).fold(0u32, |found, lane| found | u32::from(is_cut(lane)) << lane);
             found &= (1 << LANES.min(windows - first)) - 1;
             while found != 0 {
                 cuts.push((range.start + first) as u32 + found.trailing_zeros());
@@ -208,7 +210,7 @@ impl<'a> Stretch<'a> {
         let (phrases, width) = (self.layout.phrases, self.layout.words.digits.bits);
         let (columns, place) = columns.split_at_mut(columns.len() - usize::from(self.layout.places.for_all));
         if let [place] = place {
-            *place = self.place(cut, hints).0;
+            *place = self.spot(cut, hints).place(self.layout);
         }
         let (start, mut end) = (self.phrase_start(cut), self.cuts[cut] as usize);
         let code = start.checked_sub(1).map_or(0, |before| self.symbols[usize::from(self.text.bytes[before])].0);
@@ -222,19 +224,41 @@ impl<'a> Stretch<'a> {
         }
     }
 
-    /// The place of a cut, and the length of the suffix there.
     #[inline(always)]
-    fn place(&self, cut: usize, hints: &mut Hints) -> (u64, u64) {
-        let position = self.position(cut);
+    pub fn spot(&self, cut: usize, hints: &mut Hints) -> Spot {
+        let position = self.layout.skips.real(self.position(cut));
         let (string, span) = self.text.string_of(position, &mut hints.string);
-        (self.layout.places.join(string, position - span.start), span.end - 1 - position)
+        let levels = (self.cuts[cut] as usize + 1 - self.phrase_start(cut)) as u64;
+        Spot { string, offset: position - span.start, len: span.end - 1 - position, levels }
+    }
+}
+
+/// Where a cut is in its string.
+#[derive(Clone, Copy)]
+pub(super) struct Spot {
+    string: u64,
+    offset: u64,
+    /// The length of the suffix there, and the suffixes of its phrase.
+    len: u64,
+    levels: u64,
+}
+
+impl Spot {
+    /// The spot of a cut with the same phrase, so many symbols further on.
+    #[inline(always)]
+    pub fn later(self, symbols: u64) -> Spot {
+        Spot { offset: self.offset + symbols, len: self.len - symbols, ..self }
     }
 
-    /// If a suffix of a cut's phrase is sampled: the place of the cut, and the level of the first such suffix.
     #[inline(always)]
-    pub fn sample(&self, cut: usize, hints: &mut Hints) -> Option<(u64, u32)> {
-        let (place, len) = self.place(cut, hints);
-        let level = len.max(1).next_multiple_of(SAMPLE_EVERY as u64) - len;
-        (level as usize <= self.cuts[cut] as usize - self.phrase_start(cut)).then_some((place, level as u32))
+    pub fn place(self, layout: &Layout) -> u64 {
+        layout.places.join(self.string, self.offset)
+    }
+
+    /// If a suffix of the cut's phrase is sampled: the place of the cut, and the level of the first such suffix.
+    #[inline(always)]
+    pub fn sample(self, layout: &Layout) -> Option<(u64, u32)> {
+        let level = self.len.max(1).next_multiple_of(SAMPLE_EVERY as u64) - self.len;
+        (level < self.levels).then_some((self.place(layout), level as u32))
     }
 }

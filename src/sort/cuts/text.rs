@@ -1,8 +1,12 @@
 //! The strings as one text, in which a line feed stands for each terminator, read a range at a time.
+//!
+//! Positions are those of the short text, which lacks the layout's skips, unless they are called *real*.
 
 use std::ops::Range;
 
 use crate::error::Result;
+use crate::sort::layout::Layout;
+use crate::sort::skips::Skips;
 use crate::store::proto::Collection;
 use crate::store::{Db, StringReader};
 
@@ -12,38 +16,51 @@ pub(super) const TERMINATOR_BYTE: u8 = b'\n';
 pub(super) struct Text<'a> {
     reader: StringReader<'a>,
     strings: Range<u64>,
-    /// What to take off a string's start in the store, plus its number, for its position in this text.
+    skips: &'a Skips,
+    /// What to take off a string's start in the store, plus its number, for its real position.
     origin: u64,
     /// The position of the first of `bytes`.
     pub start: u64,
     pub bytes: Vec<u8>,
     /// The first string that has any of `bytes`.
     first_string: u64,
-    /// Where that string and each later one that has any of `bytes` begins, and where the next one does.
+    /// The real positions at which that string and each later one that has any of `bytes` begin, and the next one.
     starts: Vec<u64>,
 }
 
 impl<'a> Text<'a> {
-    pub fn new(db: &'a Db, collection: &Collection, strings: Range<u64>) -> Result<Text<'a>> {
-        let mut reader = StringReader::new(db, collection);
+    pub fn new(db: &'a Db, collection: &Collection, layout: &'a Layout) -> Result<Text<'a>> {
+        let (mut reader, strings, skips) = (StringReader::new(db, collection), layout.strings.numbers.clone(), &layout.skips);
         let (origin, first_string) = (reader.span(strings.start)?.start + strings.start, strings.start);
-        Ok(Text { reader, strings, origin, start: 0, bytes: Vec::new(), first_string, starts: vec![0] })
+        Ok(Text { reader, strings, skips, origin, start: 0, bytes: Vec::new(), first_string, starts: vec![0] })
     }
 
     /// Makes `bytes` those of a range, or more. No range may begin before the one before it.
     pub fn load(&mut self, range: Range<u64>) -> Result<()> {
+        let real = self.skips.real(range.start);
         if range.start < self.start + self.bytes.len() as u64 {
             self.bytes.drain(..(range.start - self.start) as usize);
-            let passed = self.starts.partition_point(|&start| start <= range.start) - 1;
+            let passed = self.starts.partition_point(|&start| start <= real) - 1;
             self.starts.drain(..passed);
             self.first_string += passed as u64;
         } else {
             self.bytes.clear();
-            self.first_string = self.string_at(range.start)?;
+            self.first_string = self.string_at(real)?;
             self.starts = vec![self.reader.span(self.first_string)?.start + self.first_string - self.origin];
         }
         self.start = range.start;
-        let mut at = self.start + self.bytes.len() as u64;
+        while let at = self.start + self.bytes.len() as u64
+            && at < range.end
+        {
+            let real = self.skips.real(at);
+            self.append(real..real + self.skips.unbroken(at).min(range.end - at))?;
+        }
+        Ok(())
+    }
+
+    /// Appends a range of real positions to `bytes`.
+    fn append(&mut self, range: Range<u64>) -> Result<()> {
+        let mut at = range.start;
         while at < range.end {
             let mut string = self.first_string + self.starts.len() as u64 - 1;
             if at < self.starts[self.starts.len() - 1] {
@@ -76,7 +93,7 @@ impl<'a> Text<'a> {
         Ok(string)
     }
 
-    /// The string at a loaded position, counted from the first of the text, and the positions that it and its
+    /// The string at a loaded real position, counted from the first of the text, and the real positions that it and its
     /// terminator have. `hint` remembers the last answer, and positions must ascend while it is kept.
     #[inline(always)]
     pub fn string_of(&self, position: u64, hint: &mut usize) -> (u64, Range<u64>) {

@@ -24,7 +24,7 @@ const MOST_WORDS: u64 = 1 << 18;
 
 /// The answer depends on the strings alone, so all parts of a build agree on it.
 pub(in crate::sort) fn is_repetitive(db: &Db, collection: &Collection, layout: &Layout, job: &Job) -> Result<bool> {
-    let (rows, len) = (layout.strings.rows, layout.unit as u64 / 2 + 1);
+    let (rows, len) = (layout.text_len(), layout.unit as u64 / 2 + 1);
     let places = (OVERLAPS * rows / len).isqrt().min(rows / len / PART).max(1);
     let stride = rows / places;
     // Words are left out by their hashes, so that each is seen as often as before or not at all.

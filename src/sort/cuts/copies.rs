@@ -1,0 +1,55 @@
+//! Gives N_0 the cuts that the [skips](crate::sort::skips) have taken out of long tandem repeats.
+//!
+//! A cut in the period of a skip is a *model* for those in the periods that it stands for. Models that begin alike
+//! have consecutive rows, one for each repeat. Their copies repeat that *group* of rows, once for every period.
+
+use super::first_level::FirstLevel;
+use super::stretch::Spot;
+use crate::error::Result;
+use crate::sort::skips::Skip;
+
+pub(super) struct Model {
+    pub row: u64,
+    /// Its position in the short text.
+    pub position: u64,
+    pub skip: Skip,
+    pub spot: Spot,
+    /// The words of its context, and its columns.
+    pub entry: Vec<u64>,
+}
+
+/// Adds a group and its copies, given the models' LCPs in the short text, and the position of the row before them.
+pub(super) fn push_group(level: &mut FirstLevel, group: &[Model], lcps: &[u32], mut before: u64) -> Result<()> {
+    let (layout, Skip { period, copies, .. }) = (level.layout, group[0].skip);
+    let real = |(model, &lcp): (&Model, &u32)| {
+        layout.skips.real_lcp([std::mem::replace(&mut before, model.position), model.position], lcp)
+    };
+    let lcps: Vec<u32> = group.iter().zip(lcps).map(real).collect();
+    let rest = |model: &Model| (model.skip.repeat_end - layout.skips.real(model.position)) as u32;
+    let (first_rest, last_rest) = (rest(&group[0]), rest(&group[group.len() - 1]));
+    // Where a repeat ends in a greater symbol than its own, the longer rests come first.
+    let is_descending = lcps[0] >= first_rest;
+    let context_words = FirstLevel::context_words(layout);
+    let place_column = if layout.places.for_all { layout.columns(0) - 1 } else { usize::MAX };
+    for number in 0..copies {
+        let shift = (period * if is_descending { number } else { copies - 1 - number }) as u32;
+        for (index, (model, &lcp)) in group.iter().zip(&lcps).enumerate() {
+            // The first row of a copy shares with the one before it the shorter of their rests.
+            let lcp = match (index, number) {
+                (0, 0) => lcp,
+                (0, _) if !is_descending => last_rest - shift - period as u32,
+                _ => lcp - shift,
+            };
+            let spot = model.spot.later(shift.into());
+            let column = |column| match column == place_column {
+                true => spot.place(layout),
+                false => model.entry[context_words + column],
+            };
+            level.push(Some(lcp), |word| model.entry[word], column, spot.sample(layout))?;
+        }
+        if number.is_multiple_of(layout.unit as u64) {
+            level.job.check()?;
+        }
+    }
+    Ok(())
+}
