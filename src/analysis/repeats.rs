@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::reads::Reads;
-use crate::bwt::held::Held;
+use crate::bwt::held::Pages;
 use crate::error::{Error, Result};
 use crate::query::{Index, example};
 use crate::runtime::cpu::prefetch;
@@ -185,9 +185,9 @@ fn rows_of_reads(reads: &Reads, job: &Job) -> Result<Vec<AtomicU64>> {
     job.phase("telling the strands apart", reads.symbols() + reads.len(), 0.6);
     // Nothing else takes memory yet, not even the cache.
     let (store, room) = (&reads.index.store, (job.spare as u64 / 16 * 15).saturating_sub(bytes));
-    let loads = reads.index.pages().is_none() && Held::bytes(&store.table) <= room;
-    let held = loads.then(|| Held::load(store, Some(job), &|| job.check())).transpose()?;
-    if let Some(pages) = held.as_ref().map(Held::view).or(reads.index.pages()) {
+    let loads = reads.index.pages().is_none() && Pages::bytes(&store.table) <= room;
+    let held = loads.then(|| Pages::load(&store.db, &store.table, Some(job), &|_| job.check())).transpose()?;
+    if let Some(pages) = held.as_ref().map(Pages::view).or(reads.index.pages()) {
         job.each(reads.shares(), |share| {
             let fetch = |row: u64| prefetch(&marks, (row / 64) as usize);
             let mark = |row: u64, _, _| _ = marks[(row / 64) as usize].fetch_or(1 << (row % 64), Relaxed);

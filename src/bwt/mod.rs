@@ -1,6 +1,5 @@
 //! Rank on a BWT, and its inversion, for all who need them.
 
-pub(crate) mod compact;
 pub(crate) mod held;
 pub(crate) mod invert;
 pub(crate) mod rank;

@@ -1,7 +1,9 @@
 //! A block of the BWT as bit planes with counts, on which rank and select take a few instructions.
 
+use std::ops::Range;
+
 use crate::runtime::cpu::{CACHE_LINE, prefetch, vectorised};
-use crate::store::encoding::bit_plane;
+use crate::store::encoding::{bit_plane, from_bit_planes};
 
 /// Rows in a line. A line is two words of each plane, then a 16-bit count of each code in the lines before it. With up
 /// to eight codes that is 64 bytes, so a rank misses the processor's cache once.
@@ -101,7 +103,7 @@ impl Shape {
 
     /// The words of a block that hold the line with row `at`.
     #[inline(always)]
-    pub fn words_of_line(self, at: usize) -> std::ops::Range<usize> {
+    pub fn words_of_line(self, at: usize) -> Range<usize> {
         let start = self.first_line() + at / LINE * self.line_words;
         start..start + self.line_words
     }
@@ -127,13 +129,47 @@ impl Shape {
 
     /// Occurrences of `code` in this block before row `at`. It reads just one line.
     #[inline(always)]
-    pub fn count_before(self, block: &[u64], code: u8, at: usize) -> u64 {
+    fn count_before(self, block: &[u64], code: u8, at: usize) -> u64 {
+        self.count_within_run(block, code, at).0
+    }
+
+    /// Returns [`Shape::count_before`], and whether row `at` and the row before it lie in one line and both have `code`.
+    #[inline(always)]
+    pub fn count_within_run(self, block: &[u64], code: u8, at: usize) -> (u64, bool) {
         #[inline(always)]
-        fn of(shape: Shape, block: &[u64], code: u8, at: usize) -> u64 {
+        fn of(shape: Shape, block: &[u64], code: u8, at: usize) -> (u64, bool) {
             let line = shape.line(block, at / LINE);
-            shape.count(line, code) + u64::from((shape.matches(line, code) & ((1 << (at % LINE)) - 1)).count_ones())
+            let (matches, bit) = (shape.matches(line, code), 1 << (at % LINE));
+            let count = shape.count(line, code) + u64::from((matches & (bit - 1)).count_ones());
+            (count, matches & matches << 1 & bit != 0)
         }
         if self.planes == 3 { of(Shape::DNA, block, code & 7, at) } else { of(self, block, code, at) }
+    }
+
+    /// Appends the codes of some rows of this block to `out`.
+    pub fn decode(self, block: &[u64], rows: Range<usize>, out: &mut Vec<u8>) {
+        #[inline(always)]
+        fn of(shape: Shape, block: &[u64], first_half: usize, out: &mut [[u8; 64]]) {
+            for (half, codes) in (first_half..).zip(out) {
+                let line = shape.line(block, half / 2);
+                *codes = from_bit_planes((0..shape.planes).map(|plane| line[2 * plane + half % 2]));
+            }
+        }
+        let (start, first_half, excess) = (out.len(), rows.start / 64, rows.start % 64);
+        out.resize(start + (excess + rows.len()).next_multiple_of(64), 0);
+        let halves = out[start..].as_chunks_mut().0;
+        vectorised(
+            #[inline(always)]
+            || {
+                if self.planes == 3 {
+                    of(Shape::DNA, block, first_half, halves)
+                } else {
+                    of(self, block, first_half, halves)
+                }
+            },
+        );
+        out.drain(start..start + excess);
+        out.truncate(start + rows.len());
     }
 
     #[inline(always)]

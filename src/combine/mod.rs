@@ -1,11 +1,21 @@
 //! Tables to a table: what `append`, `merge` and `remove` do with finished indexes.
 //!
-//! Each finished index is a [`shard`] that is sorted already, and the new strings are one that is not. [`assemble`] has
-//! that sorted, and [`fold`]s the shards two at a time in the order of the [`schedule`].
+//! Each finished index is a [`shard`] that is sorted already, and the new strings are a shard that is not. [`assemble`]
+//! has that one sorted, and then [`unite`]s the shards two at a time, in the order of the [`schedule`]. [`subtract`]
+//! takes strings out of a table again. Both work in [`rounds`], between which there can be a checkpoint.
 
 pub(crate) mod assemble;
 mod budget;
 pub(crate) mod costs;
-pub(crate) mod fold;
+mod gaps;
+mod log;
+mod method;
+mod minima;
+mod rewrite;
+mod rounds;
 mod schedule;
 pub(crate) mod shard;
+mod side;
+pub(crate) mod subtract;
+mod unite;
+mod walk;

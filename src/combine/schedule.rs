@@ -1,39 +1,41 @@
-//! The order in which a list of shards is folded into one.
+//! The order in which a list of shards is united, two neighbours at a time.
 //!
-//! A fold walks one side, at a high cost a row, and only streams the other. So the cheapest tree of folds is lopsided:
-//! about a fifth of the rows are walked into the rest. It is found from the top. Each list is split where its last fold
-//! costs least for what it achieves, which is the entropy of the split.
+//! A union walks one side, at a high cost for each row, and only copies the other. So the cheapest tree of unions is
+//! lopsided: about a fifth of the rows are walked into the rest. The tree is found from the top. Each list is split where
+//! the cost of its last union, divided by the entropy of the split, is least. An even split has the most entropy, and
+//! leaves the least work to the unions below it.
 
 use std::ops::Range;
 
 use super::costs;
-use super::fold::method::{Method, can_hold};
+use super::method::{Method, can_hold};
 use super::shard::Context;
 use crate::store::proto::Shard;
 
 impl Context<'_> {
-    /// A fold holds one of its sides in memory. So at most one shard may be too large to hold, and then there is always
-    /// an order of folds in which one side of each fits.
-    pub fn can_fold(&self, shards: &[Shard]) -> bool {
+    /// Whether there is an order of unions in which each can hold one of its sides. That is so unless several shards are
+    /// too large to hold.
+    pub fn can_unite(&self, shards: &[Shard]) -> bool {
         shards.iter().filter(|shard| !can_hold(self, shard)).count() <= 1
     }
 
-    /// The folds that make one shard of all. Each is the place of the first of its two shards, in the list as the
-    /// earlier folds leave it, and its cost.
-    pub fn folds(&self, shards: &[Shard]) -> Vec<(usize, u64)> {
-        // The folds are found last first. A range's place counts one shard for each finished range before it.
-        let (mut folds, mut ranges) = (Vec::new(), vec![(0..shards.len(), 0)]);
+    /// The unions that make one shard of all, in order. Each is given by its cost and by the place of its first shard,
+    /// in the list as the earlier unions leave it.
+    pub fn unions(&self, shards: &[Shard]) -> Vec<(usize, u64)> {
+        // The last union is found first. When a range's turn comes, each range before it has become one shard, and
+        // `place` counts those.
+        let (mut unions, mut ranges) = (Vec::new(), vec![(0..shards.len(), 0)]);
         while let Some((Range { start, end }, place)) = ranges.pop() {
             if let Some((split, cost)) = self.best_split(&shards[start..end]) {
-                folds.push((place, cost));
+                unions.push((place, cost));
                 ranges.extend([(start..start + split, place), (start + split..end, place + 1)]);
             }
         }
-        folds.reverse();
-        folds
+        unions.reverse();
+        unions
     }
 
-    /// How many of the shards go into the first side of their last fold, and what that fold costs.
+    /// Returns how many of the shards go into the first side of their last union, and what that union costs.
     fn best_split(&self, shards: &[Shard]) -> Option<(usize, u64)> {
         let (first, last) = (shards.first()?, shards.last()?);
         let mut tails = vec![last.clone()];
@@ -55,9 +57,9 @@ impl Context<'_> {
         best.map(|(_, split)| split)
     }
 
-    /// What is left to do.
+    /// The cost of sorting the shards that have no table, and of uniting them all.
     pub fn cost(&self, shards: &[Shard]) -> u64 {
-        let folds = self.folds(shards).into_iter().map(|(_, cost)| cost);
-        shards.iter().map(costs::sort).chain(folds).sum()
+        let unions = self.unions(shards).into_iter().map(|(_, cost)| cost);
+        shards.iter().map(costs::sort).chain(unions).sum()
     }
 }

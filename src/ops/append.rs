@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::Summary;
-use super::grow::Union;
+use super::grow::OldIndexes;
 use super::read::{self, Inputs};
 use crate::error::Result;
 use crate::input::InputFormat;
@@ -69,15 +69,15 @@ pub fn append_from_strings(
 fn append_inputs(store: &Path, inputs: Inputs, resources: &Resources) -> Result<Summary> {
     Job::run(resources, |job| {
         let draft = Draft::begin(store, Existing::Require, job)?;
-        let (mut union, old, stamp) = (Union::default(), Snapshot::open(store)?, inputs.stamp());
-        union.add_store(store, &old)?;
-        let fill = |draft: &Draft, union: &Union| {
+        let (mut indexes, old, stamp) = (OldIndexes::default(), Snapshot::open(store)?, inputs.stamp());
+        indexes.add_store(store, &old)?;
+        let fill = |draft: &Draft, indexes: &OldIndexes| {
             job.phase("copying the strings", 0, 0.05);
             let mut writer = StringWriter::after(draft.db(), &old.db, &old.collection, &|| job.check())?;
             drop(old);
-            let batch = read::read_inputs(&mut writer, inputs, &union.options, job)?;
+            let batch = read::read_inputs(&mut writer, inputs, &indexes.options, job)?;
             Ok((writer.finish()?, Some(batch)))
         };
-        union.grow(draft, stamp, fill, job)
+        indexes.grow(draft, stamp, fill, job)
     })
 }

@@ -7,28 +7,28 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::{Summary, resume, slips};
 use crate::combine::assemble::assemble;
 use crate::combine::costs;
-use crate::combine::shard::{Context, Source};
+use crate::combine::shard::{Context, OldStore};
 use crate::error::{Error, Result};
 use crate::runtime::Job;
 use crate::sort::Route;
-use crate::store::proto::{Batch, Checkpoint, Collection, Manifest, Options, PaperState, Shard};
+use crate::store::proto::{Batch, Checkpoint, Collection, Manifest, Options, Shard};
 use crate::store::{Draft, Snapshot};
 
-/// Finished indexes are sorted again only if folding would cost so many times as much.
+/// Finished indexes are sorted again only if uniting them would cost so many times as much.
 const REBUILD_FACTOR: f64 = 1.15;
 /// Nor are they sorted again to save less than a millisecond. Tests take that route with tiny inputs.
 const LEAST_SAVING: u64 = if cfg!(test) { 0 } else { 1_000_000 };
 
 /// The finished indexes that the new one is made of.
 #[derive(Default)]
-pub(super) struct Union {
+pub(super) struct OldIndexes {
     pub options: Options,
-    pub stores: Vec<Source>,
+    pub stores: Vec<OldStore>,
     pub shards: Vec<Shard>,
     pub batches: Vec<Batch>,
 }
 
-impl Union {
+impl OldIndexes {
     pub fn add_store(&mut self, path: &Path, store: &Snapshot) -> Result<()> {
         if let Some((first, option)) = self.stores.first().zip(self.options.difference(&store.options)) {
             let (first, path) = (first.path.display(), path.display());
@@ -37,7 +37,7 @@ impl Union {
         let first = self.shards.last().map_or(0, |last| last.numbers().end);
         self.options = store.options.clone();
         self.shards.push(Shard::of_store(store, self.stores.len(), first));
-        self.stores.push(Source::new(path, store));
+        self.stores.push(OldStore::new(path, store));
         let renumber = |batch: &Batch| Batch { first_string: first + batch.first_string, ..batch.clone() };
         let earlier = self.batches.len();
         self.batches.extend(store.batches.iter().map(renumber));
@@ -53,13 +53,13 @@ impl Union {
         self,
         draft: Draft,
         stamp: Option<u64>,
-        fill: impl FnOnce(&Draft, &Union) -> Result<(Collection, Option<Batch>)>,
+        fill: impl FnOnce(&Draft, &OldIndexes) -> Result<(Collection, Option<Batch>)>,
         job: &Job,
     ) -> Result<Summary> {
         // A plan that was made for a larger budget may have too many shards that cannot be held.
         let suits = |draft: &Draft, saved: &Checkpoint| {
             let all = saved.manifest.as_ref().and_then(|manifest| manifest.collection.as_ref());
-            all.is_some_and(|all| Context::new(draft.db(), all, &self.options, job).can_fold(&saved.shards))
+            all.is_some_and(|all| Context::new(draft.db(), all, &self.options, job).can_unite(&saved.shards))
         };
         let describe = |draft: &Draft| {
             let (collection, batch) = fill(draft, &self)?;
@@ -82,34 +82,24 @@ impl Union {
 
         let collection = manifest.collection.clone().unwrap_or_default();
         let context = Context { stores: &self.stores, ..Context::new(draft.db(), &collection, &self.options, job) };
-        let (saved, paper_state) = (std::mem::take(&mut state.shards), state.paper_state.take());
-        let is_fresh = saved.is_empty();
-        let shards = if is_fresh { self.plan(&context)? } else { saved };
-        if is_fresh {
-            (state.folds, state.rebuilds) = (shards.len() as u32 - 1, shards[0].table.is_none());
+        if state.shards.is_empty() {
+            state.shards = self.plan(&context)?;
+            (state.unions, state.rebuilds) = (state.shards.len() as u32 - 1, state.shards[0].table.is_none());
         }
-        let mut save = |shards: &[Shard], paper_state: Option<&PaperState>| {
-            draft.checkpoint(&Checkpoint {
-                shards: shards.to_vec(),
-                paper_state: paper_state.cloned(),
-                ..state.clone()
-            })
-        };
-        let table = assemble(&context, shards, paper_state, &mut save)?.table;
-        let route = match state.folds {
+        let route = match state.unions {
             _ if state.rebuilds => Route::Rebuilt,
             0 => Route::Copied,
-            folds => Route::Folded { folds },
+            unions => Route::United { unions },
         };
-        Ok((Manifest { table, ..manifest }, route))
+        Ok((Manifest { table: assemble(&context, draft, state)?.table, ..manifest }, route))
     }
 
-    /// The finished indexes and the new strings, as shards to fold; or all strings afresh, if that costs much less or
+    /// The finished indexes and the new strings, as shards to unite; or all strings afresh, if that costs much less or
     /// if several shards are too large to hold.
     fn plan(&self, context: &Context) -> Result<Vec<Shard>> {
         let (all, old) = (Shard::of(context.collection), self.shards.iter().map(|shard| shard.strings).sum());
         let shards: Vec<Shard> = self.shards.iter().cloned().chain(context.measure(old)?).collect();
         let most = (costs::sort(&all) as f64 * REBUILD_FACTOR) as u64 + LEAST_SAVING;
-        Ok(if context.can_fold(&shards) && context.cost(&shards) <= most { shards } else { vec![all] })
+        Ok(if context.can_unite(&shards) && context.cost(&shards) <= most { shards } else { vec![all] })
     }
 }

@@ -17,7 +17,7 @@ pub(super) fn options(rng: &mut Rng) -> BuildOptions {
     BuildOptions { da: rng.bool(), sa: rng.bool(), order, ..BuildOptions::default() }
 }
 
-/// A budget in which a fold holds from a small share of the strings to all of them.
+/// A budget in which a union holds from a small share of the strings to all of them.
 pub(super) fn tight(rng: &mut Rng, strings: &[Vec<u8>]) -> Resources {
     let rows: usize = strings.iter().map(|string| string.len() + 1).sum();
     let mut resources = Resources::default().threads(rng.usize(1..=3));
@@ -70,8 +70,8 @@ fn batches(rng: &mut Rng) -> Vec<Vec<Vec<u8>>> {
 
 fn kind(route: Route) -> &'static str {
     match route {
-        Route::Folded { folds: 1 } => "one fold",
-        Route::Folded { .. } => "folds",
+        Route::United { unions: 1 } => "one union",
+        Route::United { .. } => "unions",
         Route::Rebuilt => "rebuilt",
         Route::Copied => "copied",
         Route::Subtracted | Route::RestRebuilt => "removed",
@@ -105,7 +105,7 @@ fn appends_give_what_one_build_would() {
             testing::assert_holds(&store, &strings);
         }
     }
-    assert!(routes.is_superset(&["one fold", "rebuilt"].into()), "{routes:?}");
+    assert!(routes.is_superset(&["one union", "rebuilt"].into()), "{routes:?}");
 }
 
 #[test]
@@ -132,7 +132,7 @@ fn merges_give_what_one_build_would() {
         let ends = batches.iter().scan(0, |end, batch| Some(std::mem::replace(end, *end + batch.len() as u64)..*end));
         assert!(listed.iter().map(|batch| batch.first_string..batch.first_string + batch.strings).eq(ends));
     }
-    assert!(routes.is_superset(&["folds", "copied"].into()), "{routes:?}");
+    assert!(routes.is_superset(&["unions", "copied"].into()), "{routes:?}");
 }
 
 #[test]
@@ -154,9 +154,9 @@ fn stores_that_are_too_large_to_hold_are_sorted_again() {
     }
 }
 
-/// The old index is too large to be held with its LCP, and has other symbols than the new strings.
+/// The old index is held as pages or as runs, and has other symbols than the new strings.
 #[test]
-fn appends_that_hold_only_the_bwt_give_what_one_build_would() {
+fn small_appends_give_what_one_build_would() {
     let scans = Arc::new(AtomicUsize::new(0));
     for seed in 0..12 {
         println!("seed {seed}");
@@ -174,7 +174,7 @@ fn appends_that_hold_only_the_bwt_give_what_one_build_would() {
         let mut resources = tight(&mut rng, &strings).observer(move |event| {
             scans.fetch_add(usize::from(matches!(event, Event::Phase(name) if name.ends_with("minima"))), Relaxed);
         });
-        resources.tweaks.spare = Some(5 * strings.concat().len());
+        resources.tweaks.spare = Some([5, 3][seed as usize % 2] * strings.concat().len());
         append(&store, &new, &resources).unwrap();
         strings.extend(new);
         testing::assert_holds(&store, &strings);
@@ -268,6 +268,50 @@ fn appends_and_merges_resume_with_any_budget() {
     assert!(notes.contains("append: resuming") && notes.contains("merge: resuming"), "{notes}");
 }
 
+/// Reads of a small genome, with some errors, and with an N here and there.
+pub(super) fn reads(rng: &mut Rng, count: usize) -> Vec<Vec<u8>> {
+    let genome: Vec<u8> = (0..500).map(|_| b"ACGT"[rng.usize(..4)]).collect();
+    let read = |_| {
+        let read = genome[rng.usize(..450)..][..rng.usize(..50)].iter();
+        read.map(|&base| if rng.u8(..40) == 0 { b"ACGTN"[rng.usize(..5)] } else { base }).collect()
+    };
+    (0..count).map(read).collect()
+}
+
+/// Makes `work` fail soon after each of its checkpoints until it succeeds, and returns the notes of all attempts.
+pub(super) fn resume_often(store: &Path, rng: &mut Rng, work: impl Fn(&Resources) -> Result<Summary>) -> String {
+    let entries = || store.read_dir().unwrap().map(|entry| entry.unwrap().file_name()).collect::<BTreeSet<_>>();
+    let (notes, mut writes) = (Arc::new(Mutex::new(String::new())), 0);
+    loop {
+        let (heard, before) = (notes.clone(), entries());
+        let mut resources = Resources::default().threads(rng.usize(1..=2)).observer(move |event| {
+            if let Event::Note(note) = event {
+                heard.lock().unwrap().push_str(&format!("{note}\n"));
+            }
+        });
+        resources.tweaks.block_len = Some(12);
+        match work(&failing(resources, writes)) {
+            Ok(_) => return notes.lock().unwrap().clone(),
+            Err(error) => assert!(matches!(error, Error::DiskFull(_)), "{error}"),
+        }
+        writes = if entries() == before { 2 * writes + 10 } else { writes / 2 };
+    }
+}
+
+#[test]
+fn an_append_resumes_within_each_stage_of_its_union() {
+    let (mut rng, folder) = (Rng::with_seed(1), testing::folder());
+    let (strings, store) = (reads(&mut rng, 1000), folder.path().join("idx"));
+    let options = BuildOptions { da: true, sa: true, ..BuildOptions::default() };
+    testing::build(&store, &strings[..750], &options, &Resources::default()).unwrap();
+    let notes = resume_often(&store, &mut rng, |resources| append(&store, &strings[750..], resources));
+    testing::assert_holds(&store, &strings);
+    for stage in ["walk", "range minima", "rewrite"] {
+        assert!(notes.contains(&format!("after a part of the stage \"{stage}\"")), "{notes}");
+    }
+    assert!(notes.contains("carry the LCPs"), "{notes}");
+}
+
 #[test]
 fn the_checkpoint_of_an_append_is_not_taken_for_other_work() {
     let (old, new) = (vec![b"GATTACA".to_vec()], vec![b"TACA".to_vec()]);
@@ -311,7 +355,7 @@ fn a_failed_append_leaves_the_old_index() {
 }
 
 #[test]
-fn folds_leave_no_table_but_the_last() {
+fn unions_leave_no_table_but_the_last() {
     let (mut rng, folder) = (Rng::with_seed(1), testing::folder());
     let strings: Vec<Vec<u8>> = (0..8).map(|_| (0..5000).map(|_| b"ACGT"[rng.usize(..4)]).collect()).collect();
     let path = |name: &str| folder.path().join(name);
@@ -321,7 +365,7 @@ fn folds_leave_no_table_but_the_last() {
         testing::build(&path(name), strings, &options, &resources).unwrap();
     }
     let route = crate::merge(path("merged"), ["a", "b", "c"].map(path), &Default::default(), &resources).unwrap().route;
-    assert_eq!(route, Route::Folded { folds: 2 });
+    assert_eq!(route, Route::United { unions: 2 });
     let [one, many] = ["whole", "merged"].map(|name| Snapshot::open(&path(name)).unwrap().db.bytes(Family::Lcp));
     assert!(many < one * 3 / 2, "{many} {one}");
 }

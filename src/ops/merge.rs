@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::Summary;
-use super::grow::Union;
+use super::grow::OldIndexes;
 use super::resume::NO_INPUTS;
 use crate::error::{Error, Result};
 use crate::runtime::{Job, Resources};
@@ -42,27 +42,27 @@ pub fn merge(
     options: &MergeOptions,
     resources: &Resources,
 ) -> Result<Summary> {
-    let (store, mut union) = (store.as_ref(), Union::default());
+    let (store, mut indexes) = (store.as_ref(), OldIndexes::default());
     for path in stores {
-        union.add_store(path.as_ref(), &Snapshot::open(path.as_ref())?)?;
+        indexes.add_store(path.as_ref(), &Snapshot::open(path.as_ref())?)?;
     }
-    if union.stores.is_empty() {
+    if indexes.stores.is_empty() {
         return Err(Error::Invalid("no store was given".into()));
     }
     Job::run(resources, |job| {
         let draft = Draft::begin(store, Existing::replace_if(options.force), job)?;
-        union.grow(draft, Some(NO_INPUTS), |draft, union| Ok((copy_strings(draft, union, job)?, None)), job)
+        indexes.grow(draft, Some(NO_INPUTS), |draft, indexes| Ok((copy_strings(draft, indexes, job)?, None)), job)
     })
 }
 
 /// The first store's strings are copied as they are stored, and the others one by one.
-fn copy_strings(draft: &Draft, union: &Union, job: &Job) -> Result<Collection> {
-    job.phase("copying the strings", union.shards[1..].iter().map(|shard| shard.strings).sum(), 0.1);
+fn copy_strings(draft: &Draft, indexes: &OldIndexes, job: &Job) -> Result<Collection> {
+    job.phase("copying the strings", indexes.shards[1..].iter().map(|shard| shard.strings).sum(), 0.1);
     let mut writer = {
-        let first = union.stores[0].open()?;
+        let first = indexes.stores[0].open()?;
         StringWriter::after(draft.db(), &first.db, &first.collection, &|| job.check())?
     };
-    for source in &union.stores[1..] {
+    for source in &indexes.stores[1..] {
         let store = source.open()?;
         writer.copy(store.strings(), 0..store.collection.strings, job)?;
     }

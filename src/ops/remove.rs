@@ -7,13 +7,12 @@ use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 
 use super::Summary;
 use super::resume::{self, NO_INPUTS};
-use crate::combine::costs;
-use crate::combine::fold::subtract::{self, Held};
-use crate::combine::shard::{Context, Source};
+use crate::combine::shard::{Context, OldStore};
+use crate::combine::{costs, subtract};
 use crate::error::{Error, Result};
 use crate::runtime::{Event, Job, Resources};
-use crate::sort::{self, Request, Route, Sorter, Strings};
-use crate::store::proto::{Batch, Checkpoint, Input, Manifest, Options, Shard, Table};
+use crate::sort::{self, Route};
+use crate::store::proto::{Batch, Checkpoint, Combining, Input, Manifest, Shard, Table};
 use crate::store::{Draft, Existing, Snapshot, StringWriter, input_named, note_removal, strings_of_input};
 
 /// Which strings [`remove`] takes out. Start from `RemoveOptions::default()` and set what you need.
@@ -65,7 +64,7 @@ pub fn remove(store: impl AsRef<Path>, options: &RemoveOptions, resources: &Reso
             })
         };
         let ends = removed.iter().flat_map(|range| [range.start, range.end]);
-        let what: Vec<u64> = [Source::new(store, &old).fingerprint].into_iter().chain(ends).collect();
+        let what: Vec<u64> = [OldStore::new(store, &old).fingerprint].into_iter().chain(ends).collect();
         let fresh = Checkpoint {
             input_stamp: NO_INPUTS,
             sources: xxh3_64(bytemuck::cast_slice(&what)).max(1),
@@ -89,8 +88,6 @@ pub fn remove(store: impl AsRef<Path>, options: &RemoveOptions, resources: &Reso
 
 /// The share of the work after the strings are copied that comes before the commit.
 const SORTING_SHARE: f64 = 0.95;
-/// The share of that which goes into sorting the removed strings, if they must be sorted.
-const REMOVED_SHARE: f64 = 0.1;
 
 /// The strings to remove, as ascending ranges that do not touch.
 fn choose(store: &Snapshot, options: &RemoveOptions) -> Result<Vec<Range<u64>>> {
@@ -151,30 +148,17 @@ fn count_in(ranges: &[Range<u64>], within: Range<u64>) -> u64 {
 /// Takes the removed rows out of the old table or, if that is not possible or costs more, sorts what remains.
 fn remaining_table(
     context: &Context,
-    (draft, state): (&Draft, Checkpoint),
+    (draft, mut state): (&Draft, Checkpoint),
     old: &Snapshot,
     removed: &[Range<u64>],
 ) -> Result<(Option<Table>, Route)> {
-    let (job, choice) = (context.job, subtract::choose(context, old));
-    if state.paper_state.is_some() || choice.is_none_or(|(_, cost)| cost > costs::sort(&Shard::of(context.collection)))
-    {
-        return Ok((sort::sort(draft, None, state, job)?.0.table, Route::RestRebuilt));
+    let (saved, to_sort) = (state.combining.take(), costs::sort(&Shard::of(context.collection)));
+    if state.paper_state.is_some() || subtract::cost(context, old).is_none_or(|cost| cost > to_sort) {
+        saved.iter().try_for_each(|saved| saved.abandon(context.db))?;
+        return Ok((sort::sort(draft, None, state, context.job)?.0.table, Route::RestRebuilt));
     }
-    if choice.is_some_and(|(held, _)| held == Held::Whole) {
-        return Ok((Some(subtract::subtract(context, old, removed, None)?), Route::Subtracted));
-    }
-
-    // The removed strings get a store of their own inside the draft, which is never committed.
-    let scratch = Draft::begin(&context.db.folder().join("removed"), Existing::Replace, job)?;
-    let sorted = job.stage(REMOVED_SHARE, || {
-        job.phase("copying the removed strings", 0, 0.0);
-        let mut writer = StringWriter::like(scratch.db(), &old.collection);
-        writer.copy(old.strings(), removed.iter().cloned().flatten(), job)?;
-        let (collection, options) = (writer.finish()?, Options { da: false, sa: false, ..old.options.clone() });
-        let request = Request::new(scratch.db(), &collection, &options, Strings::all(&collection));
-        Sorter::new(&request, None, &mut |_| Ok(()), job)?.sealed()
-    })?;
-    Ok((Some(subtract::subtract(context, old, removed, Some((scratch.db(), &sorted)))?), Route::Subtracted))
+    let mut save = |now: &Combining| draft.checkpoint(&Checkpoint { combining: Some(now.clone()), ..state.clone() });
+    Ok((Some(subtract::subtract(context, old, removed, saved, &mut save)?), Route::Subtracted))
 }
 
 /// The batches as if their inputs had held only the strings that remain. One that loses them all is left out.

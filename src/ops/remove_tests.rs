@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use fastrand::Rng;
 
-use super::grow_tests::{append, failing, mixed, options, tight};
-use crate::bwt::compact::Figures;
+use super::grow_tests::{append, failing, mixed, options, reads, resume_often, tight};
+use crate::bwt::held::Held;
 use crate::sort::Route;
 use crate::store::Snapshot;
 use crate::testing::{self, naive};
@@ -68,8 +68,8 @@ fn a_few_strings_are_removed_from_an_index_whose_bwt_does_not_fit() {
         testing::build(&store, &strings, &options(&mut rng), &Resources::default()).unwrap();
         let mut resources = tight(&mut rng, &strings);
         resources.tweaks.spare = Some(5000);
-        assert!(Figures::of(&Snapshot::open(&store).unwrap().table).bytes() > 5000 / 3);
-        assert_eq!(remove(&store, &removed, &resources).unwrap().route, Route::Subtracted);
+        assert!(Held::bytes(&Snapshot::open(&store).unwrap().table, 0) > 5000 / 3);
+        assert_eq!(remove(&store, &removed, &resources).unwrap().route, Route::RestRebuilt);
         testing::assert_holds(&store, &without(&strings, &removed));
     }
 }
@@ -103,4 +103,18 @@ fn a_failed_removal_leaves_the_old_index_and_resumes() {
     }
     assert!(writes > 10 && resumed.load(Relaxed));
     testing::assert_holds(&store, &without(&strings, &removed));
+}
+
+#[test]
+fn a_removal_resumes_within_its_walk_and_its_rewriting() {
+    let (mut rng, folder) = (Rng::with_seed(6), testing::folder());
+    let (strings, store) = (reads(&mut rng, 900), folder.path().join("idx"));
+    testing::build(&store, &strings, &BuildOptions { da: true, ..BuildOptions::default() }, &Resources::default())
+        .unwrap();
+    let removed = [3..90, 400..401, 780..900];
+    let notes = resume_often(&store, &mut rng, |resources| remove(&store, &removed, resources));
+    testing::assert_holds(&store, &without(&strings, &removed));
+    for stage in ["walk", "rewrite"] {
+        assert!(notes.contains(&format!("after a part of the stage \"{stage}\"")), "{notes}");
+    }
 }

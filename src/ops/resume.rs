@@ -63,7 +63,10 @@ pub(super) fn conclude(draft: Draft, made: Result<(Manifest, Route)>, job: &Job)
 
 /// What a checkpoint comes after, in words.
 fn stage(state: &Checkpoint) -> String {
-    let made = state.shards.iter().filter(|shard| shard.table.is_some() && shard.source.is_none());
+    if let Some(combining) = &state.combining {
+        return combining.last_done();
+    }
+    let made = state.shards.iter().filter(|shard| shard.table.is_some() && shard.store.is_none());
     match (&state.paper_state, made.map(|shard| shard.strings).sum::<u64>()) {
         (Some(paper_state), _) => sort::stage(paper_state),
         (None, 0) if state.sources == 0 => "reading the input".into(),

@@ -5,10 +5,8 @@
 
 use std::ops::Range;
 
-use super::hold::Whole;
 use super::{Index, example};
-use crate::bwt::compact::Compact;
-use crate::bwt::held::{GROUP, LANES, View};
+use crate::bwt::held::{Form, Held, LANES, Prefetch, step_all};
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 use crate::runtime::{Job, Resources};
@@ -35,44 +33,20 @@ struct Lane {
 }
 
 /// A form of the BWT that a batch can step on.
-trait Steps: Copy {
+trait Steps: Prefetch {
     /// The searches that are under way at once.
     const LANES: usize = LANES;
     fn prepend(self, code: u8, rows: [u64; 2]) -> Result<[u64; 2]>;
-    /// Called a whole turn before the step from `row`.
-    fn fetch_early(self, _row: u64) {}
-    /// Called a group before the step from `row`.
-    fn fetch_late(self, _row: u64) {}
 }
 
-impl Steps for View<'_> {
+impl<F: Form> Steps for F {
     #[inline(always)]
     fn prepend(self, code: u8, [start, end]: [u64; 2]) -> Result<[u64; 2]> {
         Ok([self.lf_with(code, start), self.lf_with(code, end)])
     }
-
-    #[inline(always)]
-    fn fetch_early(self, row: u64) {
-        self.prefetch(row);
-    }
 }
 
-impl Steps for &Compact {
-    #[inline(always)]
-    fn prepend(self, code: u8, [start, end]: [u64; 2]) -> Result<[u64; 2]> {
-        Ok([self.lf(code, start), self.lf(code, end)])
-    }
-
-    #[inline(always)]
-    fn fetch_early(self, row: u64) {
-        self.prefetch_head(row);
-    }
-
-    #[inline(always)]
-    fn fetch_late(self, row: u64) {
-        self.prefetch_segment(row);
-    }
-}
+impl Prefetch for &Index {}
 
 impl Steps for &Index {
     const LANES: usize = 1;
@@ -150,8 +124,8 @@ impl Index {
     pub(crate) fn search_all(&self, codes: &[u8], tasks: usize, job: &Job, next: Next) -> Result<()> {
         let all = [0, self.positions()];
         match self.whole.get() {
-            Some(Whole::Pages(held)) => take_turns(held.view(), all, codes, tasks, job, next),
-            Some(Whole::Runs(runs)) => take_turns(&**runs, all, codes, tasks, job, next),
+            Some(Held::Pages(held)) => take_turns(held.view(), all, codes, tasks, job, next),
+            Some(Held::Runs(runs)) => take_turns(&**runs, all, codes, tasks, job, next),
             None => take_turns(self, all, codes, tasks, job, next),
         }
     }
@@ -174,33 +148,29 @@ fn take_turns<S: Steps>(bwt: S, all: [u64; 2], codes: &[u8], tasks: usize, job: 
         #[inline(always)]
         || {
             while !lanes.is_empty() {
-                let (len, mut any_idle) = (lanes.len(), false);
-                for first in (0..len).step_by(GROUP) {
-                    let end = len.min(first + GROUP);
-                    for lane in lanes[end % len..].iter().take(GROUP) {
-                        bwt.fetch_late(lane.rows[0]);
-                        bwt.fetch_late(lane.rows[1]);
-                    }
-                    for lane in &mut lanes[first..end] {
+                let mut any_idle = false;
+                step_all(
+                    bwt,
+                    &mut lanes,
+                    |lane| lane.rows,
+                    #[inline(always)]
+                    |lane| {
                         let code = codes[lane.at - 1];
                         let rows = if code == 0 { [0, 0] } else { bwt.prepend(code, lane.rows)? };
                         if rows[0] != rows[1] {
                             (lane.rows, lane.at) = (rows, lane.at - 1);
                             if lane.at > lane.start {
-                                continue;
+                                return Ok(());
                             }
                         }
                         match begin(Some((lane.task, Suffix { length: lane.end - lane.at, rows: lane.rows })))? {
                             Some(new) => *lane = new,
                             None => (lane.at, any_idle) = (lane.start, true),
                         }
-                    }
-                    for lane in &lanes[first..end] {
-                        bwt.fetch_early(lane.rows[0]);
-                        bwt.fetch_early(lane.rows[1]);
-                    }
-                    job.check()?;
-                }
+                        Ok(())
+                    },
+                )?;
+                job.check()?;
                 if any_idle {
                     lanes.retain(|lane| lane.at > lane.start);
                 }

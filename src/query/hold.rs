@@ -3,17 +3,9 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Index;
-use crate::bwt::compact::{Compact, Figures};
-use crate::bwt::held::{Held, View};
+use crate::bwt::held::{Held, Pages, View};
 use crate::error::Result;
 use crate::runtime::{Job, lock};
-
-/// The whole BWT, in the fastest form that fits the cache.
-pub(super) enum Whole {
-    Pages(Held),
-    /// Run-length coded. It serves backward search only, and leaves the rest of the cache to single blocks.
-    Runs(Box<Compact>),
-}
 
 impl Index {
     /// Announces about so many steps at scattered rows. Once the steps announced so far would have decoded as many
@@ -32,9 +24,7 @@ impl Index {
         if self.whole.get().is_some() || self.steps.load(Relaxed) < table.blocks() {
             return Ok(());
         }
-        self.hold(Figures::of(table).bytes() as u64, || {
-            Ok(Whole::Runs(Box::new(Compact::load(&self.store.db, table, job)?)))
-        })
+        self.hold(Held::bytes(table, self.bwt_bytes), || Held::load(&self.store.db, table, self.bwt_bytes, job))
     }
 
     /// The pages of the whole BWT, which are loaded now if need be, unless they do not fit.
@@ -43,7 +33,8 @@ impl Index {
         job: Option<&Job>,
         go_on: &(dyn Fn() -> Result<()> + Sync),
     ) -> Result<Option<View<'_>>> {
-        self.hold(Held::bytes(&self.store.table), || Held::load(&self.store, job, go_on).map(Whole::Pages))?;
+        let (db, table) = (&self.store.db, &self.store.table);
+        self.hold(Pages::bytes(table), || Pages::load(db, table, job, &|_| go_on()).map(Held::Pages))?;
         Ok(self.pages())
     }
 
@@ -51,19 +42,19 @@ impl Index {
     #[inline(always)]
     pub(crate) fn pages(&self) -> Option<View<'_>> {
         match self.whole.get() {
-            Some(Whole::Pages(held)) => Some(held.view()),
+            Some(Held::Pages(held)) => Some(held.view()),
             _ => None,
         }
     }
 
     /// Takes `bytes` away from the cache of single blocks for what `load` gives, if the cache has so many.
-    fn hold(&self, bytes: u64, load: impl FnOnce() -> Result<Whole>) -> Result<()> {
+    fn hold(&self, bytes: u64, load: impl FnOnce() -> Result<Held>) -> Result<()> {
         let Some(left) = self.bwt_bytes.checked_sub(bytes) else { return Ok(()) };
         let _loading = lock(&self.loading);
         if self.whole.get().is_none() {
             self.limit_blocks(left);
             let whole = load().inspect_err(|_| self.limit_blocks(self.bwt_bytes))?;
-            if matches!(self.whole.get_or_init(|| whole), Whole::Pages(_)) {
+            if matches!(self.whole.get_or_init(|| whole), Held::Pages(_)) {
                 self.limit_blocks(0);
             }
         }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::{Index, example};
-use crate::bwt::held::Held;
+use crate::bwt::held::Pages;
 use crate::error::{Error, Result};
 use crate::store::SAMPLE_EVERY;
 
@@ -78,7 +78,7 @@ impl<'a> Places<'a> {
     fn sweep(&mut self, go_on: &(dyn Fn() -> Result<()> + Sync)) -> Result<()> {
         (self.swept, self.loan) = (Vec::new(), None);
         let (index, table) = (self.index, &self.index.store.table);
-        let room = index.bwt_bytes.saturating_sub(Held::bytes(table)) / size_of::<u64>() as u64 / BATCH * BATCH;
+        let room = index.bwt_bytes.saturating_sub(Pages::bytes(table)) / size_of::<u64>() as u64 / BATCH * BATCH;
         let count = self.rest.iter().map(|rows| rows.end - rows.start).sum::<u64>().min(room);
         let mean_walk = (table.rows / index.strings().max(1)).min(SAMPLE_EVERY as u64) / 2;
         // The longest string is walked alone once the others have ended.

@@ -18,13 +18,13 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, OnceLock};
 
+use crate::bwt::held::Held;
 use crate::bwt::rank::{LONGEST_BLOCK, Shape};
 use crate::error::{Error, Result};
 use crate::runtime::HugePages;
 use crate::store::{Alphabet, RANK_GROUP, Snapshot};
 pub(crate) use batch::Suffix;
 use cache::Cache;
-use hold::Whole;
 pub use locate::{Place, Places};
 pub use scan::Scan;
 
@@ -77,7 +77,7 @@ pub struct Index {
     shape: Shape,
     /// The memory for the BWT, which `whole` and `bwt` share.
     bwt_bytes: u64,
-    whole: OnceLock<Whole>,
+    whole: OnceLock<Held>,
     /// Locked while `whole` is loaded.
     loading: Mutex<()>,
     /// The steps that have been announced while `whole` was empty.

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::hold::Whole;
 use super::{Index, example};
+use crate::bwt::held::{Form, Held};
 use crate::bwt::rank::Shape;
 use crate::error::{Error, Result};
 use crate::runtime::cpu::vectorised;
@@ -98,8 +98,8 @@ impl Index {
     #[inline(always)]
     pub(crate) fn prepend(&self, code: u8, [start, end]: [u64; 2]) -> Result<[u64; 2]> {
         match self.whole.get() {
-            Some(Whole::Pages(held)) => return Ok([held.view().lf_with(code, start), held.view().lf_with(code, end)]),
-            Some(Whole::Runs(runs)) => return Ok([runs.lf(code, start), runs.lf(code, end)]),
+            Some(Held::Pages(held)) => return Ok([held.view().lf_with(code, start), held.view().lf_with(code, end)]),
+            Some(Held::Runs(runs)) => return Ok([runs.lf_with(code, start), runs.lf_with(code, end)]),
             None => {}
         }
         let (low, high) = match start {

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::hold::Whole;
 use super::{Index, Place};
+use crate::bwt::held::Held;
 use crate::testing::{self, naive};
 use crate::{BuildOptions, Error, Resources, Result};
 
@@ -127,7 +127,7 @@ fn batches_agree_with_the_definitions_however_the_bwt_is_held() {
             assert!(index.whole.get().is_none());
             assert_eq!(index.count_many(&patterns, &resources).unwrap(), expected);
             assert_eq!(all(index.locate(&patterns[1])), occurrences(&strings, &patterns[1]));
-            forms.insert(index.whole.get().map(|whole| matches!(whole, Whole::Pages(_))));
+            forms.insert(index.whole.get().map(|whole| matches!(whole, Held::Pages(_))));
         }
         // The rare codes of a larger alphabet make runs no smaller than pages.
         assert!(forms.len() == 3 || symbols.len() > 7 && forms.len() == 2, "{forms:?}");

@@ -9,13 +9,13 @@ pub(crate) enum Route {
     Prepared,
     /// By the parts of one build, which were then put together.
     Joined { parts: u32 },
-    /// Finished indexes were folded together, with any new strings.
-    Folded { folds: u32 },
-    /// All strings were sorted afresh, as that cost less than folding the finished indexes, or as they did not fit.
+    /// Finished indexes were united, with each other and with any new strings.
+    United { unions: u32 },
+    /// All strings were sorted afresh, as that cost less than uniting the finished indexes, or as they did not fit.
     Rebuilt,
     /// The rows of some strings were taken out of a finished index.
     Subtracted,
-    /// The strings that remain were sorted afresh, as that cost less, or as no BWT fitted the memory.
+    /// The strings that remain were sorted afresh, as that cost less, or as the BWT did not fit the memory.
     RestRebuilt,
     /// Not at all: they came sorted, from one store or from an archive that keeps every array.
     Copied,
@@ -30,8 +30,8 @@ impl std::fmt::Display for Route {
             }
             Route::Prepared => f.write_str("prepared for `bwtdb build --part`"),
             Route::Joined { parts } => write!(f, "{} joined", counted(*parts, "part", "parts")),
-            Route::Folded { folds } => {
-                write!(f, "merged in {}, with no old suffixes sorted again", counted(*folds, "fold", "folds"))
+            Route::United { unions } => {
+                write!(f, "merged in {}, with no old suffixes sorted again", counted(*unions, "step", "steps"))
             }
             Route::Rebuilt => f.write_str("all strings sorted afresh, which cost less than merging"),
             Route::Subtracted => f.write_str("rows taken out, with no remaining suffixes sorted again"),

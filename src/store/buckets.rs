@@ -12,6 +12,7 @@ use super::db::{Db, Run, damaged};
 use super::family::{Family, Key};
 use super::frame::Effort;
 use super::pool::{Held, Pool};
+use super::proto::{SavedBuckets, saved_buckets};
 use crate::error::Result;
 use crate::runtime::cpu::{CACHE_LINE, prefetch};
 use crate::runtime::{HugePages, Job, lock};
@@ -53,7 +54,8 @@ impl Shape {
 pub(crate) struct Buckets<'a> {
     db: &'a Db,
     pool: Option<&'a Pool>,
-    prefix: Key,
+    /// The first field of the keys of its parcels.
+    prefix: usize,
     width: usize,
     /// The bytes of a full parcel.
     capacity: usize,
@@ -73,7 +75,7 @@ impl<'a> Buckets<'a> {
         Buckets {
             db,
             pool,
-            prefix: Key::prefix([db.unique_number()]),
+            prefix: db.unique_number(),
             width,
             capacity: ((room / buckets).min(LARGEST_PARCEL) / width).max(1) * width,
             group_len,
@@ -151,13 +153,34 @@ impl<'a> Buckets<'a> {
         }
         let (unread, is_stored) = &self.groups[group];
         if unread.fetch_sub(1, Relaxed) == 1 && is_stored.swap(false, Relaxed) {
-            self.db.discard(Family::Spill, self.prefix.field(group))?;
+            self.db.discard(Family::Spill, Key::prefix([self.prefix, group]))?;
         }
         Ok(())
     }
 
+    /// Describes the records that have not been received, for a checkpoint. There must be no pool and no open sender.
+    pub fn save(&self) -> SavedBuckets {
+        let link = |parcels: &Vec<Parcels>| if let [Parcels::Stored(link)] = parcels[..] { link } else { 0 };
+        let lane = |(&lane, sent): (&usize, &Vec<_>)| saved_buckets::Lane {
+            lane: lane as u64,
+            links: sent.iter().map(link).collect(),
+        };
+        let bytes = (0..self.len()).map(|bucket| self.bytes(bucket)).collect();
+        SavedBuckets { prefix: self.prefix as u64, bytes, lanes: lock(&self.sent).iter().map(lane).collect() }
+    }
+
+    /// Gives new buckets the records that [`Buckets::save`] found in as many buckets of the same width.
+    pub fn restore(mut self, saved: &SavedBuckets) -> Self {
+        let parcels = |&link: &Link| Vec::from_iter((link > 0).then_some(Parcels::Stored(link)));
+        let lanes = saved.lanes.iter().map(|sent| (sent.lane as usize, sent.links.iter().map(parcels).collect()));
+        (self.prefix, self.sent) = (saved.prefix as usize, Mutex::new(lanes.collect()));
+        self.bytes = saved.bytes.iter().map(|&bytes| bytes.into()).collect();
+        self.groups.iter().for_each(|(_, is_stored)| is_stored.store(true, Relaxed));
+        self
+    }
+
     fn key(&self, group: usize, lane: usize, link: Link) -> Key {
-        self.prefix.field(group).field(lane).block(link)
+        Key::prefix([self.prefix, group, lane]).block(link)
     }
 }
 
@@ -165,7 +188,7 @@ impl Drop for Buckets<'_> {
     /// Frees the buckets that were never read. If that fails, they go with the draft's other intermediate arrays.
     fn drop(&mut self) {
         if self.groups.iter().any(|(_, is_stored)| is_stored.load(Relaxed)) {
-            let _ = self.db.discard(Family::Spill, self.prefix);
+            let _ = self.db.discard(Family::Spill, Key::prefix([self.prefix]));
         }
     }
 }
@@ -244,24 +267,6 @@ impl Sender<'_> {
     pub fn post(&mut self, bucket: usize, record: u128) -> Result<()> {
         self.add(bucket, self.buckets.width)?[..size_of::<u128>()].copy_from_slice(&record.to_le_bytes());
         Ok(())
-    }
-
-    /// Whether the next number for a bucket would send its parcel away.
-    #[inline(always)]
-    pub fn is_full(&self, bucket: usize) -> bool {
-        self.filled[bucket] as usize == self.buckets.capacity
-    }
-
-    /// Leaves in a bucket's open parcel only the numbers for which `keep` says so.
-    pub fn retain(&mut self, bucket: usize, mut keep: impl FnMut(u128) -> bool) {
-        let (bytes, width, mut kept) = (&mut self.open[bucket * self.stride..], self.buckets.width, 0);
-        for at in (0..self.filled[bucket] as usize).step_by(width) {
-            if keep(number_at(bytes, at)) {
-                bytes.copy_within(at..at + width, kept);
-                kept += width;
-            }
-        }
-        self.filled[bucket] = kept as u32;
     }
 
     #[inline(never)]

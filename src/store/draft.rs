@@ -85,7 +85,8 @@ impl Draft {
         let Draft { db, workspace } = self;
         drop(db);
         let (folder, work) = (&workspace.folder, workspace.folder.path.join(WORK));
-        let (number, _) = checkpoints::newest(folder).ok_or_else(|| Error::Damaged("the checkpoint is gone".into()))?;
+        let (number, state) =
+            checkpoints::newest(folder).ok_or_else(|| Error::Damaged("the checkpoint is gone".into()))?;
         folder::remove_folder(&work)?;
         checkpoints::restore(&folder.entry(CHECKPOINT, number), &work)?;
         let db = Db::open_for_writing(&work, job).inspect_err(|error| {
@@ -93,6 +94,7 @@ impl Draft {
                 let _ = workspace.forget();
             }
         })?;
+        db.number_from(state.next_number);
         Ok(Draft { db, workspace })
     }
 
@@ -106,6 +108,7 @@ impl Draft {
         if !self.workspace.takes_checkpoints {
             return Ok(());
         }
+        let state = &Checkpoint { next_number: self.db.unique_number() as u64, ..state.clone() };
         let mut saver = lock(&self.workspace.saver);
         let running = match &mut *saver {
             Some(saver) => saver.save(&self.db, state)?,

@@ -4,8 +4,8 @@
 
 mod lanes;
 
-pub(crate) use self::lanes::bit_plane;
-use self::lanes::{differences, running_sums};
+use self::lanes::running_sums;
+pub(crate) use self::lanes::{bit_plane, differences, from_bit_planes};
 use crate::runtime::cpu::vectorised;
 
 /// An unsigned integer of a stored array.
@@ -108,41 +108,67 @@ fn holds<T>(header: u8, body: &[u8], len: usize) -> bool {
 const RUN_CODES: usize = 8;
 const LONGEST_RUN: usize = 32;
 
+/// The encoder finds the runs of so many rows at a time, as their places fit a byte.
+const TILE: usize = 256;
+/// Has a 1 in each byte.
+const ONES: u64 = u64::MAX / 255;
+/// Has the places of the set bits of each byte value, one in each byte, the lowest first.
+static SET_BITS: [u64; 256] = {
+    let (mut table, mut value) = ([0; 256], 1usize);
+    while value < 256 {
+        table[value] = table[value & (value - 1)] << 8 | value.trailing_zeros() as u64;
+        value += 1;
+    }
+    table
+};
+
+/// Replaces `raw` with the encoded block. No branch depends on where a run ends, as short runs would mispredict it.
 pub(crate) fn encode_bwt(bwt: &[u8], codes: usize, raw: &mut Vec<u8>) {
     raw.clear();
     if codes > RUN_CODES {
         return raw.extend_from_slice(bwt);
     }
-    if bwt.is_empty() {
-        return;
-    }
-    raw.resize(bwt.len(), 0);
-    let len = vectorised(
+    vectorised(
         #[inline(always)]
         || {
-            let (mut start, mut len) = (0, 0);
-            let mut end_run = |end: usize| {
-                let code = bwt[start];
-                while end - start > LONGEST_RUN {
-                    (raw[len], len, start) = (code | 0xf8, len + 1, start + LONGEST_RUN);
+            // A run that has not ended before must end at this place of the next `LONGEST_RUN` rows.
+            let mut due = LONGEST_RUN as u32 - 1;
+            // `ends[0]` is the last row of the previous run, and the others are those of a tile's runs, all modulo 256.
+            let mut ends = [u8::MAX; 1 + TILE + 8];
+            for start in (0..bwt.len()).step_by(TILE) {
+                let (rest, mut padded) = (&bwt[start..], [u8::MAX; TILE + 1]);
+                let tile = rest.first_chunk().unwrap_or_else(|| {
+                    padded[..rest.len()].copy_from_slice(rest);
+                    &padded
+                });
+                let mut count = 0;
+                let words = tile.as_chunks::<64>().0.iter().zip(tile[1..].as_chunks::<64>().0);
+                for (word, (rows, next)) in words.enumerate() {
+                    let changes = differences(rows, next);
+                    for (half, mut marks) in [changes as u32, (changes >> 32) as u32].into_iter().enumerate() {
+                        marks |= u32::from(marks.trailing_zeros() > due) << due;
+                        due = 31 - marks.leading_zeros();
+                        for (byte, marks) in marks.to_le_bytes().into_iter().enumerate() {
+                            let places =
+                                SET_BITS[usize::from(marks)] + (64 * word + 32 * half + 8 * byte) as u64 * ONES;
+                            ends[1 + count % TILE..][..8].copy_from_slice(&places.to_le_bytes());
+                            count += marks.count_ones() as usize;
+                        }
+                    }
                 }
-                (raw[len], len, start) = (code | ((end - start - 1) as u8) << 3, len + 1, end);
-            };
-            // Finding 64 boundaries at a time spares a mispredicted branch for each run.
-            let (words, before) = (bwt[1..].as_chunks::<64>().0, bwt.as_chunks::<64>().0);
-            for (number, (rows, before)) in words.iter().zip(before).enumerate() {
-                let mut boundaries = differences(rows, before);
-                while boundaries != 0 {
-                    end_run(1 + 64 * number + boundaries.trailing_zeros() as usize);
-                    boundaries &= boundaries - 1;
+                // The padding of the last tile has no runs.
+                if rest.len() < TILE {
+                    count = ends[1..=count].partition_point(|&end| usize::from(end) < rest.len());
                 }
+                let first = raw.len();
+                raw.extend(ends[1..=count].iter().map(|&end| tile[usize::from(end)]));
+                for ((run, end), before) in raw[first..].iter_mut().zip(&ends[1..]).zip(&ends) {
+                    *run |= end.wrapping_sub(*before).wrapping_sub(1) << 3;
+                }
+                ends[0] = ends[count];
             }
-            (1 + 64 * words.len()..bwt.len()).filter(|&row| bwt[row] != bwt[row - 1]).for_each(&mut end_run);
-            end_run(bwt.len());
-            len
         },
     );
-    raw.truncate(len);
 }
 
 /// Replaces `bwt` with `len` codes, each below `codes`.
@@ -156,10 +182,24 @@ pub(crate) fn decode_bwt(raw: &[u8], codes: usize, len: usize, bwt: &mut Vec<u8>
             }
             bwt.resize(len + LONGEST_RUN, 0);
             let (rows, mut at) = (&mut bwt[..], 0);
-            for &run in raw {
-                // Always the longest run: the next one overwrites the excess.
-                rows.get_mut(at..at + LONGEST_RUN)?.fill(run & 7);
-                at += usize::from(run >> 3) + 1;
+            // Each run writes more rows than it has, and the next one overwrites the excess.
+            for runs in raw.chunks(8) {
+                let word = runs.first_chunk().map_or(u64::MAX, |&runs| u64::from_le_bytes(runs));
+                // If none of eight runs has over eight rows, each needs only a narrow store.
+                if word & (0xc0 * ONES) == 0
+                    && let Some(rows) = rows.get_mut(at..at + 64 + 8)
+                {
+                    let ends = ((word >> 3 & (7 * ONES)) + ONES).wrapping_mul(ONES);
+                    for (code, start) in (word & (7 * ONES)).to_le_bytes().into_iter().zip((ends << 8).to_le_bytes()) {
+                        rows[usize::from(start % 64)..][..8].copy_from_slice(&(u64::from(code) * ONES).to_le_bytes());
+                    }
+                    at += (ends >> 56) as usize;
+                    continue;
+                }
+                for &run in runs {
+                    rows.get_mut(at..at + LONGEST_RUN)?.fill(run & 7);
+                    at += usize::from(run >> 3) + 1;
+                }
             }
             bwt.truncate(at);
             Some(raw.iter().fold(0, |top, &run| top.max(run & 7)))
@@ -192,10 +232,8 @@ pub(super) fn count_bwt(raw: &[u8], codes: usize, len: usize, mut count: impl Fn
             for code in (0..=u8::MAX).take(codes) {
                 let rows = match codes {
                     _ if left == 0 => 0,
-                    ..=RUN_CODES => {
-                        raw.iter().map(|&run| u32::from(if run & 7 == code { (run >> 3) + 1 } else { 0 })).sum()
-                    }
-                    _ if codes <= FEW_CODES => count_bytes(raw, |other| other == code),
+                    ..=RUN_CODES => sum_bytes(raw, |run| if run & 7 == code { (run >> 3) + 1 } else { 0 }),
+                    _ if codes <= FEW_CODES => sum_bytes(raw, |other| u8::from(other == code)),
                     _ => all[usize::from(code)],
                 };
                 count(code.into(), rows.into());
@@ -207,14 +245,19 @@ pub(super) fn count_bwt(raw: &[u8], codes: usize, len: usize, mut count: impl Fn
     )
 }
 
-/// The bytes that pass a test. They are counted in bytes, so that a vector takes many at once.
+/// Adds up `value`, which is at most [`LONGEST_RUN`], of each byte.
 #[inline(always)]
-pub(super) fn count_bytes(bytes: &[u8], test: impl Fn(u8) -> bool) -> u32 {
-    // Narrow sums let a vector hold more of them.
-    let count = |bytes: &[u8]| bytes.iter().fold(0u16, |count, &byte| count.wrapping_add(test(byte).into()));
-    let mut total = 0;
-    for bytes in bytes.chunks(1 << 15) {
-        total += u32::from(count(bytes));
+pub(super) fn sum_bytes(bytes: &[u8], value: impl Fn(u8) -> u8) -> u32 {
+    // The narrower the sums are, the more of them a vector holds. Seven values fit a byte.
+    const LANES: usize = 32;
+    let (groups, rest) = bytes.as_chunks::<{ 7 * LANES }>();
+    let mut total: u32 = rest.iter().map(|&byte| u32::from(value(byte))).sum();
+    for group in groups {
+        let mut sums = [0u8; LANES];
+        for bytes in group.as_chunks::<LANES>().0 {
+            sums.iter_mut().zip(bytes).for_each(|(sum, &byte)| *sum += value(byte));
+        }
+        total += sums.iter().map(|&sum| u32::from(sum)).sum::<u32>();
     }
     total
 }
@@ -249,7 +292,7 @@ mod tests {
         with_each_instruction_set(|| {
             let mut rng = fastrand::Rng::with_seed(1);
             let (mut raw, mut ints, mut bwt) = (Vec::new(), Vec::<u64>::new(), Vec::new());
-            for len in 0..300 {
+            for len in (0..300).chain([511, 512, 513, 2000, 2001]) {
                 let shift = rng.u32(0..=64);
                 let values: Vec<u64> = (0..len).map(|_| rng.u64(..).checked_shr(shift).unwrap_or(0)).collect();
                 encode_ints(&values, rng.bool(), &mut raw);
@@ -259,9 +302,12 @@ mod tests {
                 assert_eq!(ints, values);
 
                 let codes = [rng.usize(1..12), 40][len % 5 / 4];
-                let runs = std::iter::repeat_with(|| vec![rng.u8(..codes as u8); 1 << rng.u32(..8)]);
+                let longest = [2, 9, 40, 300][len % 4];
+                let runs = std::iter::repeat_with(|| vec![rng.u8(..codes as u8); rng.usize(1..=longest)]);
                 let symbols: Vec<u8> = runs.flatten().take(len).collect();
                 encode_bwt(&symbols, codes, &mut raw);
+                let runs = symbols.chunk_by(|a, b| a == b).flat_map(|run| run.chunks(LONGEST_RUN));
+                assert!(codes > RUN_CODES || runs.map(|run| run[0] | (run.len() as u8 - 1) << 3).eq(raw.clone()));
                 assert_eq!(decode_bwt(&raw, codes, len, &mut bwt), Some(()));
                 assert_eq!(bwt, symbols);
                 let mut counts = vec![0; codes];

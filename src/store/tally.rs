@@ -1,6 +1,6 @@
 //! The figures of a table that add up over its blocks: digests, and the LCP's sum, maximum and histogram.
 
-use super::encoding::{count_bytes, digest};
+use super::encoding::{digest, sum_bytes};
 use super::proto::{Rows, Table, Tally};
 use crate::runtime::cpu::vectorised;
 
@@ -18,7 +18,7 @@ impl Tally {
                     let most = ((1u64 << bits) - 1) as u32;
                     let within = match most {
                         _ if most >= max => lcp.len() as u32,
-                        ..0xff => count_bytes(&bytes, |value| value <= most as u8),
+                        ..0xff => sum_bytes(&bytes, |value| u8::from(value <= most as u8)),
                         _ => lcp.iter().map(|&value| u32::from(value <= most)).sum(),
                     };
                     histogram.push(u64::from(within - below));

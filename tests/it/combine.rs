@@ -26,7 +26,7 @@ fn append_and_merge_keep_the_names_and_apply_the_stores_options() {
     }
     std::fs::remove_file(sandbox.path("a.fa")).unwrap();
     for line in ["merge -o merged a b", "append a b.fq"] {
-        assert_eq!(summary(&sandbox, line, "route:"), "merged in 1 fold, with no old suffixes sorted again");
+        assert_eq!(summary(&sandbox, line, "route:"), "merged in 1 step, with no old suffixes sorted again");
     }
     let strings = ["GATTACA", "TGTAATC", "", "", "TTACA", "TGTAA", "GATNACAT", "ATGTNATC", "GATTACA", "TGTAATC"];
     for store in ["a", "merged"] {
@@ -118,7 +118,7 @@ fn a_string_need_not_fit_the_budget() {
 
 /// A naive sort would take too long, but these arrays are plain to see.
 #[test]
-fn long_runs_fold_with_lcps_around_the_limit_of_two_bytes() {
+fn long_runs_are_appended_with_lcps_around_the_limit_of_two_bytes() {
     let sandbox = Sandbox::new();
     let lens = [65_535, 65_534, 65_536, 200_000, 65_535, 70_000];
     sandbox.build("idx", &[vec![b'N'; lens[0]]], "--da");

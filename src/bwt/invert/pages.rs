@@ -2,7 +2,7 @@
 
 use super::tape::Tape;
 use super::{END, Step};
-use crate::bwt::held::{Layout, View};
+use crate::bwt::held::{Layout, Prefetch, View};
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 
@@ -87,7 +87,7 @@ impl Pages {
                 #[inline(always)]
                 || {
                     for at in 0..walkers.len() {
-                        memory.prefetch(walkers[(at + AHEAD).min(walkers.len() - 1)] >> shift);
+                        memory.fetch_early(walkers[(at + AHEAD).min(walkers.len() - 1)] >> shift);
                         let (code, next) = memory.lf(walkers[at] >> shift);
                         taken[at] = S::new(walkers[at] >> shift, self.symbols[usize::from(code)]);
                         walkers[at] = next << shift | walkers[at] & ((1 << shift) - 1);

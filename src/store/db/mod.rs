@@ -91,8 +91,13 @@ impl Db {
     }
 
     /// A number that no other caller gets while the database is open.
-    pub(super) fn unique_number(&self) -> usize {
+    pub fn unique_number(&self) -> usize {
         self.next_number.fetch_add(1, std::sync::atomic::Ordering::Relaxed) as usize
+    }
+
+    /// Makes [`Db::unique_number`] go on from `next`, as the keys of a restored database may have the numbers below it.
+    pub(super) fn number_from(&self, next: u64) {
+        self.next_number.store(next, std::sync::atomic::Ordering::Relaxed);
     }
 
     /// The database's own folder, in which scratch files may be made.

@@ -9,6 +9,27 @@ use sse2 as best;
 
 pub(crate) use self::best::{bit_plane, differences, running_sums};
 
+/// The 64 bytes that have these bit planes, of which the lowest comes first. It undoes [`bit_plane`].
+#[inline(always)]
+pub(crate) fn from_bit_planes(planes: impl DoubleEndedIterator<Item = u64>) -> [u8; 64] {
+    /// Has the bits of each byte value in the lowest bits of eight bytes.
+    static SPREAD: [u64; 256] = {
+        let (mut table, mut value) = ([0; 256], 1);
+        while value < 256 {
+            table[value] = table[value / 2] << 8 | (value as u64 & 1);
+            value += 1;
+        }
+        table
+    };
+    let mut words = [0u64; 8];
+    for plane in planes.rev() {
+        for (word, bits) in words.iter_mut().zip(plane.to_le_bytes()) {
+            *word = *word << 1 | SPREAD[usize::from(bits)];
+        }
+    }
+    bytemuck::cast(words.map(u64::to_le))
+}
+
 #[cfg(any(test, not(target_arch = "x86_64")))]
 mod portable {
     /// Bit `plane` of each of 64 bytes, the first lowest.
@@ -113,6 +134,8 @@ mod tests {
                 [bits(&|at| a[at] >> plane & 1 == 1); 2]
             );
             assert_eq!([differences(&a, &b), portable::differences(&a, &b)], [bits(&|at| a[at] != b[at]); 2]);
+
+            assert_eq!(from_bit_planes((0..8).map(|plane| bit_plane(&a, plane))), a);
 
             let sum = |end: usize| a[..end].iter().map(|&byte| u32::from(byte)).sum::<u32>() as u8;
             for version in [running_sums, portable::running_sums] {

@@ -1,22 +1,15 @@
-//! A whole BWT in memory as pages of [`Shape`], on which a rank misses the processor's cache once.
-//!
-//! That miss is hidden by keeping many searches or walks under way. A group of them takes a step and asks with
-//! [`View::prefetch`] for the lines that its next steps will read, which arrive while the other groups have their turn.
+//! The held BWT as pages of [`Shape`], on which a rank misses the processor's cache once.
 
 use std::ops::Range;
 
-use super::rank::{LONGEST_BLOCK, Shape};
+use super::{Form, Prefetch};
+use crate::bwt::rank::{LONGEST_BLOCK, Shape};
 use crate::error::{Error, Result};
-use crate::runtime::cpu::{prefetch, vectorised};
+use crate::runtime::cpu::prefetch;
 use crate::runtime::{HugePages, Job};
-use crate::store::Snapshot;
 use crate::store::proto::Table;
+use crate::store::{Db, TableReader};
 
-/// The searches or walks that take turns.
-pub(crate) const LANES: usize = 3 * GROUP;
-/// So many of them prefetch in one tight loop. A prefetch that misses the TLB holds up the processor, and only those
-/// that stand close together wait at the same time.
-pub(crate) const GROUP: usize = 32;
 /// The pages that one task loads.
 const TASK_PAGES: usize = 64;
 
@@ -64,15 +57,15 @@ impl Layout {
     }
 }
 
-/// The BWT of a store.
-pub(crate) struct Held {
+/// The BWT of a sealed table.
+pub(crate) struct Pages {
     layout: Layout,
     words: HugePages<u64>,
     codes: usize,
     targets: Vec<u64>,
 }
 
-impl Held {
+impl Pages {
     /// The memory that holding the BWT of a table takes.
     pub fn bytes(table: &Table) -> u64 {
         let layout = Layout::new(table.codes(), table.block_len as usize);
@@ -80,17 +73,22 @@ impl Held {
         layout.words(table.rows).saturating_add(targets).saturating_mul(size_of::<u64>() as u64)
     }
 
-    /// Reads the BWT on the threads of a job, or else on this one. `go_on` is asked before each page.
-    pub fn load(store: &Snapshot, job: Option<&Job>, go_on: &(dyn Fn() -> Result<()> + Sync)) -> Result<Held> {
-        let (table, codes) = (&store.table, store.table.codes());
+    /// Reads the BWT on the threads of a job, or else on this one. `go_on` is told of the rows of each page.
+    pub fn load(
+        db: &Db,
+        table: &Table,
+        job: Option<&Job>,
+        go_on: &(dyn Fn(u64) -> Result<()> + Sync),
+    ) -> Result<Pages> {
+        let codes = table.codes();
         let layout = Layout::new(codes, table.block_len as usize);
         let mut words = HugePages::new(layout.words(table.rows) as usize)?;
         let task_words = TASK_PAGES * layout.page_words;
         let load = |(task, pages): (usize, &mut [u64])| {
-            let (mut reader, mut counts, mut block, mut bwt) = (store.rows(), vec![0; codes], Vec::new(), Vec::new());
+            let (mut reader, mut counts, mut block, mut bwt) =
+                (TableReader::new(db, table), vec![0; codes], Vec::new(), Vec::new());
             let (mut row, page_rows) = (((task * TASK_PAGES) as u64) << layout.row_bits, 1 << layout.row_bits);
             for page in pages.chunks_exact_mut(layout.page_words) {
-                go_on()?;
                 while bwt.len() < page_rows && row < table.rows {
                     let number = row / u64::from(table.block_len);
                     reader.bwt(number, &mut block)?;
@@ -100,6 +98,7 @@ impl Held {
                 let len = bwt.len().min(page_rows);
                 layout.fill(page, &mut counts, &bwt[..len]);
                 bwt.drain(..len);
+                go_on(len as u64)?;
             }
             Ok(counts)
         };
@@ -121,7 +120,7 @@ impl Held {
             return Err(Error::Damaged("the BWT does not have the symbols that the manifest counts".into()));
         }
         let starts: Vec<u64> = (0..codes).map(|code| totals[..code].iter().sum()).collect();
-        Ok(Held { layout, targets: layout.targets(&words, &starts), words, codes })
+        Ok(Pages { layout, targets: layout.targets(&words, &starts), words, codes })
     }
 
     #[inline(always)]
@@ -165,14 +164,6 @@ impl<'a> View<'a> {
         (low as u64) << self.layout.row_bits
     }
 
-    /// Starts to fetch what a step from `row` reads.
-    #[inline(always)]
-    pub fn prefetch(self, row: u64) {
-        let (page, words) = self.find(row);
-        self.layout.shape.prefetch(words, self.layout.place(row));
-        prefetch(self.targets, page * self.codes);
-    }
-
     /// A row's code, and the row of the suffix that is longer by that code's symbol.
     #[inline(always)]
     pub fn lf(self, row: u64) -> (u8, u64) {
@@ -181,69 +172,32 @@ impl<'a> View<'a> {
         (code, self.targets[page * self.codes + usize::from(code)] + count)
     }
 
-    /// The rows whose suffixes are less than `code` followed by the suffix of `row`. `row` may be the number of rows.
-    #[inline(always)]
-    pub fn lf_with(self, code: u8, row: u64) -> u64 {
-        let (page, words) = self.find(row);
-        let count = self.layout.shape.count_before(words, code, self.layout.place(row));
-        self.targets[page * self.codes + usize::from(code)] + count
-    }
-
-    /// Walks backward from the end of each of some strings to its start. It calls `visit` with every row on the way, the
-    /// number of its string and the length of its suffix, and `fetch` with the row a turn before that. `go_on` is
-    /// told of the steps many times a second.
-    #[inline(always)]
-    pub fn walk_strings(
-        self,
-        mut strings: impl Iterator<Item = u64>,
-        go_on: &dyn Fn(u64) -> Result<()>,
-        fetch: impl Fn(u64),
-        mut visit: impl FnMut(u64, u64, u32),
-    ) -> Result<()> {
-        const STEPS_A_REPORT: u64 = 1 << 16;
-        /// Stands for the string of a lane that has ended its last walk.
-        const IDLE: u64 = u64::MAX;
-        struct Lane {
-            row: u64,
-            string: u64,
-            length: u32,
+    /// Replaces `out` with the codes of some rows.
+    pub(super) fn decode(self, mut rows: Range<u64>, out: &mut Vec<u8>) {
+        out.clear();
+        while !rows.is_empty() {
+            let (words, page) = self.page(rows.start);
+            let end = rows.end.min(page.end);
+            self.layout.shape.decode(words, (rows.start - page.start) as usize..(end - page.start) as usize, out);
+            rows.start = end;
         }
-        // Row i is the empty suffix of string i. Whatever the codes are, LF is a permutation, so every walk ends.
-        let begin = |string| Lane { row: string, string, length: 0 };
-        let mut lanes: Vec<Lane> = strings.by_ref().take(LANES).map(begin).collect();
-        vectorised(
-            #[inline(always)]
-            || {
-                let mut steps = 0;
-                while !lanes.is_empty() {
-                    let mut any_idle = false;
-                    for group in lanes.chunks_mut(GROUP) {
-                        for lane in group.iter_mut() {
-                            visit(lane.row, lane.string, lane.length);
-                            let (code, next) = self.lf(lane.row);
-                            if code != 0 {
-                                (lane.row, lane.length) = (next, lane.length.wrapping_add(1));
-                            } else if let Some(string) = strings.next() {
-                                *lane = begin(string);
-                            } else {
-                                (lane.string, any_idle) = (IDLE, true);
-                            }
-                        }
-                        for lane in group.iter() {
-                            self.prefetch(lane.row);
-                            fetch(lane.row);
-                        }
-                    }
-                    steps += lanes.len() as u64;
-                    if any_idle {
-                        lanes.retain(|lane| lane.string != IDLE);
-                    }
-                    if steps >= STEPS_A_REPORT {
-                        go_on(std::mem::take(&mut steps))?;
-                    }
-                }
-                go_on(steps)
-            },
-        )
+    }
+}
+
+impl Prefetch for View<'_> {
+    #[inline(always)]
+    fn fetch_early(self, row: u64) {
+        let (page, words) = self.find(row);
+        self.layout.shape.prefetch(words, self.layout.place(row));
+        prefetch(self.targets, page * self.codes);
+    }
+}
+
+impl Form for View<'_> {
+    #[inline(always)]
+    fn lf_within_run(self, code: u8, row: u64) -> (u64, bool) {
+        let (page, words) = self.find(row);
+        let (count, is_within_run) = self.layout.shape.count_within_run(words, code, self.layout.place(row));
+        (self.targets[page * self.codes + usize::from(code)] + count, is_within_run)
     }
 }

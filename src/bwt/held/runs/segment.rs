@@ -1,6 +1,6 @@
-//! A segment of a compact BWT: a few hundred rows of three-bit labels, as runs or, if those take more room, bit planes.
+//! A segment of a run-length coded BWT: a few hundred rows of three-bit labels, as runs or, if those take more room, bit planes.
 
-use crate::store::encoding::bit_plane;
+use crate::store::encoding::{bit_plane, from_bit_planes};
 
 /// A label has three bits.
 pub(super) const LABELS: usize = 8;
@@ -82,12 +82,10 @@ fn rows_with(planes: [u64; 3], label: u8) -> u64 {
 #[inline(always)]
 pub(super) fn decode(bytes: &[u8], has_planes: bool, len: usize, codes: &[u8; LABELS], out: &mut [u8]) {
     if has_planes {
+        let are_codes = *codes == [0, 1, 2, 3, 4, 5, 6, 7];
         for (at, rows) in (0..).step_by(WORD_BYTES).zip(out[..len].as_chunks_mut::<64>().0) {
-            let planes = [0, 8, 16].map(|plane| word(bytes, at + plane));
-            for (row, code) in rows.iter_mut().enumerate() {
-                *code =
-                    codes[(planes[0] >> row & 1 | (planes[1] >> row & 1) << 1 | (planes[2] >> row & 1) << 2) as usize];
-            }
+            let labels = from_bit_planes([0, 8, 16].map(|plane| word(bytes, at + plane)).into_iter());
+            *rows = if are_codes { labels } else { labels.map(|label| codes[usize::from(label & 7)]) };
         }
         return;
     }

@@ -1,9 +1,8 @@
-//! A whole BWT in memory, run-length coded, for LF-mapping. DNA takes from 0.1 to 0.44 byte a row.
+//! The held BWT, run-length coded. DNA takes from 0.1 to 0.44 byte a row.
 //!
 //! Each code has a *label* of three bits. If there are over eight codes, the least frequent share the last label, and
 //! [`rare`] tells them apart. The labels are cut into [`segment`]s, each with a *head* that counts the labels before it
-//! in its *superblock*. A lookup thus misses the cache twice, for the head and for the segment. Callers hide that by
-//! taking many rows at once through [`Compact::prefetch_head`], then [`Compact::prefetch_segment`], then the lookup.
+//! in its *superblock*. A lookup thus misses the cache twice, for the head and for the segment.
 
 mod load;
 mod rare;
@@ -16,6 +15,7 @@ use std::sync::Mutex;
 use self::load::Loader;
 use self::rare::Rare;
 use self::segment::{EXCESS, Found, LABELS, LONGEST_RUN, PADDING, WORD_BYTES};
+use super::{Form, Prefetch};
 use crate::error::{Error, Result};
 use crate::runtime::cpu::{CACHE_LINE, prefetch, vectorised};
 use crate::runtime::{HugePages, Job};
@@ -43,29 +43,17 @@ struct Superblock {
 
 /// The figures of a BWT that its size depends on.
 #[derive(Clone, Copy)]
-pub(crate) struct Figures {
-    pub rows: u64,
-    pub runs: u64,
+struct Figures {
+    rows: u64,
+    runs: u64,
     /// The rows whose codes share a label.
-    pub rare: u64,
+    rare: u64,
 }
 
 impl Figures {
-    pub fn of(table: &Table) -> Figures {
-        Figures { rows: table.rows, runs: table.runs, rare: Figures::rare(&table.counts) }
-    }
-
-    /// The rows whose codes share a label, given the occurrences of each code.
-    pub fn rare(counts: &[u64]) -> u64 {
+    fn of(&Table { rows, runs, ref counts, .. }: &Table) -> Figures {
         let shared = by_frequency(counts).into_iter().skip(LAST.into()).filter(|_| counts.len() > LABELS);
-        shared.map(|code| counts[usize::from(code)]).sum()
-    }
-
-    /// The most memory that a [`Compact`] of such a BWT takes.
-    pub fn bytes(self) -> usize {
-        let directory =
-            self.segments() * size_of::<Head>() + (self.rows as usize / SUPERBLOCK + 1) * size_of::<Superblock>();
-        directory + self.segment_bytes() + (self.rare * rare::BYTES_A_ROW) as usize
+        Figures { rows, runs, rare: shared.map(|code| counts[usize::from(code)]).sum::<u64>().min(rows) }
     }
 
     /// A segment has `1 << shift` rows, so that a lookup passes about as many runs in either kind of BWT.
@@ -92,7 +80,7 @@ fn by_frequency(counts: &[u64]) -> Vec<u8> {
     codes
 }
 
-pub(crate) struct Compact {
+pub(crate) struct Runs {
     rows: u64,
     shift: u32,
     /// The label of each code, and the code of each label.
@@ -108,9 +96,17 @@ pub(crate) struct Compact {
     rare: Rare,
 }
 
-impl Compact {
-    /// Reads the BWT of a sealed table, on all threads. It takes [`Figures::bytes`] of memory.
-    pub fn load(db: &Db, table: &Table, job: &Job) -> Result<Compact> {
+impl Runs {
+    /// The most memory that the runs of a table take.
+    pub fn bytes(table: &Table) -> u64 {
+        let figures = Figures::of(table);
+        let superblocks = figures.rows as usize / SUPERBLOCK + 1;
+        let directory = figures.segments() * size_of::<Head>() + superblocks * size_of::<Superblock>();
+        (directory + figures.segment_bytes()) as u64 + figures.rare * rare::BYTES_A_ROW
+    }
+
+    /// Reads the BWT of a sealed table, on all threads.
+    pub(super) fn load(db: &Db, table: &Table, job: &Job) -> Result<Runs> {
         let (figures, has_rare) = (Figures::of(table), table.codes() > LABELS);
         let order = if has_rare { by_frequency(&table.counts) } else { (0..=LAST).collect() };
         let (mut labels, mut codes) = ([LAST; 256], [0; LABELS]);
@@ -133,7 +129,7 @@ impl Compact {
             loader.load(((number * task_heads) << loader.shift) as u64, heads)
         })?;
 
-        let (mut superblocks, mut rare) = (Vec::new(), Vec::with_capacity(figures.rare.min(table.rows) as usize));
+        let (mut superblocks, mut rare) = (Vec::new(), Vec::with_capacity(figures.rare as usize));
         let mut totals = [0; LABELS];
         for (inside, codes) in tasks {
             for Superblock { counts, offset } in inside {
@@ -143,40 +139,21 @@ impl Compact {
             rare.extend(codes);
         }
         let (rows, shift, rare) = (table.rows, figures.shift(), Rare::new(rare, table.codes()));
-        let mut compact =
-            Compact { rows, shift, labels, codes, has_rare, firsts: [0; 256], superblocks, heads, segments, rare };
+        let mut runs =
+            Runs { rows, shift, labels, codes, has_rare, firsts: [0; 256], superblocks, heads, segments, rare };
         let (mut firsts, mut first) = ([rows; 256], 0);
         for (code, &count) in (0..=u8::MAX).zip(&table.counts) {
-            if compact.lf(code, rows) != count {
+            if runs.lf_with(code, rows) != count {
                 return Err(mismatch());
             }
             (firsts[usize::from(code)], first) = (first, first + count);
         }
-        compact.firsts = firsts;
-        Ok(compact)
+        runs.firsts = firsts;
+        Ok(runs)
     }
 
-    /// The rows whose suffixes are less than `code` followed by the suffix of `row`. `row` may be the number of rows.
-    #[inline(always)]
-    pub fn lf(&self, code: u8, row: u64) -> u64 {
-        self.lf_within_run(code, row).0
-    }
-
-    /// [`Compact::lf`], and a flag that is set only if both `row` and the row before it have `code`. The flag is set for
-    /// most such rows, but not for all.
-    #[inline(always)]
-    pub fn lf_within_run(&self, code: u8, row: u64) -> (u64, bool) {
-        let (label, first) = (self.labels[usize::from(code)], self.firsts[usize::from(code)]);
-        let found = self.find(label, row);
-        let rank = self.before_segment(label, row) + found.rank as u64;
-        if label == LAST && self.has_rare {
-            return (first + self.rare.rank(code, rank), false);
-        }
-        (first + rank, (found.label == label) & found.continues & (row < self.rows))
-    }
-
-    /// Replaces `out` with the codes of some rows. That is several times as fast as reading them from the store.
-    pub fn decode(&self, rows: Range<u64>, out: &mut Vec<u8>) {
+    /// Replaces `out` with the codes of some rows.
+    pub(super) fn decode(&self, rows: Range<u64>, out: &mut Vec<u8>) {
         let (first, len) = (rows.start >> self.shift << self.shift, 1 << self.shift);
         out.resize(((rows.end - first) as usize).next_multiple_of(len) + EXCESS, 0);
         vectorised(
@@ -197,21 +174,6 @@ impl Compact {
             }
         }
         out.drain(..(rows.start - first) as usize);
-    }
-
-    /// Starts to fetch what [`Compact::prefetch_segment`] reads.
-    #[inline(always)]
-    pub fn prefetch_head(&self, row: u64) {
-        prefetch(&self.heads, (row >> self.shift) as usize);
-        prefetch(&self.superblocks, row as usize / SUPERBLOCK);
-    }
-
-    /// Starts to fetch the rest of what a lookup of `row` reads.
-    #[inline(always)]
-    pub fn prefetch_segment(&self, row: u64) {
-        let (start, _) = self.segment(row);
-        prefetch(&self.segments, start);
-        prefetch(&self.segments, start + CACHE_LINE);
     }
 
     /// Where the segment of a row begins, and whether it has bit planes.
@@ -245,63 +207,34 @@ impl Compact {
     }
 }
 
-fn mismatch() -> Error {
-    Error::Damaged("the BWT does not have the runs and symbols that the manifest counts".into())
+impl Prefetch for &Runs {
+    #[inline(always)]
+    fn fetch_early(self, row: u64) {
+        prefetch(&self.heads, (row >> self.shift) as usize);
+        prefetch(&self.superblocks, row as usize / SUPERBLOCK);
+    }
+
+    #[inline(always)]
+    fn fetch_late(self, row: u64) {
+        let (start, _) = self.segment(row);
+        prefetch(&self.segments, start);
+        prefetch(&self.segments, start + CACHE_LINE);
+    }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::store::proto::Rows;
-    use crate::store::{Draft, Existing, RowWriter};
-    use crate::testing;
-
-    #[test]
-    fn lookups_agree_with_counting() {
-        let mut rng = fastrand::Rng::with_seed(5);
-        for (codes, rows, longest_run) in [
-            (1, 3, 1),
-            (2, 1024, 3000),
-            (6, 5000, 1),
-            (6, 5000, 5),
-            (6, 3072, 60),
-            (8, 2047, 9),
-            (9, 4000, 12),
-            (27, 3000, 2),
-            (256, 1500, 4),
-        ] {
-            let runs = std::iter::repeat_with(|| vec![rng.usize(..codes) as u8; rng.usize(1..=longest_run)]);
-            let bwt: Vec<u8> = runs.flatten().take(rows).collect();
-            let folder = testing::folder();
-            let compact = Job::run(&Default::default(), |job| {
-                let draft = Draft::begin(&folder.path().join("idx"), Existing::Refuse, job)?;
-                let alphabet = vec![0; codes - 1];
-                let table = Table { block_len: 700, rows: rows as u64, alphabet, ..Table::default() };
-                let mut writer = RowWriter::new(draft.db(), &table, 0);
-                writer.push(&Rows { bwt: bwt.clone(), lcp: vec![0; rows], ..Rows::default() })?;
-                let written = writer.finish()?;
-                Compact::load(draft.db(), &table.seal([written], draft.db(), job)?, job)
-            })
-            .unwrap();
-
-            let (mut decoded, start) = (Vec::new(), rng.usize(..rows));
-            for range in [0..rows, start..rng.usize(start..=rows)] {
-                compact.decode(range.start as u64..range.end as u64, &mut decoded);
-                assert_eq!(decoded, bwt[range]);
-            }
-
-            let less = |code: usize| bwt.iter().filter(|&&other| usize::from(other) < code).count() as u64;
-            let mut next: Vec<u64> = (0..codes).map(less).collect();
-            for row in 0..=rows {
-                for code in [rng.usize(..codes) as u8, bwt[row.min(rows - 1)]] {
-                    let (lf, within_run) = compact.lf_within_run(code, row as u64);
-                    assert_eq!(lf, next[usize::from(code)]);
-                    assert!(!within_run || bwt[row - 1..=row] == [code; 2]);
-                }
-                if let Some(&code) = bwt.get(row) {
-                    next[usize::from(code)] += 1;
-                }
-            }
+impl Form for &Runs {
+    #[inline(always)]
+    fn lf_within_run(self, code: u8, row: u64) -> (u64, bool) {
+        let (label, first) = (self.labels[usize::from(code)], self.firsts[usize::from(code)]);
+        let found = self.find(label, row);
+        let rank = self.before_segment(label, row) + found.rank as u64;
+        if label == LAST && self.has_rare {
+            return (first + self.rare.rank(code, rank), false);
         }
+        (first + rank, (found.label == label) & found.continues & (row < self.rows))
     }
+}
+
+fn mismatch() -> Error {
+    Error::Damaged("the BWT does not have the runs and symbols that the manifest counts".into())
 }
