@@ -20,7 +20,7 @@
 //! | Change its strings | [`append`], [`merge`], [`remove`] |
 //! | Query or export it | [`Index`] |
 //! | Ask about the reads | [`Index::kmers`], [`Index::find_matches`], [`Index::mems`], [`Index::overlaps`] and more |
-//! | Archive and check it | [`pack`], [`unpack`], [`verify`](fn@verify) |
+//! | Archive and check it | [`pack`], [`unpack`], [`extract`], [`verify`](fn@verify) |
 //!
 //! Each long call takes [`Resources`]: its memory, threads, progress report and a way to stop it. Opening a store
 //! raises the process's soft limit on open files to 8192, if the hard limit allows.
@@ -59,6 +59,7 @@ pub use ops::Summary;
 pub use ops::append::{AppendOptions, append, append_from_strings};
 pub use ops::build::{BuildOptions, build, build_from_strings};
 pub use ops::export::{ExportFormat, ExportOptions, InputsFormat};
+pub use ops::extract::{ExtractFormat, ExtractOptions, extract};
 pub use ops::info::{Info, InputInfo, info};
 pub use ops::join::{JoinOptions, join};
 pub use ops::merge::{MergeOptions, merge};

@@ -11,7 +11,7 @@ Positions, string numbers and offsets count from 0, and ranges are half-open. Ev
 from ._arrays import Array
 from ._index import Index, Match, Mem, Overlap, Repeat, Search, open
 from ._native import VERSION, StoreError
-from ._stores import Info, Summary, append, build, info, merge, pack, remove, unpack, verify
+from ._stores import Info, Summary, append, build, extract, info, merge, pack, remove, unpack, verify
 from ._task import Resources
 
 __version__ = VERSION
@@ -29,6 +29,7 @@ __all__ = [
     "Summary",
     "append",
     "build",
+    "extract",
     "info",
     "merge",
     "open",

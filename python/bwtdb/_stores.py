@@ -4,7 +4,7 @@ import operator
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple, Unpack
+from typing import Literal, NamedTuple, Unpack
 
 from . import _native
 from ._handle import note_opening, note_writing
@@ -23,7 +23,7 @@ class Summary(NamedTuple):
 class Info:
     """The figures of `bwtdb info`. `inputs` has each input's name and the numbers of its strings.
 
-    `pairing` has each input's pairing, as `bwtdb info --json` words it.
+    `pairing` has each input's pairing and `md5` its MD5, as `bwtdb info --json` gives them.
     """
 
     format_version: int
@@ -40,10 +40,21 @@ class Info:
     qualities: bool
     both_strands: bool
     pairing: list[str | None] = field(default_factory=list)
+    md5: list[str | None] = field(default_factory=list)
 
 
 def _paths(paths: Path | Iterable[Path]) -> list[str]:
     return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+
+
+def _ranges(numbers: Iterable[int]) -> list[tuple[int, int]]:
+    if isinstance(numbers, range) and numbers.step == 1:
+        ranges = [(numbers.start, numbers.stop)] if numbers else []
+    else:
+        ranges = [(number, number + 1) for number in map(operator.index, numbers)]
+    if any(start < 0 for start, _ in ranges):
+        raise IndexError("string numbers count from 0")
+    return ranges
 
 
 def _source(
@@ -113,24 +124,26 @@ def remove(
     The remaining strings are numbered again in their order.
     """
     note_writing()
-    if isinstance(numbers, range) and numbers.step == 1:
-        ranges = [(numbers.start, numbers.stop)] if numbers else []
-    else:
-        ranges = [(number, number + 1) for number in map(operator.index, numbers)]
-    if any(start < 0 for start, _ in ranges):
-        raise IndexError("string numbers count from 0")
-    return Summary(*result(_native.remove(os.fspath(store), ranges, _paths(inputs), limits(resources)), resources))
+    task = _native.remove(os.fspath(store), _ranges(numbers), _paths(inputs), limits(resources))
+    return Summary(*result(task, resources))
 
 
 def pack(
-    store: Path, archive: Path, *, all_arrays: bool = False, force: bool = False, **resources: Unpack[Resources]
+    store: Path,
+    archive: Path,
+    *,
+    all_arrays: bool = False,
+    keep_bwt: bool = False,
+    force: bool = False,
+    **resources: Unpack[Resources],
 ) -> int:
     """Writes a store as one small file, and returns its size.
 
-    With `all_arrays` it is larger and quicker to unpack. `force` replaces even a file that holds sequence data.
+    With `all_arrays` it is larger and quicker to unpack. `keep_bwt` keeps the BWT even where the reads themselves would
+    be smaller. `force` replaces even a file that holds sequence data.
     """
     note_opening()
-    task = _native.pack(os.fspath(store), os.fspath(archive), all_arrays, force, limits(resources))
+    task = _native.pack(os.fspath(store), os.fspath(archive), all_arrays, keep_bwt, force, limits(resources))
     return int(result(task, resources))
 
 
@@ -138,6 +151,35 @@ def unpack(archive: Path, store: Path, *, force: bool = False, **resources: Unpa
     """Makes a store from an archive. `force` replaces an index there."""
     note_writing()
     return Summary(*result(_native.unpack(os.fspath(archive), os.fspath(store), force, limits(resources)), resources))
+
+
+def extract(
+    source: Path,
+    output: Path,
+    *,
+    format: Literal["original", "lines", "fasta", "fastq"] = "original",
+    numbers: Iterable[int] | None = None,
+    input: Path | None = None,
+    names: Iterable[Text] | None = None,
+    interleaved: bool = False,
+    folder: bool = False,
+    force: bool = False,
+    **resources: Unpack[Resources],
+) -> None:
+    """Writes the input files of a store or an archive back byte for byte, or its reads in another `format`.
+
+    With `folder`, `output` is a folder that gets each input under its own name. The other keywords are those of
+    `bwtdb extract`.
+    """
+    note_opening()
+    wanted = [] if names is None else list(all_encoded(names))
+    ranges = [] if numbers is None else _ranges(numbers)
+    if (numbers is not None and not ranges) or (names is not None and not wanted):
+        # The library takes an empty list for all reads.
+        ranges, wanted = [(0, 0)], []
+    choice: dict[str, object] = {"format": format, "ranges": ranges, "names": wanted, "interleaved": interleaved}
+    choice |= {"input": None if input is None else os.fspath(input), "folder": folder, "force": force}
+    result(_native.extract(os.fspath(source), os.fspath(output), choice, limits(resources)), resources)
 
 
 def verify(path: Path, *, deep: bool = False, **resources: Unpack[Resources]) -> None:

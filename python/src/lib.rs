@@ -22,7 +22,7 @@ mod _native {
     use crate::{
         errors::StoreError,
         index::Index,
-        stores::{append, build, info, merge, pack, remove, unpack, verify},
+        stores::{append, build, extract, info, merge, pack, remove, unpack, verify},
         task::Task,
     };
 

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use bwtdb::{InputFormat, Summary};
+use bwtdb::{ExtractFormat, InputFormat, Summary};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -89,9 +89,16 @@ pub fn remove(store: PathBuf, ranges: Vec<(u64, u64)>, inputs: Vec<String>, limi
 }
 
 #[pyfunction]
-pub fn pack(store: PathBuf, archive: PathBuf, all_arrays: bool, force: bool, limits: Limits) -> PyResult<Task> {
+pub fn pack(
+    store: PathBuf,
+    archive: PathBuf,
+    all_arrays: bool,
+    keep_bwt: bool,
+    force: bool,
+    limits: Limits,
+) -> PyResult<Task> {
     let mut options = bwtdb::PackOptions::default();
-    (options.all_arrays, options.force) = (all_arrays, force);
+    (options.all_arrays, options.keep_bwt, options.force) = (all_arrays, keep_bwt, force);
     Task::start(limits, move |worker| Ok(bwtdb::pack(store, archive, &options, &worker.resources)?.archive_bytes))
 }
 
@@ -100,6 +107,37 @@ pub fn unpack(archive: PathBuf, store: PathBuf, force: bool, limits: Limits) -> 
     let mut options = bwtdb::UnpackOptions::default();
     options.force = force;
     Task::start(limits, move |worker| bwtdb::unpack(archive, store, &options, &worker.resources).map(figures))
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Choice {
+    format: String,
+    ranges: Vec<(u64, u64)>,
+    input: Option<String>,
+    names: Vec<Vec<u8>>,
+    interleaved: bool,
+    folder: bool,
+    force: bool,
+}
+
+#[pyfunction]
+pub fn extract(source: PathBuf, output: PathBuf, choice: Choice, limits: Limits) -> PyResult<Task> {
+    let mut options = bwtdb::ExtractOptions::default();
+    options.format = match &choice.format[..] {
+        "lines" => ExtractFormat::Lines,
+        "fasta" => ExtractFormat::Fasta,
+        "fastq" => ExtractFormat::Fastq,
+        "original" => ExtractFormat::Original,
+        other => {
+            let advice = format!("{other:?} is not a format: use lines, fasta, fastq or original");
+            return Err(exception(bwtdb::Error::Invalid(advice)));
+        }
+    };
+    options.strings = choice.ranges.into_iter().map(|(start, end)| start..end).collect();
+    (options.input, options.names) = (choice.input, choice.names);
+    (options.interleaved, options.folder, options.force) = (choice.interleaved, choice.folder, choice.force);
+    Task::start(limits, move |worker| bwtdb::extract(source, output, &options, &worker.resources))
 }
 
 #[pyfunction]
@@ -115,6 +153,7 @@ pub fn info(py: Python<'_>, path: PathBuf) -> PyResult<Bound<'_, PyDict>> {
     let composition = info.composition.iter().map(|&(symbol, count)| (Text(vec![symbol]), count));
     let pairing = info.inputs.iter().map(|input| input.pairing.map(|pairing| pairing.to_string()));
     fields.set_item("pairing", pairing.collect::<Vec<_>>())?;
+    fields.set_item("md5", info.inputs.iter().map(|input| input.md5.clone()).collect::<Vec<_>>())?;
     let inputs = info.inputs.into_iter().map(|input| (input.name, input.strings.start, input.strings.end));
     fields.set_item("format_version", info.format_version)?;
     fields.set_item("strings", info.strings)?;

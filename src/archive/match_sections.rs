@@ -70,11 +70,8 @@ impl MatchSections {
         while first < strings {
             job.check()?;
             let section = sections.next(Kind::Matches)?;
-            if section.first != first || !(1..=strings - first).contains(&section.count.into()) {
-                return Err(section.damaged("the section has the wrong strings"));
-            }
+            first += section.covered(first, strings)?;
             kept.push(section.count, &section.payload)?;
-            first += u64::from(section.count);
         }
         Ok(kept)
     }

@@ -1,10 +1,11 @@
 //! Archives: an index as one file that owes nothing to RocksDB. `docs/format.md` specifies it.
 //!
-//! [`sections`] frames the file. It holds the [`contents`], then the table in [`groups`] of rows, and then the records
+//! [`sections`] frames the file. It holds the [`contents`], any [`edits`], then the table in [`groups`] of rows, and then the records
 //! as [`lines`], whose [`names`] and [`qualities`] have a [`model`] each. By default the table is just the BWT, coded
 //! as [`runs`], and inverting it gives the strings back. Where it is smaller, [`matches`] take the table's place.
 
 pub(crate) mod contents;
+pub(crate) mod edits;
 pub(crate) mod groups;
 pub(crate) mod lines;
 pub(crate) mod match_sections;

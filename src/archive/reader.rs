@@ -2,11 +2,13 @@
 
 use std::fs::File;
 use std::io::{self, BufReader, Read};
+use std::ops::Range;
 use std::path::Path;
 
 use prost::Message;
 
 use super::contents::{Contents, Form, Layout};
+use super::edits;
 use super::groups::Groups;
 use super::lines::{LineReader, SECTION_THREAD_BYTES};
 use super::match_sections::MatchSections;
@@ -34,6 +36,7 @@ pub(crate) struct Archive {
     sections: SectionReader<Input>,
     /// The rows whose sections have been read.
     row: u64,
+    has_read_edits: bool,
 }
 
 /// Where the strings come from while the lines are read.
@@ -62,7 +65,7 @@ impl Archive {
     pub fn read(input: Box<dyn Read + Send>, name: String) -> Result<Archive> {
         let mut sections = SectionReader::new(BufReader::new(input), name)?;
         let (contents, layout) = Contents::read(&mut sections)?;
-        Ok(Archive { contents, layout, sections, row: 0 })
+        Ok(Archive { contents, layout, sections, row: 0, has_read_edits: false })
     }
 
     /// The packed store's manifest, with the archive's format version.
@@ -70,8 +73,17 @@ impl Archive {
         Manifest { format_version: self.layout.version, ..self.contents.into_manifest() }
     }
 
+    /// Lends `each` the edits in pieces. They come first in the file, so any other reading passes over them.
+    pub fn edits(&mut self, job: &Job, each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        if std::mem::replace(&mut self.has_read_edits, true) {
+            return Ok(());
+        }
+        edits::read(&self.contents.collection, &mut self.sections, job, each)
+    }
+
     /// Hands `sink` the table's rows in order, and then checks them against the recorded figures.
     pub(crate) fn rows(&mut self, job: &Job, mut sink: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+        self.edits(job, |_| Ok(()))?;
         let table = &self.contents.table;
         let (groups, mut figures) = (Groups { table, form: self.layout.form }, RowFigures::new(table));
         while self.row < table.rows {
@@ -103,6 +115,7 @@ impl Archive {
         sink_bytes: usize,
         sink: impl FnMut(Record, bool) -> Result<()>,
     ) -> Result<()> {
+        self.edits(job, |_| Ok(()))?;
         let Contents { collection: all, table, .. } = &self.contents.clone();
         let record_bytes = if all.qualities { all.longest * RECORD_COPIES } else { 0 };
         check_room(record_bytes, all.longest, job)?;
@@ -153,17 +166,25 @@ impl Archive {
         records.finish()
     }
 
-    /// [`Archive::records`] with the system's temporary folder, and then a check of their digests.
-    pub fn checked_records(
+    /// [`Archive::records`] with the system's temporary folder, for the strings in some ranges, each with its
+    /// number. What is decoded is checked.
+    pub fn select(
         &mut self,
+        wanted: &[Range<u64>],
         job: &Job,
         sink_bytes: usize,
-        mut sink: impl FnMut(Record, bool) -> Result<()>,
+        mut sink: impl FnMut(u64, Record, bool) -> Result<()>,
     ) -> Result<()> {
-        let mut figures = StringFigures::new(&self.contents.collection);
+        let (mut figures, mut next) = (StringFigures::new(&self.contents.collection), 0);
+        let mut wanted = wanted.to_vec();
+        wanted.retain(|range| !range.is_empty());
+        wanted.sort_unstable_by_key(|range| range.start);
+        let mut wanted = &wanted[..];
         self.records(job, &std::env::temp_dir(), sink_bytes, |piece, ends| {
             figures.push(piece, ends);
-            sink(piece, ends)
+            let number = next;
+            next += u64::from(ends);
+            if holds(&mut wanted, number) { sink(number, piece, ends) } else { Ok(()) }
         })?;
         let mut findings = Findings::default();
         figures.compare(&self.contents.collection, Scope::All, &mut findings);
@@ -174,7 +195,7 @@ impl Archive {
     pub fn check(mut self, job: &Job) -> Result<()> {
         let mut findings = Findings::default();
         if self.layout.form == Form::Matches {
-            findings.absorb(self.checked_records(job, 0, |_, _| Ok(())))?;
+            findings.absorb(self.select(&[0..self.contents.collection.strings], job, 0, |_, _, _| Ok(())))?;
         } else {
             job.phase("checking the arrays", self.contents.table.rows, 0.5);
             findings.absorb(self.rows(job, |_| Ok(())).and_then(|()| self.check_lines(job)))?;
@@ -209,6 +230,14 @@ impl Archive {
         figures.compare(all, scope, &mut findings);
         findings.into_result()
     }
+}
+
+/// Whether some ranges, which ascend by their starts, hold a number. Those that end before it are dropped.
+fn holds(ranges: &mut &[Range<u64>], number: u64) -> bool {
+    while ranges.first().is_some_and(|range| range.end <= number) {
+        *ranges = &ranges[1..];
+    }
+    ranges.first().is_some_and(|range| range.start <= number)
 }
 
 /// Fails unless `bytes`, which are held for the `longest` string, fit in half of the job's memory.

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 /// The high bit and the line ends give away a transfer as text.
 pub(crate) const MAGIC: [u8; 8] = *b"\x89BWTDB\r\n";
 /// The newest version of the archive format.
-pub(crate) const VERSION: u32 = 2;
+pub(crate) const VERSION: u32 = 3;
 const HEAD_BYTES: usize = 33;
 /// No payload is longer, and none decompresses to more.
 pub(crate) const MOST_BYTES: usize = 8 << 20;
@@ -21,6 +21,7 @@ pub(crate) enum Kind {
     Header = b'H',
     Batch = b'B',
     Input = b'I',
+    Edits = b'X',
     Bwt = b'W',
     Lcp = b'L',
     Da = b'D',
@@ -34,10 +35,11 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
-    const NAMES: [(Kind, &str); 13] = [
+    const NAMES: [(Kind, &str); 14] = [
         (Kind::Header, "header"),
         (Kind::Batch, "batch"),
         (Kind::Input, "input"),
+        (Kind::Edits, "edits"),
         (Kind::Bwt, "bwt"),
         (Kind::Lcp, "lcp"),
         (Kind::Da, "da"),
@@ -64,7 +66,7 @@ impl Kind {
     }
 }
 
-/// It covers `count` rows or strings from `first`.
+/// It covers `count` rows, strings or bytes from `first`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Section {
     pub kind: Kind,
@@ -89,6 +91,12 @@ impl Section {
 
     fn expect(self, kind: Kind) -> Result<Section> {
         if self.kind == kind { Ok(self) } else { Err(self.damaged(&format!("{} should be in its place", kind.name()))) }
+    }
+
+    /// Its count, if it begins at `first`, covers something, and does not pass `end`.
+    pub fn covered(&self, first: u64, end: u64) -> Result<u64> {
+        let fits = self.first == first && (1..=end - first).contains(&self.count.into());
+        if fits { Ok(self.count.into()) } else { Err(self.damaged("the section is out of place")) }
     }
 
     /// The error for a payload that has the right checksum and does not decode.

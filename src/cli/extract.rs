@@ -1,5 +1,6 @@
 use std::ffi::OsString;
 use std::io::Write;
+use std::ops::Bound;
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
@@ -9,17 +10,19 @@ use super::range::{self, Bounds};
 use super::resources::ResourceArgs;
 use super::{Usage, text};
 use crate::input::{self, Room, Rules};
-use crate::ops::extract::{Printer, Selection, extract};
+use crate::ops::extract::{Printer, extract_in};
 use crate::runtime::Job;
 use crate::store::RecordFormat;
-use crate::{Error, Index, InputFormat, Result};
+use crate::{Error, ExtractFormat, ExtractOptions, Index, InputFormat, Result};
 
 /// Print reads from a store or an archive: all, one input's, or some by number or name
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   bwtdb extract idx 0 10..20
   bwtdb extract idx --format fasta --name SRR059298.7.1
-  bwtdb extract reads.bwtdb --format fastq --input R1.fq.gz > R1.fq
+  bwtdb extract reads.bwtdb --output-dir restored
+  bwtdb extract reads.bwtdb --original --input R1.fq.gz | md5sum
+  bwtdb extract reads.bwtdb --format fastq --interleaved -o pairs.fq.gz
 
 With --format fastq, --input or --name, the reverse complements that --both-strands added are left out, unless numbers are given.")]
 pub(super) struct Args {
@@ -28,9 +31,24 @@ pub(super) struct Args {
     /// Numbers, counted from 0, or ranges such as 10..20 [default: all]
     #[arg(value_name = "NUMBER", value_parser = range::parse)]
     numbers: Vec<Bounds>,
-    /// How to print each string
-    #[arg(long, default_value = "lines")]
-    format: Format,
+    /// How to print each string [default: lines, or with --output-dir as --original]
+    #[arg(long)]
+    format: Option<Format>,
+    /// Give the decompressed input files back byte for byte, and check each against its MD5
+    #[arg(long, conflicts_with_all = ["numbers", "name", "name_file", "format"])]
+    original: bool,
+    /// Follow each read with its mate
+    #[arg(long, conflicts_with_all = ["numbers", "name", "name_file", "original", "output_dir"])]
+    interleaved: bool,
+    /// Write to this file, compressed if its name ends in .gz (as BGZF), .zst, .xz or .bz2 [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Write each input into this folder under its own file name, compressed if that name says so
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["numbers", "name", "name_file", "output"])]
+    output_dir: Option<PathBuf>,
+    /// Replace files that exist
+    #[arg(short, long)]
+    force: bool,
     /// Only the reads of this input, by the path that `bwtdb info` shows or the end of it
     #[arg(long, value_name = "NAME")]
     input: Option<OsString>,
@@ -65,18 +83,50 @@ impl From<Format> for RecordFormat {
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
-    let Args { store, numbers, format, input, name, name_file, resources } = args;
-    let names = name.into_iter().map(OsString::into_encoded_bytes).collect();
-    let mut selection = Selection { numbers, input: input.map(|name| name.to_string_lossy().into_owned()), names };
+    let Args {
+        store,
+        numbers,
+        format,
+        original,
+        interleaved,
+        output,
+        output_dir,
+        force,
+        input,
+        name,
+        name_file,
+        resources,
+    } = args;
+    let range = |bounds: Bounds| {
+        let start = if let Bound::Included(start) = bounds.0 { start } else { 0 };
+        match bounds.1 {
+            Bound::Included(last) => start..last.saturating_add(1),
+            Bound::Excluded(end) => start..end,
+            Bound::Unbounded => start..u64::MAX,
+        }
+    };
+    let mut options = ExtractOptions {
+        format: match format {
+            None if original || output_dir.is_some() => ExtractFormat::Original,
+            None | Some(Format::Lines) => ExtractFormat::Lines,
+            Some(Format::Fasta) => ExtractFormat::Fasta,
+            Some(Format::Fastq) => ExtractFormat::Fastq,
+        },
+        strings: numbers.into_iter().map(range).collect(),
+        input: input.map(|name| name.to_string_lossy().into_owned()),
+        names: name.into_iter().map(OsString::into_encoded_bytes).collect(),
+        interleaved,
+        folder: output_dir.is_some(),
+        force,
+    };
+    let output = output.or(output_dir).unwrap_or("-".into());
     if name_file.as_deref().is_some_and(input::is_stdin) && input::is_stdin(&store) {
         return Err(Usage("standard input can be read only once".into()).into());
     }
     resources.run("the output is incomplete", |resources| {
         Job::run(resources, |job| {
-            name_file.map_or(Ok(()), |path| read_names(&path, &mut selection.names, job))?;
-            let mut out = text::stdout();
-            extract(&store, &selection, format.into(), job, &mut |text| printed(out.write_all(text)))?;
-            printed(out.flush())
+            name_file.map_or(Ok(()), |path| read_names(&path, &mut options.names, job))?;
+            extract_in(job, &store, &output, &options)
         })
     })
 }

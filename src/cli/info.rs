@@ -42,7 +42,7 @@ fn to_json(info: &Info) -> Value {
         let partner = if let Some(Pairing::TwoFiles(partner)) = input.pairing { Some(partner) } else { None };
         json!({
             "name": input.name, "format": format, "strings": count(input), "length": input.length,
-            "pairing": input.pairing.map(|pairing| pairing.to_string()), "partner": partner,
+            "pairing": input.pairing.map(|pairing| pairing.to_string()), "partner": partner, "md5": input.md5,
         })
     };
     let batch = |inputs: &[InputInfo]| {
@@ -126,9 +126,10 @@ fn write_inputs(info: &Info, out: &mut impl Write) -> io::Result<()> {
                 Some(Pairing::None) => ", not paired".into(),
                 None => String::new(),
             };
+            let md5 = input.md5.as_ref().map(|md5| format!("\n      MD5 {md5}")).unwrap_or_default();
             writeln!(
                 out,
-                "    {name}: {format}, {strings} strings of total length {}{pairing}",
+                "    {name}: {format}, {strings} strings of total length {}{pairing}{md5}",
                 HumanCount(input.length)
             )?;
         }

@@ -13,7 +13,7 @@ use crate::{PackOptions, Packed};
 #[command(after_help = "Example:
   bwtdb build -o idx --qualities R1.fq.gz R2.fq.gz
   bwtdb pack idx -o reads.bwtdb
-  bwtdb extract reads.bwtdb --format fastq --input R1.fq.gz > R1.fq")]
+  bwtdb extract reads.bwtdb --output-dir restored")]
 pub(super) struct Args {
     /// The folder of the index
     store: PathBuf,

@@ -14,8 +14,8 @@ pub(super) struct Args {
     /// A store or an archive; - is an archive on standard input
     #[arg(value_name = "STORE")]
     path: PathBuf,
-    /// Also prove that the BWT inverts to the strings that were read, and that every LCP, DA and SA value is right.
-    /// It may need room in $TMPDIR
+    /// Also prove that the BWT inverts to the strings that were read, that every LCP, DA and SA value is right, and that
+    /// each input that has an MD5 comes back with it. It may need room in $TMPDIR
     #[arg(long)]
     deep: bool,
     #[command(flatten)]

@@ -17,7 +17,7 @@ const MOST_BYTES: usize = 4 << 20;
 pub fn check(data: &[u8]) {
     let [choice, body @ ..] = data else { return };
     let [keep_case, dna, both_strands, qualities] = [4, 8, 16, 32].map(|bit| choice & bit != 0);
-    let rules = Rules { format: None, keep_case, dna, both_strands, qualities };
+    let rules = Rules { format: None, keep_case, dna, both_strands, qualities, originals: false };
     let (before, after) = match choice & 3 {
         0 => {
             // Where a decoder notices damage depends on how it is fed, so only strings compare.

@@ -1,8 +1,11 @@
 //! A read buffer that can look a given number of bytes ahead.
 
 use std::io::{self, BufRead, Read};
+use std::sync::{Arc, Mutex};
 
+use super::original::Tap;
 use super::source::Source;
+use crate::runtime::lock;
 
 /// Small enough to stay in a core's own cache between being filled and being parsed.
 pub(super) const CAPACITY: usize = 128 << 10;
@@ -17,12 +20,23 @@ pub(super) struct Ahead {
     finished: bool,
     /// Held back until the bytes before it are used, so that it is reported where it happened.
     failure: Option<io::Error>,
+    tap: Option<Arc<Mutex<Tap>>>,
 }
 
 impl Ahead {
     pub fn new(source: Source) -> Self {
         let buffer = vec![0; CAPACITY].into();
-        Self { source, buffer, start: 0, end: 0, received: 0, finished: false, failure: None }
+        Self { source, buffer, start: 0, end: 0, received: 0, finished: false, failure: None, tap: None }
+    }
+
+    /// Gives `tap`, in place of any earlier one, a copy of all bytes that are still unread.
+    pub fn set_tap(&mut self, tap: Option<Arc<Mutex<Tap>>>) {
+        self.tap = tap;
+        self.feed_tap(self.start);
+    }
+
+    fn feed_tap(&self, from: usize) {
+        self.tap.iter().for_each(|tap| lock(tap).push(&self.buffer[from..self.end]));
     }
 
     /// At least `least` unread bytes, or all that are left. Empty only at a clean end.
@@ -59,6 +73,7 @@ impl Ahead {
         debug_assert!(least <= CAPACITY);
         self.buffer.copy_within(self.start..self.end, 0);
         (self.start, self.end) = (0, self.end - self.start);
+        let known = self.end;
         while self.end < least && !self.finished {
             match self.source.read(&mut self.buffer[self.end..]) {
                 Ok(0) => self.finished = true,
@@ -67,6 +82,7 @@ impl Ahead {
                 Err(cause) => (self.finished, self.failure) = (true, Some(cause)),
             }
         }
+        self.feed_tap(known);
     }
 }
 

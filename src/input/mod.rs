@@ -18,6 +18,7 @@ mod given;
 mod gzip;
 mod long;
 mod lookalike;
+mod original;
 mod plain;
 mod reader;
 mod record;
@@ -42,6 +43,7 @@ use crate::store::Records;
 pub(crate) use content::content_of;
 pub(crate) use detect::shell_word;
 pub(crate) use given::Given;
+pub(crate) use original::Restorer;
 pub(crate) use reader::Reader;
 pub(crate) use sniff::{SequenceData, sequence_data};
 pub(crate) use source::{check, file_size, is_stdin};
@@ -137,6 +139,8 @@ pub(crate) struct Rules {
     pub both_strands: bool,
     /// Keep the qualities, and refuse an input that has none.
     pub qualities: bool,
+    /// Note what gives the file back byte for byte, where the records and their layout are all that it holds.
+    pub originals: bool,
 }
 
 /// What the caller's memory budget allows.

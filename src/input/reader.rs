@@ -2,15 +2,17 @@
 
 use std::io::BufRead;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 use super::ahead::Ahead;
 use super::chunks::Chunks;
 use super::fault::Fault;
+use super::original::{Tap, Tracer};
 use super::record::Record;
 use super::source::{self, Shared, Source};
 use super::text::Text;
+use super::unicode::Encoding;
 use super::{InputFormat, NO_QUALITIES, Room, Rules, Summary};
 use super::{bam, decompress, detect, fasta, fastq, lookalike, plain, sam, unicode};
 use crate::error::Result;
@@ -39,6 +41,8 @@ enum Parser {
     Lines(plain::Parser),
     Sam(sam::Parser),
     Bam(Vec<u8>),
+    /// There are no records, but the trace is still to be ended.
+    Empty,
     /// There are no records, or no more.
     Finished,
 }
@@ -54,10 +58,17 @@ impl<'a> Reader<'a> {
     pub fn of(source: Source, path: &Path, rules: Rules, room: Room<'a>) -> Result<Self> {
         let (mut record, mut layers) = (Record::new(rules, room.longest), Vec::new());
         let opened = decompress::open(source, room.decoder_bytes, &mut layers).map_err(Fault::Io);
-        let (mut text, binary) =
+        let (mut text, binary, encoding) =
             opened.and_then(|bytes| as_text(bytes, rules)).map_err(|fault| fault.into_error(path, "", &room))?;
+        // Finding the format may pass over comments, so the tap comes first.
+        let tap = rules.originals.then(|| Tap::new(encoding, room.longest));
+        text.bytes().set_tap(tap.clone());
         let format = if binary.is_some() { Ok(binary) } else { detect::format(&mut text, path, rules.format) };
-        match format.and_then(|format| Ok((format, Parser::begin(format, &mut text, &mut record, &room)?))) {
+        let begun = format.and_then(|format| {
+            trace(format, tap, &mut text, &mut record)?;
+            Ok((format, Parser::begin(format, &mut text, &mut record, &room)?))
+        });
+        match begun {
             Ok((format, parser)) => {
                 Ok(Reader { path: path.into(), room, format, text, parser, record, layers, shared: Arc::default() })
             }
@@ -128,10 +139,11 @@ impl<'a> Reader<'a> {
                 Parser::Lines(lines) => lines.next(text, record, bytes)?,
                 Parser::Sam(sam) => sam.next(text, record)?,
                 Parser::Bam(buffer) => bam::next(text.bytes(), buffer, record)?,
-                Parser::Finished => false,
+                Parser::Empty | Parser::Finished => false,
             };
             if !more {
                 *parser = Parser::Finished;
+                record.end_trace();
                 return Ok(());
             }
             if record.out.bytes() >= bytes || text.bytes().position() >= end {
@@ -142,14 +154,36 @@ impl<'a> Reader<'a> {
 }
 
 /// The bytes in UTF-8, or as they are with the binary format that they have.
-fn as_text(mut bytes: Ahead, rules: Rules) -> Result<(Text, Option<InputFormat>), Fault> {
+fn as_text(mut bytes: Ahead, rules: Rules) -> Result<(Text, Option<InputFormat>, Option<Encoding>), Fault> {
     let binary = detect::binary_format(&mut bytes, rules.format)?;
-    Ok((Text::new(if binary.is_some() { bytes } else { unicode::open(bytes)? }), binary))
+    let (bytes, encoding) = if binary.is_some() { (bytes, None) } else { unicode::open(bytes)? };
+    Ok((Text::new(bytes), binary, encoding))
+}
+
+/// Gives the record a tracer if the file can be given back from its records, and otherwise takes the tap off.
+fn trace(
+    format: Option<InputFormat>,
+    tap: Option<Arc<Mutex<Tap>>>,
+    text: &mut Text,
+    record: &mut Record,
+) -> Result<(), Fault> {
+    let Rules { qualities, dna, .. } = record.rules;
+    match (format.unwrap_or(InputFormat::Lines), tap, qualities) {
+        (format @ (InputFormat::Fasta | InputFormat::Lines), Some(tap), _)
+        | (format @ InputFormat::Fastq, Some(tap), true) => {
+            record.tracer = Some(Tracer::new(tap, format, text.head()?, dna));
+        }
+        _ => text.bytes().set_tap(None),
+    }
+    Ok(())
 }
 
 impl Parser {
     fn begin(format: Option<InputFormat>, text: &mut Text, record: &mut Record, room: &Room) -> Result<Parser, Fault> {
-        let Some(format) = format else { return Ok(Parser::Finished) };
+        // A file without records may still have comments and blank lines, whose edits come with the first batch.
+        let Some(format) = format else {
+            return Ok(if record.tracer.is_some() { Parser::Empty } else { Parser::Finished });
+        };
         let has_qualities = matches!(format, InputFormat::Fastq | InputFormat::Sam | InputFormat::Bam);
         if record.rules.qualities && !has_qualities && !text.head()?.is_empty() {
             return Err(Fault::Foreign(format!("{format} input has {NO_QUALITIES}")));

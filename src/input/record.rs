@@ -7,10 +7,11 @@ use xxhash_rust::xxh3::Xxh3Default;
 use super::content::Seen;
 use super::fault::{Fault, excerpt};
 use super::long::{Long, Replay};
+use super::original::Tracer;
 use super::strands::{has_adenine, is_rna, reverse_complement};
 use super::symbols::{all, fold_and_count, is_base, is_blank, is_symbol};
 use super::{InputFormat, MAX_STRING, Room, Rules, Summary};
-use crate::store::{NameSurvey, Records};
+use crate::store::{self, NameSurvey, Records};
 
 /// Whether an input is RNA is judged within so many bytes of records. They are held back until then, so that their
 /// complements can still be put right.
@@ -31,6 +32,7 @@ pub(super) struct Record {
     replay: Option<Replay>,
     pub rules: Rules,
     pub totals: Summary,
+    pub tracer: Option<Tracer>,
     digest: Xxh3Default,
     seen: Seen,
     names: NameSurvey,
@@ -41,8 +43,23 @@ pub(super) struct Record {
 impl Record {
     pub fn new(rules: Rules, longest: usize) -> Self {
         let (name, out, totals, digest, seen, names) = Default::default();
-        let (scratch, long, replay, input_is_rna) = Default::default();
-        Self { name, out, dropped: 0, longest, scratch, long, replay, rules, totals, digest, seen, names, input_is_rna }
+        let (scratch, long, replay, tracer, input_is_rna) = Default::default();
+        Self {
+            name,
+            out,
+            dropped: 0,
+            longest,
+            scratch,
+            long,
+            replay,
+            rules,
+            totals,
+            tracer,
+            digest,
+            seen,
+            names,
+            input_is_rna,
+        }
     }
 
     /// Lifts the limit on a string's length if `room` allows pieces, for a parser that calls [`Record::cut`].
@@ -127,18 +144,22 @@ impl Record {
     pub fn cut(&mut self, format: InputFormat, bytes: usize) -> Result<bool, Fault> {
         let is_due = self.held().len() >= bytes && self.scratch.is_some();
         if is_due {
-            self.take_piece(format)?;
+            self.take_piece(format, false)?;
         }
         Ok(is_due)
     }
 
     #[cold]
-    fn take_piece(&mut self, format: InputFormat) -> Result<(), Fault> {
+    fn take_piece(&mut self, format: InputFormat, ends: bool) -> Result<(), Fault> {
         let mut long = self.long.take().unwrap_or_default();
         long.add(self.held());
         self.fold(format);
         let start = self.out.open_start();
         self.digest.update(&self.out.text[start..]);
+        if let Some(tracer) = &mut self.tracer {
+            let piece = store::Record { name: &self.name, sequence: &self.out.text[start..], quality: &[] };
+            tracer.push(piece, ends, &mut self.out.edits);
+        }
         if let Some(folder) = self.scratch.as_ref().filter(|_| self.rules.both_strands) {
             long.keep(self.held(), folder).map_err(Fault::Scratch)?;
             self.out.text.truncate(start);
@@ -171,7 +192,7 @@ impl Record {
 
     #[cold]
     fn finish_long(&mut self, format: InputFormat) -> Result<(), Fault> {
-        self.take_piece(format)?;
+        self.take_piece(format, true)?;
         let (long, name) = (self.long.take().unwrap_or_default(), std::mem::take(&mut self.name));
         long.show(&mut self.seen);
         self.names.add(&name);
@@ -205,7 +226,6 @@ impl Record {
         let sequence = &mut self.out.text[start..];
         // Lines that are declared to be DNA would otherwise have every lower-case base made an N.
         let upper = !keep_case && (dna || format != InputFormat::Lines);
-        self.totals.upper_cased |= upper && !all(sequence, |byte| !byte.is_ascii_lowercase());
         self.totals.changed += fold_and_count(sequence, upper, dna);
     }
 
@@ -232,6 +252,12 @@ impl Record {
         self.out.text.push(b'\n');
         self.digest.update(&self.out.text[start..]);
         self.out.text.pop();
+        if let Some(tracer) = &mut self.tracer {
+            let Records { names, name_ends, text, qualities, edits, .. } = &mut self.out;
+            let name = &names[name_ends.last().map_or(0, |&end| end as usize)..];
+            let quality = qualities.get(start..).unwrap_or_default();
+            tracer.push(store::Record { name, sequence: &text[start..], quality }, true, edits);
+        }
         self.totals.strings += 1;
         self.totals.symbols += length as u64;
         if self.rules.both_strands {
@@ -263,7 +289,8 @@ impl Record {
 
     #[cold]
     fn judge_input(&mut self, is_rna: Option<bool>, elsewhere: usize) {
-        self.input_is_rna = is_rna.or((self.out.bytes() + elsewhere >= JUDGED_BYTES).then_some(false));
+        self.input_is_rna =
+            is_rna.or((self.out.bytes() - self.out.edits.len() + elsewhere >= JUDGED_BYTES).then_some(false));
         if is_rna == Some(true) {
             let start = self.out.open_start();
             // No string so far had a T of its own, so each T is in a complement.
@@ -271,6 +298,13 @@ impl Record {
                 *base += b'U' - b'T';
                 self.totals.rna = true;
             }
+        }
+    }
+
+    /// To be called at the end of the file.
+    pub fn end_trace(&mut self) {
+        if let Some((md5, edit_bytes, original)) = self.tracer.take().map(|tracer| tracer.finish(&mut self.out.edits)) {
+            (self.totals.md5, self.totals.edit_bytes, self.totals.original) = (Some(md5), edit_bytes, original);
         }
     }
 
@@ -285,7 +319,14 @@ impl Record {
     pub fn summary(&self, format: Option<InputFormat>) -> Summary {
         let has_flags = matches!(format, Some(InputFormat::Bam | InputFormat::Sam));
         let (format, naming) = (format.filter(|_| self.totals.strings > 0), self.names.naming(has_flags));
-        Summary { format, has_flags, naming, digest: self.digest.digest(), content: self.seen.content(), ..self.totals }
+        Summary {
+            format,
+            has_flags,
+            naming,
+            digest: self.digest.digest(),
+            content: self.seen.content(),
+            ..self.totals.clone()
+        }
     }
 }
 

@@ -2,9 +2,9 @@
 
 use super::tags::Tags;
 use super::{InputFormat, Rules};
-use crate::store::proto::{Content, Naming};
+use crate::store::proto::{Content, Naming, Original};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Summary {
     /// `None` for an empty file.
     pub format: Option<InputFormat>,
@@ -21,8 +21,10 @@ pub(crate) struct Summary {
     pub held_both_strands: bool,
     /// Whether any reverse complement got a U.
     pub rna: bool,
-    /// Whether any letter was put in upper case.
-    pub upper_cased: bool,
+    /// With [`Rules::originals`], as the manifest records them.
+    pub md5: Option<[u8; 16]>,
+    pub original: Option<Original>,
+    pub edit_bytes: u64,
     /// Symbols that [`Rules::dna`] changed.
     pub changed: u64,
     /// Alignments that were skipped.
@@ -84,12 +86,10 @@ impl Summary {
             "--both-strands adds reverse complements, which mean nothing for proteins or text: \
              not all of this is DNA or RNA",
         );
-        let inexact = "so an archive of this index will not be exact";
         warn(
-            rules.qualities && self.upper_cased,
-            &format!("lower-case bases were put in upper case, {inexact}. --keep-case keeps them"),
+            self.md5.is_some() && self.original.is_none(),
+            "too much lies between two records to be kept within --memory, so the file cannot be given back byte for byte",
         );
-        warn(rules.qualities && self.changed > 0, &format!("--dna changed bases, {inexact}"));
         warnings
     }
 

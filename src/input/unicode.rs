@@ -1,4 +1,4 @@
-//! Turns UTF-16 and UTF-32, as Windows programs write them, into UTF-8.
+//! Turns UTF-16 and UTF-32, as Windows programs write them, into UTF-8, and back.
 //!
 //! The usual transcoding crates put U+FFFD for a damaged character, which would then be indexed.
 
@@ -7,10 +7,10 @@ use std::io::{self, BufRead, Read};
 use super::ahead::Ahead;
 
 #[derive(Clone, Copy)]
-struct Encoding {
+pub(super) struct Encoding {
     /// Bytes in a code unit.
-    width: usize,
-    big_endian: bool,
+    pub width: usize,
+    pub big_endian: bool,
 }
 
 impl Encoding {
@@ -42,11 +42,11 @@ impl Encoding {
     }
 }
 
-/// `bytes` in UTF-8 if they are in a wider encoding, and otherwise as they are.
-pub(super) fn open(mut bytes: Ahead) -> io::Result<Ahead> {
+/// `bytes` in UTF-8 if they are in a wider encoding, which comes with them, and otherwise as they are.
+pub(super) fn open(mut bytes: Ahead) -> io::Result<(Ahead, Option<Encoding>)> {
     Ok(match Encoding::of(bytes.head(16)?) {
-        Some(encoding) => Ahead::new(Box::new(Narrowed { bytes, encoding })),
-        None => bytes,
+        Some(encoding) => (Ahead::new(Box::new(Narrowed { bytes, encoding })), Some(encoding)),
+        None => (bytes, None),
     })
 }
 
@@ -72,5 +72,40 @@ impl Read for Narrowed {
         }
         self.bytes.consume(read);
         Ok(written)
+    }
+}
+
+/// Undoes [`open`], for text that comes in any pieces.
+pub(super) struct Widener {
+    encoding: Option<Encoding>,
+    /// The start of a character whose rest is still to come.
+    narrow: Vec<u8>,
+    wide: Vec<u8>,
+}
+
+impl Widener {
+    pub fn new(encoding: Option<Encoding>) -> Widener {
+        Widener { encoding, narrow: Vec::new(), wide: Vec::new() }
+    }
+
+    /// Bytes that are not UTF-8 are dropped. Only damage brings them, which the MD5 then shows.
+    pub fn widen<'a>(&'a mut self, text: &'a [u8]) -> &'a [u8] {
+        let Some(Encoding { width, big_endian }) = self.encoding else { return text };
+        self.narrow.extend_from_slice(text);
+        self.wide.clear();
+        let mut put = |unit: u32| match big_endian {
+            true => self.wide.extend_from_slice(&unit.to_be_bytes()[4 - width..]),
+            false => self.wide.extend_from_slice(&unit.to_le_bytes()[..width]),
+        };
+        let mut rest = 0;
+        for chunk in self.narrow.utf8_chunks() {
+            match width {
+                2 => chunk.valid().encode_utf16().for_each(|unit| put(unit.into())),
+                _ => chunk.valid().chars().for_each(|character| put(character.into())),
+            }
+            rest = chunk.invalid().len();
+        }
+        self.narrow.drain(..self.narrow.len() - rest);
+        &self.wide
     }
 }

@@ -117,6 +117,35 @@ pub(crate) fn compare_collections(found: &Collection, recorded: &Collection, sco
     }
 }
 
+/// Works out the digest of a collection's edits, given in any pieces.
+pub(crate) struct EditFigures(Blocks<u8>);
+
+impl EditFigures {
+    pub fn new(recorded: &Collection) -> EditFigures {
+        EditFigures(Blocks::new(recorded.edit_array().block_len))
+    }
+
+    /// Reads a store's edits, and lends them to `each` in pieces.
+    pub fn read(store: &Snapshot, job: &Job, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<EditFigures> {
+        let mut figures = EditFigures::new(&store.collection);
+        store.each_of_edits(0..store.collection.edit_bytes, |edits| {
+            figures.extend(edits);
+            job.check().and_then(|()| each(edits))
+        })?;
+        Ok(figures)
+    }
+
+    pub fn extend(&mut self, edits: &[u8]) {
+        self.0.extend(edits);
+    }
+
+    pub fn compare(self, recorded: &Collection, findings: &mut Findings) {
+        if self.0.digest() != recorded.edits_digest {
+            findings.add(Family::Edits, 0..recorded.edit_bytes, DIGEST);
+        }
+    }
+}
+
 /// Works out a [`Collection`] from its records, given in any pieces.
 pub(crate) struct StringFigures {
     /// One for each [`Field`].

@@ -5,7 +5,7 @@ use std::ops::Range;
 use prost::Message;
 
 use crate::error::{Error, Result};
-use crate::integrity::audit::{RowFigures, Scope, StringFigures};
+use crate::integrity::audit::{EditFigures, RowFigures, Scope, StringFigures};
 use crate::integrity::findings::Findings;
 use crate::runtime::Job;
 use crate::store::encoding::Int;
@@ -18,6 +18,9 @@ pub(crate) fn check(store: &Snapshot, job: &Job) -> Result<()> {
     let mut findings = Findings::default();
     table(store, &mut findings, job)?;
     strings(store, &mut findings, job)?;
+    if each_block::<u8>(store, store.collection.edit_array(), &mut findings, job)? {
+        EditFigures::read(store, job, |_| Ok(()))?.compare(&store.collection, &mut findings);
+    }
     findings.into_result()
 }
 

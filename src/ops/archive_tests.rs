@@ -200,8 +200,8 @@ fn what_the_header_claims_is_checked() {
 #[test]
 fn a_newer_version_is_refused() {
     let specimen = Specimen::new(false, 20);
-    let bytes = [&specimen.bytes[..8], &3u32.to_le_bytes(), &(!3u32).to_le_bytes(), b"anything"].concat();
-    assert!(matches!(specimen.unpack(&bytes), Err(Error::NewerFormat { found: 3, supported: 2 })));
+    let bytes = [&specimen.bytes[..8], &4u32.to_le_bytes(), &(!4u32).to_le_bytes(), b"anything"].concat();
+    assert!(matches!(specimen.unpack(&bytes), Err(Error::NewerFormat { found: 4, supported: 3 })));
 }
 
 #[test]

@@ -1,18 +1,24 @@
 //! `extract`: records as text, from a store or straight from an archive.
 
+mod files;
+mod inputs;
+mod mates;
 mod names;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{Bound, Range};
 use std::path::Path;
 
+use self::files::Files;
+pub(super) use self::inputs::check_originals;
 use self::names::Wanted;
 use crate::archive::reader::Archive;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::input::Restorer;
 use crate::query::within;
-use crate::runtime::{Job, Scratch};
+use crate::runtime::{Job, Resources, Scratch};
 use crate::store::proto::Manifest;
-use crate::store::{Field, RecordFormat, Snapshot, StringReader, strings_of_input};
+use crate::store::{Field, Placed, RecordFormat, Snapshot, StringReader, input_named, placed};
 
 /// Text is handed on in pieces of about this size, so a long string is never held whole.
 const PIECE: usize = 256 << 10;
@@ -20,32 +26,130 @@ const PIECE: usize = 256 << 10;
 /// Takes the next piece of the text.
 pub(crate) type Out<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
-/// Which records to print: those that pass every one of these that is not empty.
-pub(crate) struct Selection {
-    /// They are printed in this order.
-    pub numbers: Vec<(Bound<u64>, Bound<u64>)>,
+/// How [`extract`] prints the reads.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ExtractFormat {
+    /// One string a line.
+    #[default]
+    Lines,
+    /// Under its name, or its number if it has none.
+    Fasta,
+    /// With its qualities, on four lines.
+    Fastq,
+    /// The decompressed input files byte for byte, each checked against its MD5.
+    Original,
+}
+
+/// What [`extract`] writes. Start from `ExtractOptions::default()` and set what you need.
+///
+/// A read must pass each of `strings`, `input` and `names` that is not empty. Reverse complements that the index added
+/// are left out, unless `strings` are given or the whole index is asked for as lines or FASTA.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ExtractOptions {
+    /// How the reads are printed.
+    pub format: ExtractFormat,
+    /// Ranges of string numbers, in the order to print them in. An end of `u64::MAX` stands for the end of the index.
+    pub strings: Vec<Range<u64>>,
     /// An input's path, or the end of that.
     pub input: Option<String>,
     /// Names of reads, of which only the first word counts.
     pub names: Vec<Vec<u8>>,
+    /// Follow each read with its mate.
+    pub interleaved: bool,
+    /// Take the output for a folder, and write each input into it under its own file name.
+    pub folder: bool,
+    /// Replace files that exist.
+    pub force: bool,
 }
 
-/// Prints records of the store or archive at `path`, where `-` is an archive on standard input.
-pub(crate) fn extract(path: &Path, selection: &Selection, format: RecordFormat, job: &Job, out: Out) -> Result<()> {
-    let mut filter;
-    if Archive::is_at(path) {
-        let archive = Archive::open(path)?;
-        filter = Filter::new(&archive.contents.clone().into_manifest(), selection, format)?;
-        from_archive(archive, &mut filter, format, job, out)?;
-    } else {
-        let store = Snapshot::open(path)?;
-        filter = Filter::new(&store.manifest(), selection, format)?;
-        from_store(&store, &mut filter, format, job, out)?;
+/// Writes reads of the store or archive `source` to `output`. `-` is standard input or output.
+///
+/// A file whose name ends in `.gz`, `.zst`, `.xz` or `.bz2` is compressed, and each file appears whole or not at all.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let [reads, store, copy] = ["reads.fa", "idx", "copy.fa"].map(|name| folder.path().join(name));
+/// std::fs::write(&reads, ">a\r\nGATT\r\naca")?;
+/// bwtdb::build(&store, [&reads], &Default::default(), &Default::default())?;
+/// let mut options = bwtdb::ExtractOptions::default();
+/// options.format = bwtdb::ExtractFormat::Original;
+/// bwtdb::extract(&store, &copy, &options, &bwtdb::Resources::default())?;
+/// assert_eq!(std::fs::read(&copy)?, std::fs::read(&reads)?);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn extract(
+    source: impl AsRef<Path>,
+    output: impl AsRef<Path>,
+    options: &ExtractOptions,
+    resources: &Resources,
+) -> Result<()> {
+    let (source, output) = (source.as_ref(), output.as_ref());
+    Job::run(resources, |job| extract_in(job, source, output, options))
+}
+
+enum Source {
+    Store(Box<Snapshot>),
+    Archive(Box<Archive>),
+}
+
+/// [`extract`] within a job.
+pub(crate) fn extract_in(job: &Job, path: &Path, output: &Path, options: &ExtractOptions) -> Result<()> {
+    let format = match options.format {
+        ExtractFormat::Lines => Some(RecordFormat::Lines),
+        ExtractFormat::Fasta => Some(RecordFormat::Fasta),
+        ExtractFormat::Fastq => Some(RecordFormat::Fastq),
+        ExtractFormat::Original => None,
+    };
+    let (by_input, picks_reads) = (format.is_none() || options.folder, options.strings.len() + options.names.len() > 0);
+    if [by_input, picks_reads, options.interleaved].into_iter().filter(|&asked| asked).count() > 1 {
+        let choices = "whole input files, reads by number or name, and interleaved pairs";
+        return Err(Error::Invalid(format!("{choices} do not go together: ask for one of them")));
     }
+    let source = match Archive::is_at(path) {
+        true => Source::Archive(Archive::open(path)?.into()),
+        false => Source::Store(Snapshot::open(path)?.into()),
+    };
+    let mut manifest = match &source {
+        Source::Archive(archive) => archive.contents.clone().into_manifest(),
+        Source::Store(store) => store.manifest(),
+    };
+    if let (Source::Store(store), true) = (&source, options.interleaved) {
+        manifest.batches = store.named_batches(&|| job.check())?;
+    }
+    let all = manifest.collection.clone().unwrap_or_default();
+    let strands = 1 + u64::from(manifest.options.as_ref().is_some_and(|options| options.both_strands));
+    let name = options.input.as_ref().map(|spelling| input_named(&manifest.batches, spelling)).transpose()?;
+    let chosen: Vec<Placed> =
+        placed(&manifest.batches).filter(|it| name.is_none_or(|name| name == it.input.name)).collect();
+    match format {
+        Some(format) => format.check(&all)?,
+        None => chosen.iter().try_for_each(|it| Restorer::check(it.input, all.qualities))?,
+    }
+    let pairs = options.interleaved.then(|| mates::pairs(&manifest.batches, name, strands)).transpose()?;
+    let mut filter = Filter::new(&manifest, options, &chosen)?;
+
+    let paths = if options.folder { files::in_folder(output, &chosen)? } else { vec![output.into()] };
+    let mut files = Files::create(paths, path, options.force, job)?;
+    match (format.filter(|_| !by_input), pairs, source) {
+        (None, _, source) => inputs::write(source, &chosen, strands, format, job, &mut files)?,
+        (Some(format), Some(pairs), source) => {
+            mates::write(source, &pairs, strands, format, job, &mut |text| files.put(text))?
+        }
+        (Some(format), _, Source::Store(store)) => {
+            from_store(&store, &mut filter, format, job, &mut |text| files.put(text))?
+        }
+        (Some(format), _, Source::Archive(archive)) => {
+            from_archive(*archive, &mut filter, format, job, &mut |text| files.put(text))?
+        }
+    }
+    // The reads that were found are written even if some names were not.
+    files.commit()?;
     filter.names.map_or(Ok(()), Wanted::finish)
 }
 
-/// A [`Selection`] applied to one index.
+/// Which records of one index are printed.
 struct Filter<'a> {
     /// The strings to look at, in the order to print them in.
     ranges: Vec<Range<u64>>,
@@ -56,26 +160,28 @@ struct Filter<'a> {
 }
 
 impl<'a> Filter<'a> {
-    fn new(manifest: &Manifest, selection: &'a Selection, format: RecordFormat) -> Result<Filter<'a>> {
-        let all = manifest.collection.clone().unwrap_or_default();
-        format.check(&all)?;
-        let Selection { numbers, input, names } = selection;
-        let mut ranges =
-            numbers.iter().map(|&range| within(range, all.strings, "string")).collect::<Result<Vec<_>>>()?;
-        if numbers.is_empty() {
-            ranges.push(0..all.strings);
+    fn new(manifest: &Manifest, options: &'a ExtractOptions, inputs: &[Placed]) -> Result<Filter<'a>> {
+        let all = manifest.collection.as_ref().map_or(0, |all| all.strings);
+        let ExtractOptions { strings, input, names, format, .. } = options;
+        let checked = |&Range { start, end }: &Range<u64>| match end {
+            u64::MAX => within((Bound::Included(start), Bound::Unbounded), all, "string"),
+            _ if end.checked_sub(start) == Some(1) => within(start..=start, all, "string"),
+            _ => within(start..end, all, "string"),
+        };
+        let mut ranges = strings.iter().map(checked).collect::<Result<Vec<_>>>()?;
+        if strings.is_empty() {
+            ranges.push(0..all);
         }
-        if let Some(name) = input {
-            let spans = strings_of_input(&manifest.batches, name)?;
+        if input.is_some() {
             let common = |a: &Range<u64>, b: &Range<u64>| a.start.max(b.start)..a.end.min(b.end);
-            ranges = ranges.iter().flat_map(|range| spans.iter().map(move |span| common(range, span))).collect();
+            ranges = ranges.iter().flat_map(|range| inputs.iter().map(move |it| common(range, &it.strings))).collect();
         }
         ranges.retain(|range| !range.is_empty());
         // Numbers are the store's own. Everything else speaks of the reads as they were given.
-        let speaks_of_reads = format == RecordFormat::Fastq || input.is_some() || !names.is_empty();
+        let speaks_of_reads = *format == ExtractFormat::Fastq || input.is_some() || !names.is_empty();
         let both_strands = manifest.options.as_ref().is_some_and(|options| options.both_strands);
         let names = (!names.is_empty()).then(|| Wanted::new(names));
-        Ok(Filter { ranges, only_given: both_strands && numbers.is_empty() && speaks_of_reads, names })
+        Ok(Filter { ranges, only_given: both_strands && strings.is_empty() && speaks_of_reads, names })
     }
 
     /// Whether a string that lies in one of the ranges is looked at.
@@ -201,26 +307,17 @@ struct Printed {
 
 /// Prints each record that is in any of the ranges and may have a wanted name, once.
 fn in_order(mut archive: Archive, filter: &mut Filter, format: RecordFormat, job: &Job, out: Out) -> Result<Printed> {
-    // How many more ranges hold the strings from a number on.
-    let mut changes = BTreeMap::<u64, i64>::new();
-    for range in &filter.ranges {
-        *changes.entry(range.start).or_default() += 1;
-        *changes.entry(range.end).or_default() -= 1;
-    }
-    let (mut found, mut text) = (Printed::default(), Vec::new());
-    let (mut number, mut printed, mut open_ranges) = (0, 0, 0);
+    let mut edges: BTreeSet<u64> = filter.ranges.iter().flat_map(|range| [range.start, range.end]).collect();
+    let (mut found, mut text, mut printed) = (Printed::default(), Vec::new(), 0);
     // Where the current record begins, and if it is printed whether that is beyond doubt.
     let (mut start, mut is_sure) = (None, None);
-    let all = &archive.contents.collection;
-    let text_bytes = 2 * PIECE + if all.qualities { 2 * all.longest as usize } else { 0 };
-    archive.checked_records(job, text_bytes, |piece, ends| {
+    archive.select(&filter.ranges.clone(), job, sink_bytes(&archive, job), |number, piece, ends| {
         if start.is_none() {
             let start = *start.insert(printed + text.len() as u64);
-            if let Some(change) = changes.first_entry().filter(|change| *change.key() == number) {
-                open_ranges += change.remove();
-                found.offsets.insert(number, start);
+            while edges.first().is_some_and(|&edge| edge <= number) {
+                found.offsets.extend(edges.pop_first().map(|edge| (edge, start)));
             }
-            if open_ranges > 0 && filter.takes(number) {
+            if filter.takes(number) {
                 is_sure = filter.names.as_mut().map_or(Some(true), |names| names.note(piece.name));
                 if is_sure.is_some() {
                     format.print_header(number, piece.name, &mut text);
@@ -230,11 +327,8 @@ fn in_order(mut archive: Archive, filter: &mut Filter, format: RecordFormat, job
         if is_sure.is_some() {
             format.print_piece(piece, ends, &mut text);
         }
-        if ends {
-            if let (Some(start), Some(false)) = (start.take(), is_sure.take()) {
-                found.doubtful.push((start..printed + text.len() as u64, piece.name.to_vec()));
-            }
-            number += 1;
+        if ends && let (Some(start), Some(false)) = (start.take(), is_sure.take()) {
+            found.doubtful.push((start..printed + text.len() as u64, piece.name.to_vec()));
         }
         if text.len() >= PIECE {
             out(&text)?;
@@ -242,6 +336,12 @@ fn in_order(mut archive: Archive, filter: &mut Filter, format: RecordFormat, job
         }
         Ok(())
     })?;
-    found.offsets.insert(number, printed + text.len() as u64);
+    found.offsets.extend(edges.into_iter().map(|edge| (edge, printed + text.len() as u64)));
     out(&text).map(|()| found)
+}
+
+/// The memory that printing an archive's records and compressing them may take.
+fn sink_bytes(archive: &Archive, job: &Job) -> usize {
+    let all = &archive.contents.collection;
+    2 * PIECE + Files::most_bytes(job) + if all.qualities { 2 * all.longest as usize } else { 0 }
 }

@@ -59,6 +59,8 @@ pub struct InputInfo {
     /// Where its reads' mates are. `None` if that is not recorded and the names are not at hand, as in an archive of a
     /// store from an earlier release.
     pub pairing: Option<Pairing>,
+    /// The MD5 of the decompressed file in hexadecimal, if [`extract`](crate::extract) can give that back.
+    pub md5: Option<String>,
 }
 
 /// Describes the store, part or archive at `path`, where `-` is an archive on standard input. It reads no array,
@@ -103,11 +105,12 @@ impl Info {
         let pairings = recorded.iter().all(|input| input.naming.is_some()).then(|| store::pairings(&recorded));
         let mut inputs: Vec<InputInfo> = Vec::new();
         for (batch, added) in manifest.batches.into_iter().enumerate() {
-            for Input { name, format, converted_from, strings, symbols, .. } in added.inputs {
+            for Input { name, format, converted_from, strings, symbols, md5, original, .. } in added.inputs {
                 let first = inputs.last().map_or(0, |last| last.strings.end);
                 let format = converted_from.parse().or_else(|_| format.parse()).ok();
                 let (strings, pairing) = (first..first + strings, pairings.as_ref().map(|all| all[inputs.len()]));
-                inputs.push(InputInfo { name, format, batch, strings, length: symbols, pairing });
+                let md5 = original.map(|_| md5.iter().map(|byte| format!("{byte:02x}")).collect());
+                inputs.push(InputInfo { name, format, batch, strings, length: symbols, pairing, md5 });
             }
         }
         Info {

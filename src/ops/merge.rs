@@ -65,6 +65,7 @@ fn copy_strings(draft: &Draft, indexes: &OldIndexes, job: &Job) -> Result<Collec
     for source in &indexes.stores[1..] {
         let store = source.open()?;
         writer.copy(store.strings(), 0..store.collection.strings, job)?;
+        store.each_of_edits(0..store.collection.edit_bytes, |edits| writer.write_edits(edits, job))?;
     }
     writer.finish()
 }

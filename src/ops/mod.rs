@@ -26,6 +26,8 @@ mod archive_tests;
 #[cfg(test)]
 mod grow_tests;
 #[cfg(test)]
+mod original_tests;
+#[cfg(test)]
 mod pairing_tests;
 #[cfg(test)]
 mod qualities_tests;

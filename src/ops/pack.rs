@@ -13,7 +13,7 @@ use crate::archive::lines::LineWriter;
 use crate::archive::match_sections::MatchSections;
 use crate::archive::reader::check_room;
 use crate::archive::sections::{Section, SectionWriter};
-use crate::archive::{matches, runs};
+use crate::archive::{edits, matches, runs};
 use crate::error::{Error, Result};
 use crate::integrity::audit::{RowFigures, StringFigures};
 use crate::integrity::findings::Findings;
@@ -105,6 +105,7 @@ pub fn pack(
         contents.write(layout, &mut sections)?;
         // An archive may outlive its store, so it is not ended unless what went into it was sound.
         let mut findings = Findings::default();
+        edits::write(&store, &mut sections, job)?.compare(all, &mut findings);
         match matches {
             Some((matches, _)) => matches.each(|section| job.check().and_then(|()| sections.put(&section)))?,
             None => write_rows(&store, form, &mut sections, job)?.compare(&store.table, form.scope(), &mut findings),

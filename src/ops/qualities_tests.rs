@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use fastrand::Rng;
 
-use super::extract::{Selection, extract};
-use crate::runtime::Job;
-use crate::store::RecordFormat;
 use crate::testing::{self, naive};
-use crate::{BuildOptions, Error, Event, ExportOptions, Index, PackOptions, Resources, VerifyOptions};
+use crate::{
+    BuildOptions, Error, Event, ExportOptions, ExtractFormat, ExtractOptions, Index, PackOptions, Resources,
+    VerifyOptions,
+};
 
 /// Names, sequences and qualities.
 fn reads(rng: &mut Rng, count: usize, long: bool) -> Vec<[Vec<u8>; 3]> {
@@ -30,15 +30,12 @@ fn fastq(reads: &[[Vec<u8>; 3]]) -> Vec<u8> {
 }
 
 fn extracted(path: &Path, rng: &mut Rng) -> Vec<u8> {
-    let (all, mut text) = (Selection { numbers: Vec::new(), input: None, names: Vec::new() }, Vec::new());
-    let run = |job: &Job| {
-        extract(path, &all, RecordFormat::Fastq, job, &mut |piece| {
-            text.extend_from_slice(piece);
-            Ok(())
-        })
-    };
-    Job::run(&testing::resources(rng), run).unwrap();
-    text
+    let (options, file) = (
+        ExtractOptions { format: ExtractFormat::Fastq, force: true, ..Default::default() },
+        path.with_extension("out"),
+    );
+    crate::extract(path, &file, &options, &testing::resources(rng)).unwrap();
+    std::fs::read(file).unwrap()
 }
 
 #[test]

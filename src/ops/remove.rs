@@ -12,8 +12,8 @@ use crate::combine::{costs, subtract};
 use crate::error::{Error, Result};
 use crate::runtime::{Event, Job, Resources};
 use crate::sort::{self, Route};
-use crate::store::proto::{Batch, Checkpoint, Combining, Input, Manifest, Shard, Table};
-use crate::store::{Draft, Existing, Snapshot, StringWriter, input_named, note_removal, strings_of_input};
+use crate::store::proto::{Batch, Checkpoint, Combining, Input, Manifest, Options, Shard, Table};
+use crate::store::{Draft, Existing, Snapshot, StringWriter, input_named, note_removal, placed, strings_of_input};
 
 /// Which strings [`remove`] takes out. Start from `RemoveOptions::default()` and set what you need.
 #[derive(Clone, Debug, Default)]
@@ -57,6 +57,12 @@ pub fn remove(store: impl AsRef<Path>, options: &RemoveOptions, resources: &Reso
             let ends = removed.iter().map(|range| range.start).chain([all]);
             let mut writer = StringWriter::like(draft.db(), &old.collection);
             writer.copy(old.strings(), starts.zip(ends).flat_map(|(start, end)| start..end), job)?;
+            let named = named_inputs(&old, &options.inputs)?;
+            for kept in placed(&old.batches)
+                .filter(|placed| is_untouched(placed.input, count_in(&removed, placed.strings.clone()), &named))
+            {
+                old.each_of_edits(kept.edits, |edits| writer.write_edits(edits, job))?;
+            }
             Ok(Manifest {
                 options: Some(old.options.clone()),
                 collection: Some(writer.finish()?),
@@ -168,7 +174,7 @@ fn remaining_batches(
     removed: &[Range<u64>],
     named: &[String],
 ) -> Result<Vec<Batch>> {
-    let named = named.iter().map(|name| input_named(&old.batches, name)).collect::<Result<Vec<_>>>()?;
+    let named = named_inputs(old, named)?;
     let (mut batches, mut old_first, mut first) = (Vec::new(), 0, 0);
     for batch in with_removal_noted(old, removed, context.job)? {
         let (first_string, mut inputs) = (first, Vec::new());
@@ -176,7 +182,7 @@ fn remaining_batches(
             let lost = count_in(removed, old_first..old_first + input.strings);
             let strings = first..first + input.strings - lost;
             (old_first, first) = (old_first + input.strings, strings.end);
-            if lost == 0 && !named.contains(&&input.name[..]) {
+            if is_untouched(input, lost, &named) {
                 inputs.push(input.clone());
             } else if !strings.is_empty() {
                 inputs.push(describe(context, input, strings)?);
@@ -187,6 +193,15 @@ fn remaining_batches(
         }
     }
     Ok(batches)
+}
+
+fn named_inputs<'a>(old: &'a Snapshot, spellings: &[String]) -> Result<Vec<&'a str>> {
+    spellings.iter().map(|name| input_named(&old.batches, name)).collect()
+}
+
+/// Whether an input that has `lost` so many strings stays as it is. An empty one goes only if it is `named`.
+fn is_untouched(input: &Input, lost: u64, named: &[&str]) -> bool {
+    lost == 0 && !named.contains(&&input.name[..])
 }
 
 /// The old batches, with namings that keep each read with its mate once the strings are gone.
@@ -224,5 +239,6 @@ fn describe(context: &Context, input: &Input, strings: Range<u64>) -> Result<Inp
         piece.push(b'\n');
     }
     hash.update(&piece);
-    Ok(Input { strings: strings.end - strings.start, symbols, digest: hash.digest(), ..input.clone() })
+    let changed = Input { md5: Vec::new(), original: None, edit_bytes: 0, lost_reads: true, ..input.clone() };
+    Ok(Input { strings: strings.end - strings.start, symbols, digest: hash.digest(), ..changed })
 }

@@ -64,10 +64,12 @@ pub(crate) fn restore(
     // Digests are over blocks, so the new store has the old one's.
     Job::run_with_block_len(resources, recorded.table.block_len as usize, |job| {
         let draft = Draft::begin(store, existing, job)?;
+        let mut writer = StringWriter::like(draft.db(), &recorded.collection);
+        archive.edits(job, |edits| writer.write_edits(edits, job))?;
         let has_table = archive.layout.form == Form::All;
         let copied = has_table.then(|| copy_table(&mut archive, &recorded.table, &draft, job)).transpose()?;
         let share = if has_table { 0.8 } else { 0.25 };
-        job.stage(share, || copy_records(archive, &recorded.collection, &draft, store, job))?;
+        job.stage(share, || copy_records(archive, &recorded.collection, writer, store, job))?;
         let (table, route) = copied.map_or_else(|| sort(&recorded, &draft, job), |table| Ok((table, Route::Copied)))?;
         let mut findings = Findings::default();
         RowFigures::recorded(&table).compare(&recorded.table, Scope::All, &mut findings);
@@ -85,8 +87,14 @@ fn copy_table(archive: &mut Archive, table: &Table, draft: &Draft, job: &Job) ->
 }
 
 /// Writes the strings, names and qualities. What does not fit in memory goes to the folder `scratch`.
-fn copy_records(mut archive: Archive, recorded: &Collection, draft: &Draft, scratch: &Path, job: &Job) -> Result<()> {
-    let (mut writer, mut records) = (StringWriter::like(draft.db(), recorded), Records::default());
+fn copy_records(
+    mut archive: Archive,
+    recorded: &Collection,
+    mut writer: StringWriter,
+    scratch: &Path,
+    job: &Job,
+) -> Result<()> {
+    let mut records = Records::default();
     archive.records(job, scratch, StringWriter::most_bytes(recorded, job), |piece, ends| {
         records.push_piece(piece, ends);
         writer.write_if_full(&mut records, job)

@@ -9,6 +9,7 @@ use crate::archive::reader::Archive;
 use crate::error::{Error, IoContext, Result};
 use crate::integrity::findings::Findings;
 use crate::integrity::{blocks, recurrence, spelling};
+use crate::ops::extract::check_originals;
 use crate::ops::unpack::restore;
 use crate::runtime::{Job, Resources};
 use crate::store::proto::Collection;
@@ -18,7 +19,8 @@ use crate::store::{Existing, Snapshot};
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct VerifyOptions {
-    /// Also prove that the BWT inverts to the strings that were read, and that every LCP, DA and SA value is right.
+    /// Also prove that the BWT inverts to the strings that were read, that every LCP, DA and SA value is right, and that
+    /// each input that has an MD5 comes back with it.
     ///
     /// This uses the system's temporary folder: for a BWT that does not fit in memory, and to unpack an archive.
     pub deep: bool,
@@ -85,8 +87,9 @@ fn verify_store(path: &Path, deep: bool, job: &Job) -> Result<Verified> {
         let spelled = job.stage(0.6, || spelling::check(&store, &mut findings, job));
         // By a wrong BWT, right values would be blamed.
         if findings.absorb(spelled)?.is_some() {
-            recurrence::check(&store, &mut findings, job)?;
+            job.stage(0.8, || recurrence::check(&store, &mut findings, job))?;
         }
+        check_originals(&store, &mut findings, job)?;
         findings.into_result()?;
     }
     Ok(Verified::of(&store.collection))

@@ -33,6 +33,8 @@ families! {
     NameEnds = "name_ends",
     /// One for each symbol of `Text`.
     Qualities = "qualities",
+    /// How the input files differ from the usual text of their records.
+    Edits = "edits",
     Bwt = "bwt",
     Lcp = "lcp",
     Da = "da",

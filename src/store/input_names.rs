@@ -12,14 +12,24 @@ const COMPRESSION_SUFFIXES: [&str; 8] = ["gz", "gzip", "bgz", "bgzf", "bz2", "xz
 
 /// The numbers of the strings that were read from the inputs that `spelling` names, in order.
 pub(crate) fn strings_of_input(batches: &[Batch], spelling: &str) -> Result<Vec<Range<u64>>> {
-    let (name, mut first, mut found) = (input_named(batches, spelling)?, 0, Vec::new());
-    for input in inputs(batches) {
-        if input.name == name {
-            found.push(first..first + input.strings);
-        }
-        first += input.strings;
-    }
-    Ok(found)
+    let name = input_named(batches, spelling)?;
+    Ok(placed(batches).filter(|placed| placed.input.name == name).map(|placed| placed.strings).collect())
+}
+
+/// An input, and where its strings and edits lie in the collection.
+pub(crate) struct Placed<'a> {
+    pub input: &'a Input,
+    pub strings: Range<u64>,
+    pub edits: Range<u64>,
+}
+
+/// The inputs of all batches with their places, in order.
+pub(crate) fn placed(batches: &[Batch]) -> impl Iterator<Item = Placed<'_>> {
+    let (mut strings, mut edits) = (0..0, 0..0);
+    inputs(batches).map(move |input| {
+        (strings, edits) = (strings.end..strings.end + input.strings, edits.end..edits.end + input.edit_bytes);
+        Placed { input, strings: strings.clone(), edits: edits.clone() }
+    })
 }
 
 /// The recorded name that `spelling` stands for. The closest way of matching that fits any name must fit only one.

@@ -1,7 +1,7 @@
 //! What a manifest must satisfy, in a store or in an archive, and which version of the format it needs.
 
-use super::proto::{Batch, Collection, Manifest, Options, Table};
-use super::{Alphabet, SAMPLE_EVERY};
+use super::proto::{Batch, Collection, Manifest, Options, Original, Table};
+use super::{Alphabet, SAMPLE_EVERY, inputs};
 use crate::error::{Error, Result};
 
 /// Buffers are sized by the block length, so a file is not believed beyond this.
@@ -14,7 +14,11 @@ impl Manifest {
     pub fn least_version(&self) -> u32 {
         let qualities = self.options.as_ref().is_some_and(|options| options.qualities);
         let rna = self.batches.iter().flat_map(|batch| &batch.inputs).any(|input| input.rna);
-        if qualities || rna { 2 } else { 1 }
+        match self.collection.as_ref().map_or(0, |all| all.edit_bytes) {
+            1.. => 3,
+            _ if qualities || rna => 2,
+            _ => 1,
+        }
     }
 
     /// Fails unless the records are all there and agree with each other. Every reader relies on that.
@@ -51,6 +55,13 @@ fn flaw(options: &Options, all: &Collection, table: &Table, batches: &[Batch], i
         first.checked_add(batch.strings).filter(|_| whole && batch.first_string == first)
     };
     let symbols = sum(batches.iter().flat_map(|batch| &batch.inputs).map(|input| input.symbols));
+    let originals = sum(inputs(batches).map(|input| input.edit_bytes)) == Some(all.edit_bytes)
+        && all.edit_bytes < MOST_ROWS
+        && inputs(batches).all(|input| {
+            let is_sound =
+                |original: &Original| original.line_end.len() <= 3 && matches!(original.unit_bytes, 0 | 2 | 4);
+            matches!(input.md5.len(), 0 | 16) && input.original.as_ref().is_none_or(is_sound)
+        });
     let batches = (batches.iter().try_fold(0, after), symbols) == (Some(all.strings), Some(all.length));
     let claims = [
         (block_lens, "the length of blocks"),
@@ -58,6 +69,7 @@ fn flaw(options: &Options, all: &Collection, table: &Table, batches: &[Batch], i
         (alphabet, "the alphabet"),
         (arrays, "the arrays that there are"),
         (batches, "the batches"),
+        (originals, "the layout of the inputs"),
     ];
     claims.into_iter().find(|(holds, _)| !holds).map(|(_, flaw)| flaw)
 }

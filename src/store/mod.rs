@@ -45,7 +45,7 @@ pub(crate) use db::{Db, INTERMEDIATE_RUN_BYTES, RUN_BYTES, Run, Scan, damaged};
 pub(crate) use draft::{Draft, Existing};
 pub(crate) use family::{Family, Key};
 pub(crate) use frame::Effort;
-pub(crate) use input_names::{input_named, inputs, strings_of_input};
+pub(crate) use input_names::{Placed, input_named, inputs, placed, strings_of_input};
 pub(crate) use manifest::MOST_ROWS;
 pub(crate) use naming::NameSurvey;
 pub use pairing::Pairing;
@@ -62,5 +62,5 @@ pub(crate) use strings::{Array, ArrayReader, StringReader};
 pub(crate) use table::{RANK_GROUP, SAMPLE_EVERY, TableReader};
 
 /// The newest version of the format that this library reads. It writes the oldest that can hold the index.
-pub(crate) const FORMAT_VERSION: u32 = 2;
+pub(crate) const FORMAT_VERSION: u32 = 3;
 pub(crate) const WRITTEN_BY: &str = concat!("bwtdb ", env!("CARGO_PKG_VERSION"));

@@ -27,6 +27,15 @@ impl RecordFormat {
         }
     }
 
+    /// The lines of each record.
+    pub fn lines(self) -> usize {
+        match self {
+            RecordFormat::Lines => 1,
+            RecordFormat::Fasta => 2,
+            RecordFormat::Fastq => 4,
+        }
+    }
+
     /// Appends what comes before a record's sequence. In FASTA, the string's number stands in for an empty name.
     pub fn print_header(self, number: u64, name: &[u8], out: &mut Vec<u8>) {
         let (mark, name) = match self {

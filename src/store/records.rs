@@ -15,6 +15,8 @@ pub(crate) struct Records {
     pub text_ends: Vec<u64>,
     /// One for each symbol of `text`, or none at all.
     pub qualities: Vec<u8>,
+    /// The next edits of the input files. They need not keep step with the records.
+    pub edits: Vec<u8>,
 }
 
 /// One of some [`Records`].
@@ -53,13 +55,13 @@ impl Records {
 
     /// The memory that the records fill.
     pub fn bytes(&self) -> usize {
-        self.names.len() + self.text.len() + self.qualities.len() + 2 * size_of::<u64>() * self.len()
+        self.names.len() + self.text.len() + self.qualities.len() + self.edits.len() + 2 * size_of::<u64>() * self.len()
     }
 
     pub fn clear(&mut self) {
         self.name_ends.clear();
         self.text_ends.clear();
-        for bytes in [&mut self.names, &mut self.text, &mut self.qualities] {
+        for bytes in [&mut self.names, &mut self.text, &mut self.qualities, &mut self.edits] {
             bytes.clear();
             bytes.shrink_to(Records::KEPT_BYTES);
         }

@@ -1,5 +1,6 @@
 //! A finished generation, open for reading.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use prost::Message;
@@ -8,8 +9,10 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::db::Db;
 use super::folder::Head;
 use super::proto::{Batch, Collection, Manifest, Options, PaperState, Part, Table};
-use super::{FORMAT_VERSION, StringReader, TableReader, WRITTEN_BY};
+use super::{ArrayReader, FORMAT_VERSION, StringReader, TableReader, WRITTEN_BY};
 use crate::error::{Error, Result};
+
+const EDIT_PIECE: u64 = 1 << 20;
 
 /// It stays whole and unchanged for as long as it is open, whatever writers do to the store. It writes nothing.
 pub(crate) struct Snapshot {
@@ -133,5 +136,21 @@ impl Snapshot {
 
     pub fn strings(&self) -> StringReader<'_> {
         StringReader::new(&self.db, &self.collection)
+    }
+
+    /// Appends a range of the edits to `out`.
+    pub fn edits(&self, range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        ArrayReader::new(&self.db, self.collection.edit_array()).append(range, out)
+    }
+
+    /// Lends `each` a range of the edits in pieces.
+    pub fn each_of_edits(&self, mut range: Range<u64>, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        let mut piece = Vec::new();
+        while !range.is_empty() {
+            let end = range.end.min(range.start + EDIT_PIECE);
+            piece.clear();
+            self.edits(std::mem::replace(&mut range.start, end)..end, &mut piece).and_then(|()| each(&piece))?;
+        }
+        Ok(())
     }
 }

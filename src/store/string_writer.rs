@@ -32,6 +32,7 @@ pub(crate) struct StringWriter<'a> {
     names: ArrayWriter<'a, u8>,
     name_ends: ArrayWriter<'a, u64>,
     qualities: Option<ArrayWriter<'a, u8>>,
+    edits: ArrayWriter<'a, u8>,
     collection: Collection,
     /// Where the last finished string ends in the text. Any symbols after that are pieces of the next.
     last_end: u64,
@@ -49,6 +50,7 @@ impl<'a> StringWriter<'a> {
             names: ArrayWriter::new(db, names, Effort::Full),
             name_ends: ArrayWriter::new(db, name_ends, Effort::Full),
             qualities: collection.quality_array().map(|array| ArrayWriter::new(db, array, Effort::Entropy)),
+            edits: ArrayWriter::new(db, collection.edit_array(), Effort::Full),
             collection,
             last_end: 0,
         }
@@ -70,6 +72,7 @@ impl<'a> StringWriter<'a> {
         if let Some((qualities, array)) = writer.qualities.as_mut().zip(old.quality_array()) {
             qualities.copy(from, array, go_on)?;
         }
+        writer.edits.copy(from, old.edit_array(), go_on)?;
         (writer.collection, writer.last_end) = (old.clone(), old.length);
         Ok(writer)
     }
@@ -93,7 +96,7 @@ impl<'a> StringWriter<'a> {
     /// records with qualities are given whole.
     pub fn most_bytes(all: &Collection, job: &Job) -> usize {
         let longest = if all.qualities { 2 * all.longest as usize } else { 0 };
-        (all.arrays().len() + usize::from(all.qualities)) * RUN_BYTES
+        (all.arrays().len() + usize::from(all.qualities) + usize::from(all.edit_bytes > 0)) * RUN_BYTES
             + COPIES * StringWriter::round_bytes(job)
             + 2 * longest
     }
@@ -113,6 +116,12 @@ impl<'a> StringWriter<'a> {
 
     pub fn write(&mut self, records: &Records, job: &Job) -> Result<()> {
         self.write_beside(records, Vec::new(), job)
+    }
+
+    /// Appends edits by themselves.
+    pub fn write_edits(&mut self, edits: &[u8], job: &Job) -> Result<()> {
+        job.check()?;
+        self.write(&Records { edits: edits.into(), ..Records::default() }, job)
     }
 
     /// Appends the records and empties them, if they are enough for a round.
@@ -159,6 +168,7 @@ impl<'a> StringWriter<'a> {
         all.strings += records.len() as u64;
         all.length += records.text.len() as u64;
         all.name_bytes += records.names.len() as u64;
+        all.edit_bytes += records.edits.len() as u64;
 
         let pieces = records.text.chunks(TASK_BYTES);
         let mut counts = vec![[0; 256]; pieces.len()];
@@ -169,6 +179,7 @@ impl<'a> StringWriter<'a> {
             qualities.plan(&records.qualities, &mut tasks);
         }
         self.text.plan(&records.text, &mut tasks);
+        self.edits.plan(&records.edits, &mut tasks);
         self.text_ends.plan(&text_ends, &mut tasks);
         self.name_ends.plan(&name_ends, &mut tasks);
         for (piece, counts) in pieces.zip(&mut counts) {
@@ -195,6 +206,7 @@ impl<'a> StringWriter<'a> {
             names_digest: self.names.finish()?,
             name_ends_digest: self.name_ends.finish()?,
             qualities_digest: self.qualities.map_or(Ok(0), ArrayWriter::finish)?,
+            edits_digest: self.edits.finish()?,
             ..self.collection
         })
     }

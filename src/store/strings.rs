@@ -19,9 +19,10 @@ pub(crate) struct Array {
 }
 
 impl Collection {
-    /// Deletes the strings, names and qualities from a draft.
+    /// Deletes the strings, names, qualities and edits from a draft.
     pub fn discard(&self, db: &Db) -> Result<()> {
-        self.arrays().into_iter().chain(self.quality_array()).try_for_each(|array| db.discard(array.family, Key::ALL))
+        let mut arrays = self.arrays().into_iter().chain(self.quality_array()).chain([self.edit_array()]);
+        arrays.try_for_each(|array| db.discard(array.family, Key::ALL))
     }
 
     /// The four arrays that every collection has.
@@ -40,6 +41,12 @@ impl Collection {
     pub fn quality_array(&self) -> Option<Array> {
         let [text, ..] = self.arrays();
         self.qualities.then_some(Array { family: Family::Qualities, digest: self.qualities_digest, ..text })
+    }
+
+    /// The edits, which most collections have none of.
+    pub fn edit_array(&self) -> Array {
+        let [text, ..] = self.arrays();
+        Array { family: Family::Edits, len: self.edit_bytes, digest: self.edits_digest, ..text }
     }
 }
 

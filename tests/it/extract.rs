@@ -80,3 +80,80 @@ fn a_read_or_an_input_is_found_by_the_spelling_that_fits_it_most_closely() {
     sandbox.run(&format!("remove idx --input {}", sandbox.path("run/a.fa").display())).ok();
     assert_eq!(sandbox.run("extract idx").text(), "AC\nGT\n");
 }
+
+/// What the program makes of a file that it may have compressed.
+fn decompressed(sandbox: &Sandbox, file: &str) -> String {
+    sandbox.run(&format!("build -o again {file} --qualities --force")).ok();
+    sandbox.run("extract again --original").text()
+}
+
+#[test]
+fn inputs_come_back_under_their_names_and_replace_nothing_unasked() {
+    let (sandbox, sra) = (Sandbox::new(), "@a/2 x\r\nttG\r\n+a/2 x\r\n123");
+    std::fs::create_dir(sandbox.path("run")).unwrap();
+    let files =
+        [("a.fq.gz", R1), ("b.fq.zst", sra), ("c.fq.xz", R2), ("empty.gz", ""), ("d.fq.bz2", R1), ("e.fq", "\n")];
+    files.iter().for_each(|(name, text)| sandbox.write(&format!("run/{name}"), text));
+    sandbox.run(&format!("build -o idx --qualities {}", files.map(|(name, _)| format!("run/{name}")).join(" "))).ok();
+    sandbox.run("pack idx -o archive").ok();
+    let inputs = &sandbox.run("info archive --json").json()["batches"][0]["inputs"];
+    assert_eq!(inputs[3]["md5"], "d41d8cd98f00b204e9800998ecf8427e");
+    for source in ["idx", "archive"] {
+        assert_eq!(sandbox.run(&format!("extract {source} --original")).text(), files.map(|(_, text)| text).concat());
+        sandbox.run(&format!("extract {source} --output-dir from/{source}")).ok();
+        let marks: [&[u8]; 6] = [b"\x1f\x8b\x08\x04", b"\x28\xb5", b"\xfd7zXZ", b"\x1f\x8b\x08\x04", b"BZh", b"\n"];
+        for ((name, text), mark) in files.into_iter().zip(marks) {
+            let file = format!("from/{source}/{name}");
+            assert!(sandbox.read(&file).starts_with(mark), "{name}");
+            assert!(text.trim().is_empty() || decompressed(&sandbox, &file) == text, "{name}");
+        }
+        sandbox.run(&format!("extract {source} --output-dir from/{source}")).fails(1, "a.fq.gz exists: use --force");
+        sandbox.run(&format!("extract {source} --output-dir from/{source} --format fasta --force")).ok();
+        assert_eq!(sandbox.read(&format!("from/{source}/e.fq")), b"");
+    }
+    sandbox.run("extract idx -o run/e.fq").fails(1, "--force");
+    sandbox.run("extract archive -o archive --force").fails(1, "what is being extracted");
+    sandbox.run("extract idx --original 0").fails(2, "cannot be used with");
+    sandbox.run("append idx from/idx/c.fq.xz run/e.fq").fails(1, "no qualities");
+    sandbox.run("append idx run/c.fq.xz").ok();
+    sandbox.run("extract idx --output-dir twice").fails(1, "has the file name of an earlier one");
+}
+
+#[test]
+fn what_cannot_come_back_is_refused_with_the_cause() {
+    let sandbox = Sandbox::new();
+    sandbox.write("R1.fq", R1);
+    sandbox.write("reads.sam", "@HD\tVN:1.6\na\t4\t*\t0\t0\t*\t*\t0\t0\tACGT\tIIII\n");
+    for (inputs, cause) in [("R1.fq", "without --qualities"), ("reads.sam --qualities", "BAM or SAM")] {
+        sandbox.run(&format!("build -o idx {inputs} --force")).ok();
+        sandbox.run("extract idx --original").fails(1, cause);
+        assert!(sandbox.run("info idx --json").json()["batches"][0]["inputs"][0]["md5"].is_null());
+    }
+}
+
+#[test]
+fn mates_are_interleaved_wherever_their_files_stand() {
+    let sandbox = Sandbox::new();
+    let read = |sample: &str, number: usize, mate: usize| {
+        let bases = ["ACGT", "GGA"][mate - 1].repeat(1 + number % 40);
+        format!("@{sample}{number}/{mate}\n{bases}\n+\n{}\n", "I".repeat(bases.len()))
+    };
+    let file = |sample: &str, mates: &[usize]| -> String {
+        (0..2000).flat_map(|number| mates.iter().map(move |&mate| read(sample, number, mate))).collect()
+    };
+    for (name, mates) in [("p1", &[1][..]), ("q1", &[1]), ("i", &[1, 2]), ("q2", &[2]), ("p2", &[2])] {
+        sandbox.write(name, file(&name[..1], mates));
+    }
+    sandbox.run("build -o idx --qualities --both-strands p1 q1 i q2 p2").ok();
+    sandbox.run("pack idx -o archive").ok();
+    for source in ["idx", "archive"] {
+        let interleaved = |words: &str| sandbox.run(&format!("extract {source} --interleaved --format fastq {words}"));
+        assert!(interleaved("").text() == ["i", "q", "p"].map(|sample| file(sample, &[1, 2])).concat());
+        interleaved("--input p1 -o p.fq.gz --force").ok();
+        assert!(decompressed(&sandbox, "p.fq.gz") == file("p", &[1, 2]));
+    }
+    sandbox.run("remove idx 0").ok();
+    sandbox.run("extract idx --interleaved").fails(1, "lost their mates");
+    sandbox.run("remove idx --input q2").ok();
+    sandbox.run("extract idx --interleaved --input q1").fails(1, "no partner");
+}

@@ -27,6 +27,8 @@ fn qualities_open_whole_and_can_be_appended_to() {
         sandbox.pipe(&format!("append {store} -"), b">none\nACGT\n").fails(1, "qualities");
         sandbox.pipe(&format!("append {store} -"), more).ok();
         assert!(sandbox.run(&format!("extract {store} --format fastq")).ok() == [&fastq[..], more].concat());
+        sandbox.run(&format!("extract {store} --original")).fails(1, "an earlier release");
+        assert_eq!(sandbox.run(&format!("extract {store} --original --input stdin")).ok(), more);
         sandbox.run(&format!("verify --deep {store}")).ok();
     }
 }

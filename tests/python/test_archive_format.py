@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import zstandard
 from archive_coders import Reference, coded_names, coded_qualities, coded_runs
-from test_format import fields
+from test_format import fields, original, untidy_fastq
 
 RELEASED = Path(__file__).parent.parent / "released"
 FORM_BWT, FORM_ALL, FORM_MATCHES = range(3)
@@ -15,7 +15,7 @@ FORM_BWT, FORM_ALL, FORM_MATCHES = range(3)
 
 def sections(archive):
     magic, version, inverted = struct.unpack_from("<8sII", archive)
-    assert magic == b"\x89BWTDB\r\n" and version in (1, 2) and version + inverted == 2**32 - 1
+    assert magic == b"\x89BWTDB\r\n" and version in (1, 2, 3) and version + inverted == 2**32 - 1
     at = 16
     while at < len(archive):
         kind, _, count, length = struct.unpack_from("<cQII", archive, at)
@@ -59,7 +59,7 @@ def read(archive):
         bwt = [code for group in of_kind(b"W") for code in coded_runs(*group, len(alphabet) + 1)]
         strings = [*inverted(bwt, alphabet), *(string for m in of_kind(b"M") for string in reference.strings(*m))]
         names = qualities = plain
-        if archive[8] == 2:
+        if archive[8] > 1:
             both = zip(*(texts(payload) for payload, _ in of_kind(b"R")), strict=True)
             names, qualities = (b"".join(text).split(b"\n")[:-1] for text in both)
             if both_strands:
@@ -97,6 +97,16 @@ def test_names_and_qualities_come_back_on_both_strands(flags, bwtdb):
         records += [(name, string, quality), (name, reverse_complement(string), quality[::-1])]
     bwtdb("build", "-o", "idx", "--qualities", "--both-strands", "-", stdin=fastq(records[::2]))
     assert read(bwtdb("pack", "idx", "-o", "-", *flags)) == (2, FORM_ALL if flags else FORM_BWT, records)
+
+
+def test_an_archive_gives_the_file_back(bwtdb):
+    text, _ = untidy_fastq(random.Random(5))
+    bwtdb("build", "-o", "idx", "--qualities", "--dna", "-", stdin=text)
+    archive = bwtdb("pack", "idx", "-o", "-")
+    [described] = [fields(payload) for kind, _, payload in sections(archive) if kind == b"I"]
+    edits = b"".join(zstandard.decompress(payload) for kind, _, payload in sections(archive) if kind == b"X")
+    version, _, records = read(archive)
+    assert (version, original(described, records, edits)) == (3, text)
 
 
 def test_deep_reads_come_back_from_their_matches(bwtdb):

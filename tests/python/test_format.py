@@ -3,6 +3,7 @@
 It needs pytest, rocksdict, zstandard and protobuf, and the program's path in the variable BWTDB.
 """
 
+import hashlib
 import os
 import random
 import subprocess
@@ -27,8 +28,9 @@ class Store:
         families = {name: options for name in rocksdict.Rdict.list_cf(generation, options)}
         self.db = rocksdict.Rdict(generation, options, families, rocksdict.AccessType.read_only())
         manifest = fields(self.db[b"manifest"])
+        self.last_input = fields(fields(manifest[6])[3])
         self.version, self.collection = manifest[1], fields(manifest[4])
-        assert self.version in (1, 2)
+        assert self.version in (1, 2, 3)
         table = fields(manifest[5])
         self.slot, self.block_len, self.rows, self.alphabet = table.get(1, 0), table[2], table[3], table[4]
 
@@ -49,8 +51,8 @@ class Store:
     def lcp(self, start, end):
         return self.read("lcp", integers, start, end)
 
-    def qualities(self):
-        length, block_len, family = self.collection[2], 4 * self.collection[6], self.db.get_column_family("qualities")
+    def byte_array(self, name, length_field):
+        length, block_len, family = self.collection[length_field], 4 * self.collection[6], self.db.get_column_family(name)
         values = []
         for block, start in enumerate(range(0, length, block_len)):
             values += integers(zstandard.decompress(family[block.to_bytes(8, "big")]), min(block_len, length - start))
@@ -64,6 +66,54 @@ def integers(raw, count):
         for i, byte in enumerate(accumulate(stored) if raw[0] & 0x80 else stored):
             values[i] |= byte % 256 << 8 * plane
     return values
+
+
+def original(described, records, edits):
+    """The file of the `Input` with these fields."""
+    layout, text, out = fields(described[12]), b"", b""
+    width, edits = layout.get(2), edits + layout.get(6, b"")
+
+    def wrapped(line):
+        return [line[at : at + width] for at in range(0, len(line), width)] if width and line else [line]
+
+    for name, string, quality in records:
+        plus = b"+" + name * layout.get(3, 0)
+        lines = {b"fasta": [b">" + name, *wrapped(string)], b"lines": [string]}
+        lines[b"fastq"] = [b"@" + name, *wrapped(string), plus, *wrapped(quality)]
+        text += b"".join(line + layout[1] for line in lines[described[2]])
+    while edits:
+        size = next(at for at, byte in enumerate(edits, 1) if byte < 128)
+        n, kind = divmod(sum(byte % 128 << 7 * at for at, byte in enumerate(edits[:size])), 8)
+        edits = edits[size:]
+        if kind == 5:
+            out, edits = out + edits[:n], edits[n:]
+            continue
+        part, text = text[:n].replace(b"T", b"U" if kind & 2 else b"T"), text[n:]
+        out += b"" if kind == 4 else part.lower() if kind & 1 else part
+    if unit := layout.get(4):
+        return (out + text).decode().encode(f"utf-{8 * unit}-{'be' if layout.get(5) else 'le'}")
+    return out + text
+
+
+def untidy_fastq(rng):
+    """A file, and its records as `--dna` leaves them."""
+    text, records = b"# a title\r\n", []
+    for i in range(200):
+        string = bytes(rng.choices(b"ACGTacgtUuR", k=rng.randrange(1, 30)))
+        name, quality = b"r%d" % i, bytes(rng.choices(b"#5I", k=len(string)))
+        text += b"@%s\r\n%s\r\n+%s\r\n%s%s" % (name, string, name, quality, rng.choice([b"\r\n", b"\n\n"]))
+        records.append((name, string.upper().translate(bytes.maketrans(b"UR", b"TN")), quality))
+    return text, records
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-be"])
+def test_edits_give_the_file_back(encoding, bwtdb, tmp_path):
+    text, records = untidy_fastq(random.Random(3))
+    text = text.decode().encode(encoding)
+    bwtdb("build", "-o", "idx", "--qualities", "--dna", "-", stdin=text)
+    store = Store(tmp_path / "idx")
+    assert (store.version, store.last_input[11]) == (3, hashlib.md5(text).digest())
+    assert original(store.last_input, records, store.byte_array("edits", 13)) == text
 
 
 @pytest.mark.parametrize("alphabet", [b"ACGNT", b"ACDEFGHIKLMNPQRSTVWY"])
@@ -92,4 +142,4 @@ def test_the_qualities_lie_end_to_end(bwtdb, tmp_path):
     reads = b"".join(b"@r\n%s\n+\n%s\n" % (b"A" * len(line), line) for line in lines)
     bwtdb("build", "-o", "idx", "--qualities", "-", stdin=reads)
     store = Store(tmp_path / "idx")
-    assert (store.version, store.qualities()) == (2, b"".join(lines))
+    assert (store.version, store.byte_array("qualities", 2)) == (2, b"".join(lines))

@@ -1,6 +1,7 @@
 """The Python module and the command, as the wheel installs them."""
 
 import doctest
+import hashlib
 import inspect
 import itertools
 import multiprocessing
@@ -276,3 +277,16 @@ def test_the_wheel_has_the_command(index):
     command = Path(sys.executable).with_name("bwtdb")
     assert subprocess.check_output([command, "count", "idx", "A"]) == b"A\t%d\n" % index.count("A")
     assert subprocess.run([command, "count"], capture_output=True, check=False).returncode == 2
+
+
+def test_extract_gives_files_and_reads_back(tmp_path):
+    reads, store, archive, out = (tmp_path / name for name in ["reads.fa", "idx", "archive", "out"])
+    reads.write_bytes(b">a\r\nGATT\r\naca\r\n>b\r\nTA")
+    bwtdb.build(store, reads)
+    bwtdb.pack(store, archive, keep_bwt=True)
+    bwtdb.extract(archive, out, folder=True)
+    assert (out / "reads.fa").read_bytes() == reads.read_bytes()
+    assert bwtdb.info(archive).md5 == [hashlib.md5(reads.read_bytes()).hexdigest()]
+    for choice, expected in [({"numbers": [1, 0]}, "TA\nGATTACA\n"), ({"names": ["b"]}, "TA\n"), ({"names": []}, "")]:
+        bwtdb.extract(store, out / "some", format="lines", force=True, **choice)
+        assert (out / "some").read_text() == expected

@@ -6,7 +6,8 @@ use super::{assert_refused, outcome, outcome_as, read};
 use crate::input::text::HEAD;
 use crate::input::{InputFormat, Rules};
 
-const QUALITIES: Rules = Rules { format: None, keep_case: false, dna: false, both_strands: false, qualities: true };
+const QUALITIES: Rules =
+    Rules { format: None, keep_case: false, dna: false, both_strands: false, qualities: true, originals: false };
 
 fn forms(alignments: &[Alignment]) -> [Vec<u8>; 5] {
     let with_header = [&b"@HD\tVN:1.6\n@CO\tany\n"[..], &sam(alignments)].concat();

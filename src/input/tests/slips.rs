@@ -77,13 +77,8 @@ fn the_complement_of_rna_is_rna() {
 }
 
 #[test]
-fn changed_bases_make_an_archive_inexact() {
+fn qualities_are_asked_only_of_a_file_with_records() {
     let rules = Rules { qualities: true, ..Rules::default() };
-    let fastq = |bases: &str| format!("@a\n{bases}\n+\nII\n");
-    assert!(warnings(&fastq("Ac"), rules).contains("will not be exact. --keep-case"));
-    assert!(warnings(&fastq("AR"), Rules { dna: true, ..rules }).contains("will not be exact"));
-    assert_eq!(warnings(&fastq("Ac"), Rules { keep_case: true, ..rules }), "");
-    assert_eq!(warnings(&fastq("AR"), rules), "");
     assert!(outcome_as(">a\nAC\n", "in", rules).starts_with("in: fasta input has no qualities"));
     assert_eq!(outcome_as("", "in", rules), "");
 }

@@ -88,7 +88,7 @@ pub(crate) fn check_terminator(format: Option<InputFormat>, terminator: Option<u
 pub(crate) fn read_inputs(writer: &mut StringWriter, inputs: Inputs, options: &Options, job: &Job) -> Result<Batch> {
     let first_string = writer.strings();
     let Options { keep_case, dna, both_strands, qualities, .. } = *options;
-    let rules = Rules { format: None, keep_case, dna, both_strands, qualities };
+    let rules = Rules { format: None, keep_case, dna, both_strands, qualities, originals: true };
     let read: Vec<(String, Summary)> = with_room(writer.folder(), job, |&room| match inputs {
         Inputs::Files { paths, format, terminator } => {
             let is_whole_index = first_string == 0 && paths.len() == 1;
@@ -171,5 +171,9 @@ fn describe(name: String, summary: Summary, rules: Rules) -> Input {
         content: summary.content.into(),
         naming: Some(summary.naming),
         held_both_strands: summary.held_both_strands,
+        md5: summary.md5.map(Vec::from).unwrap_or_default(),
+        original: summary.original,
+        edit_bytes: summary.edit_bytes,
+        lost_reads: false,
     }
 }

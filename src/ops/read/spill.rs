@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::runtime::Scratch;
 use crate::store::Records;
 
-/// Each batch is the lengths of its five arrays, and then the arrays.
+/// Each batch is the lengths of its six arrays, and then the arrays.
 pub(super) struct Spill {
     scratch: Scratch,
     /// Batches that were written and not yet read.
@@ -27,11 +27,11 @@ impl Spill {
     }
 
     pub fn write(&mut self, records: &Records) -> Result<()> {
-        let Records { names, name_ends, text, text_ends, qualities } = records;
-        let lengths = [names.len(), name_ends.len(), text.len(), text_ends.len(), qualities.len()];
+        let Records { names, name_ends, text, text_ends, qualities, edits } = records;
+        let lengths = [names.len(), name_ends.len(), text.len(), text_ends.len(), qualities.len(), edits.len()];
         self.batches += 1;
-        let parts: [&[u8]; 6] =
-            [cast_slice(&lengths), names, cast_slice(name_ends), text, cast_slice(text_ends), qualities];
+        let parts: [&[u8]; 7] =
+            [cast_slice(&lengths), names, cast_slice(name_ends), text, cast_slice(text_ends), qualities, edits];
         parts.iter().try_for_each(|part| self.scratch.append(part).map(drop))
     }
 
@@ -47,12 +47,13 @@ impl Spill {
     fn read_batch(&mut self, records: &mut Records) -> Result<()> {
         let (mut lengths, first) = (Vec::<usize>::new(), records.len());
         let (names_before, text_before) = (records.names.len() as u64, records.text.len() as u64);
-        self.append(&mut lengths, 5)?;
+        self.append(&mut lengths, 6)?;
         self.append(&mut records.names, lengths[0])?;
         self.append(&mut records.name_ends, lengths[1])?;
         self.append(&mut records.text, lengths[2])?;
         self.append(&mut records.text_ends, lengths[3])?;
         self.append(&mut records.qualities, lengths[4])?;
+        self.append(&mut records.edits, lengths[5])?;
         records.name_ends[first..].iter_mut().for_each(|end| *end += names_before);
         records.text_ends[first..].iter_mut().for_each(|end| *end += text_before);
         Ok(())
