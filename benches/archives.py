@@ -1,10 +1,11 @@
-"""Measures the size of archives beside gzip, xz and CRAM, and the time to write, read and verify them.
+"""Measures the size of archives beside gzip, xz, CRAM and SPRING, and the time to write, read and verify them.
 
 Every archive is extracted and compared with its input. The figures are printed as Markdown.
 """
 
 import argparse
 import hashlib
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ import tools
 from measure import BenchError, Command, Usage, measure, need, say
 from results import MIB, machine
 
-PEERS = ["gzip", "xz", "cram"]
+PEERS = {"gzip": "`gzip`", "xz": "`xz -9`", "cram": "CRAM 3.1", "spring": "SPRING"}
 # xz -9 takes minutes on more than this.
 MOST_FOR_XZ = 100 << 20
 
@@ -25,7 +26,9 @@ def arguments() -> argparse.Namespace:
     add = parser.add_argument
     fastq_sets = [name for name in datasets.NAMES if name not in datasets.SUFFIXES]
     add("--sets", nargs="+", choices=fastq_sets, default=["illumina", "srr059298", "ecoli30"], metavar="SET")
-    add("--peers", nargs="*", choices=PEERS, default=PEERS, help="to compare with (default: all)")
+    add("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="default: all; SPRING only if on the PATH")
+    add("--inputs", nargs="+", choices=["fastq", "sequences"], default=["fastq", "sequences"], help="default: both")
+    add("--brief", action="store_true", help="leave out the other forms of archive, unpack and verify")
     add("--slow", action="store_true", help="run xz on large sets too")
     add("--memory", default="256M", metavar="SIZE", help="for every command of bwtdb (default: 256M)")
     add("--threads", default=2, type=int, metavar="N", help="likewise (default: 2)")
@@ -36,13 +39,13 @@ def arguments() -> argparse.Namespace:
 
 
 def write_input(data: datasets.DataSet, path: Path, whole: bool) -> str:
-    """Writes the FASTQ file or only its sequences, and returns the SHA-256 of what `extract` should give back."""
+    """Writes the FASTQ file or only its sequences, and returns the SHA-256 of that."""
     expected = hashlib.sha256()
     with path.open("wb") as out:
         for record in data.records():
-            header, sequence, _, quality = record.splitlines(keepends=True)
-            out.write(record if whole else sequence)
-            expected.update(header + sequence + b"+\n" + quality if whole else sequence)
+            text = record if whole else record.splitlines(keepends=True)[1]
+            out.write(text)
+            expected.update(text)
     return expected.hexdigest()
 
 
@@ -55,7 +58,9 @@ def into(file: str, command: Command) -> Command:
     return ["sh", "-c", f'exec "$@" > {file}', "sh", *command]
 
 
-def peer_command(peer: str) -> Command:
+def peer_command(peer: str, threads: int) -> Command:
+    if peer == "spring":
+        return ["spring", "-c", "-t", str(threads), "-i", "input", "-o", "out"]
     if peer == "cram":
         return [need("samtools", "samtools"), "import", "-0", "input", "-O", "cram,version=3.1,archive", "-o", "out"]
     return into(
@@ -74,18 +79,23 @@ def rows(name: str, whole: bool, options: argparse.Namespace, folder: Path) -> I
         usage, _ = measure(command, folder)
         return label, (folder / made).stat().st_size if made else 0, usage
 
-    expected = write_input(datasets.get(name, options.data), folder / "input", whole)
+    data = datasets.get(name, options.data)
+    expected = write_input(data, folder / "input", whole)
     for peer in options.peers:
         is_slow = peer == "xz" and (folder / "input").stat().st_size > MOST_FOR_XZ and not options.slow
-        if not is_slow and (whole or peer != "cram"):
-            yield run({"gzip": "`gzip`", "xz": "`xz -9`", "cram": "CRAM 3.1"}[peer], peer_command(peer), "out")
+        if not is_slow and (whole or peer in ("gzip", "xz")) and (peer != "spring" or shutil.which("spring")):
+            yield run(PEERS[peer], peer_command(peer, options.threads), "out")
 
     yield run("`build`", bwtdb("build", "-o", "store", "input", *(["--qualities"] if whole else [])))
     yield run("`pack`", bwtdb("pack", "store", "-o", "archive"), "archive")
-    yield run("`extract`", into("out", bwtdb("extract", "archive", "--format", "fastq" if whole else "lines")))
+    yield run("`extract --original`", into("out", bwtdb("extract", "archive", "--original")))
     if digest(folder / "out") != expected:
         raise BenchError(f"the archive of {name} does not give its input back")
-    if not whole:
+    printed = ["extract", "archive", "--format", "fastq" if whole else "lines"]
+    spread = [str(data.strings * tenth // 10 - 1) for tenth in range(1, 11)]
+    for label, numbers in ("all reads", []), ("the first ten", ["0..10"]), ("ten far apart", spread):
+        yield run(f"`extract` of {label}", into("out", bwtdb(*printed, *numbers)))
+    if not whole and not options.brief:
         yield run("`pack --keep-bwt`", bwtdb("pack", "store", "-o", "other", "--keep-bwt"), "other")
         yield run("`pack --all-arrays`", bwtdb("pack", "store", "-o", "other", "--all-arrays"), "other")
         yield run("`unpack`", bwtdb("unpack", "archive", "-o", "copy"))
@@ -101,7 +111,7 @@ def main() -> None:
     print("| Set | Input | Command | Bytes | Bits a symbol | Seconds | Processor seconds | Peak MiB |")
     print("|---|---|---|---:|---:|---:|---:|---:|")
     for name in options.sets:
-        for whole in True, False:
+        for whole in (kind == "fastq" for kind in options.inputs):
             with tempfile.TemporaryDirectory(dir=options.scratch.resolve()) as work:
                 Path(work, "run").mkdir()
                 for label, size, usage in rows(name, whole, options, Path(work, "run")):

@@ -14,12 +14,16 @@ use crate::store::proto::{Batch, Collection, Input, Manifest, Options, Table};
 
 impl Form {
     pub(crate) fn least_version(self) -> u32 {
-        if self == Form::Matches { 2 } else { 1 }
+        match self {
+            Form::Bwt | Form::All => 1,
+            Form::Matches => 2,
+            Form::Reads => 3,
+        }
     }
 
-    /// The arrays that an archive of this form holds in its groups of rows and its lines.
+    /// The arrays that an archive of this form holds in its groups of rows and its records.
     pub(crate) fn scope(self) -> Scope {
-        if self == Form::All { Scope::All } else { Scope::Bwt }
+        if matches!(self, Form::All | Form::Reads) { Scope::All } else { Scope::Bwt }
     }
 }
 
@@ -31,6 +35,8 @@ pub(crate) struct Layout {
     pub both_strands: bool,
     /// What the reference of [`Form::Matches`] takes.
     pub reference_memory: u32,
+    /// The length of the reference of [`Form::Reads`].
+    pub reference_bases: u64,
 }
 
 /// The records of a whole index. They are known to agree with each other.
@@ -51,7 +57,7 @@ impl Contents {
     }
 
     pub fn layout(&self, version: u32, form: Form) -> Layout {
-        Layout { version, form, both_strands: self.options.both_strands, reference_memory: 0 }
+        Layout { version, form, both_strands: self.options.both_strands, reference_memory: 0, reference_bases: 0 }
     }
 
     pub fn into_manifest(self) -> Manifest {
@@ -71,6 +77,7 @@ impl Contents {
             written_by: WRITTEN_BY.into(),
             form: layout.form.into(),
             reference_memory: layout.reference_memory,
+            reference_bases: layout.reference_bases,
             options: Some(self.options.clone()),
             collection: Some(self.collection.clone()),
             table: Some(Table { slot: 0, ..self.table.clone() }),
@@ -107,7 +114,11 @@ impl Contents {
             return Err(section.damaged("it needs a later version than the archive has"));
         }
         let contents = Contents::of(manifest)?;
-        let layout = Layout { reference_memory: header.reference_memory, ..contents.layout(sections.version, form) };
+        let Header { reference_memory, reference_bases, .. } = header;
+        if reference_bases > contents.collection.length {
+            return Err(section.damaged("its reference is longer than its strings"));
+        }
+        let layout = Layout { reference_memory, reference_bases, ..contents.layout(sections.version, form) };
         Ok((contents, layout))
     }
 }

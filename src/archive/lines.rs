@@ -113,53 +113,62 @@ impl<'a, W: Write> LineWriter<'a, W> {
     }
 }
 
+fn zstd(text: &[u8], effort: Effort) -> Result<Vec<u8>> {
+    compress(text, effort, |frame| Ok(frame.to_vec()))
+}
+
 fn encode(layout: Layout, texts: &Texts) -> Result<Vec<u8>> {
-    let zstd = |text, effort| compress(text, effort, |frame| Ok(frame.to_vec()));
     if !layout.is_coded() {
         return zstd(&texts[0], if layout.form == Form::All { Effort::Full } else { Effort::Thorough });
     }
     let mut payload = Vec::new();
-    for (field, text) in [Field::Name, Field::Quality].into_iter().zip(texts) {
-        let (modelled, good_ratio) = match field {
-            Field::Name => (Some(names::encode(text)), GOOD_NAME_RATIO),
-            _ => (qualities::encode(text), 1),
-        };
-        let (method, bytes) = match modelled {
-            _ if text.is_empty() => (ZSTD, Vec::new()),
-            Some(bytes) if bytes.len() * good_ratio <= text.len() => (MODEL, bytes),
-            _ => match (zstd(text, Effort::Thorough)?, modelled) {
-                (frame, Some(bytes)) if bytes.len() <= frame.len() => (MODEL, bytes),
-                (frame, _) => (ZSTD, frame),
-            },
-        };
-        payload.push(method);
-        payload.extend([text.len(), bytes.len()].into_iter().flat_map(|len| (len as u32).to_le_bytes()));
-        payload.extend(bytes);
-    }
-    Ok(payload)
+    put_text(Field::Name, &texts[0], &mut payload)?;
+    put_text(Field::Quality, &texts[1], &mut payload).map(|()| payload)
+}
+
+/// Appends lines of names or of qualities to a payload, by the method that suits them.
+pub(super) fn put_text(field: Field, text: &[u8], payload: &mut Vec<u8>) -> Result<()> {
+    let (modelled, good_ratio) = match field {
+        Field::Name => (Some(names::encode(text)), GOOD_NAME_RATIO),
+        _ => (qualities::encode(text), 1),
+    };
+    let (method, bytes) = match modelled {
+        _ if text.is_empty() => (ZSTD, Vec::new()),
+        Some(bytes) if bytes.len() * good_ratio <= text.len() => (MODEL, bytes),
+        _ => match (zstd(text, Effort::Thorough)?, modelled) {
+            (frame, Some(bytes)) if bytes.len() <= frame.len() => (MODEL, bytes),
+            (frame, _) => (ZSTD, frame),
+        },
+    };
+    payload.push(method);
+    payload.extend([text.len(), bytes.len()].into_iter().flat_map(|len| (len as u32).to_le_bytes()));
+    payload.extend(bytes);
+    Ok(())
 }
 
 fn decode(layout: Layout, mut payload: &[u8]) -> Option<Texts> {
-    let mut texts = Texts::default();
     if !layout.is_coded() {
+        let mut texts = Texts::default();
         return decompress(payload, &mut texts[0]).map(|()| texts);
     }
-    let mut room = MOST_BYTES;
-    for (field, text) in [Field::Name, Field::Quality].into_iter().zip(&mut texts) {
-        let &method = payload.split_off_first()?;
-        let mut number = || Some(u32::from_le_bytes(*payload.split_off(..4)?.first_chunk()?) as usize);
-        let (len, coded_len) = (number()?, number()?);
-        let bytes = payload.split_off(..coded_len)?;
-        room = room.checked_sub(len)?;
-        match (method, field) {
-            (ZSTD, _) if len == 0 && bytes.is_empty() => {}
-            (ZSTD, _) => decompress(bytes, text).filter(|()| text.len() == len)?,
-            (MODEL, Field::Name) => *text = names::decode(bytes, len)?,
-            (MODEL, Field::Quality) => *text = qualities::decode(bytes, len)?,
-            _ => return None,
-        }
+    let names = take_text(Field::Name, &mut payload, MOST_BYTES)?;
+    let qualities = take_text(Field::Quality, &mut payload, MOST_BYTES - names.len())?;
+    payload.is_empty().then_some([names, qualities])
+}
+
+/// Takes what [`put_text`] wrote from the start of a payload. `None` if that is garbled, or over `most` bytes of text.
+pub(super) fn take_text(field: Field, payload: &mut &[u8], most: usize) -> Option<Vec<u8>> {
+    let &method = payload.split_off_first()?;
+    let mut number = || Some(u32::from_le_bytes(*payload.split_off(..4)?.first_chunk()?) as usize);
+    let (len, coded_len) = (number().filter(|&len| len <= most)?, number()?);
+    let (bytes, mut text) = (payload.split_off(..coded_len)?, Vec::new());
+    match (method, field) {
+        (ZSTD, _) if len == 0 && bytes.is_empty() => Some(text),
+        (ZSTD, _) => decompress(bytes, &mut text).and(Some(text)).filter(|text| text.len() == len),
+        (MODEL, Field::Name) => names::decode(bytes, len),
+        (MODEL, Field::Quality) => qualities::decode(bytes, len),
+        _ => None,
     }
-    payload.is_empty().then_some(texts)
 }
 
 pub(crate) struct LineReader<'a, R> {

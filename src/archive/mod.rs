@@ -2,7 +2,7 @@
 //!
 //! [`sections`] frames the file. It holds the [`contents`], any [`edits`], then the table in [`groups`] of rows, and then the records
 //! as [`lines`], whose [`names`] and [`qualities`] have a [`model`] each. By default the table is just the BWT, coded
-//! as [`runs`], and inverting it gives the strings back. Where it is smaller, [`matches`] take the table's place.
+//! as [`runs`], and inverting it gives the strings back. Where that is better, blocks of [`reads`] take the place of table and lines. Version 2 had [`matches`] for that.
 
 pub(crate) mod contents;
 pub(crate) mod edits;
@@ -14,6 +14,7 @@ mod model;
 pub(crate) mod names;
 pub(crate) mod qualities;
 pub(crate) mod reader;
+pub(crate) mod reads;
 mod records;
 pub(crate) mod runs;
 pub(crate) mod sections;

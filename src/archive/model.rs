@@ -3,7 +3,10 @@
 //! The model is a logistic regression that learns as it goes: each context of a decision picks a weight, and their
 //! sum is the logarithm of the odds. It is all in integers, so that every machine computes the same bits.
 
+/// There are 2 to this power weights, and in a model whose weights age, twice as many.
 const WEIGHT_BITS: u32 = 17;
+/// A weight that ages counts its uses in so many low bits.
+const AGE_BITS: u32 = 8;
 /// Sums of weights are cut to 64ths of a bit, and to so many either side of even odds.
 const MOST_ODDS: i32 = 14 * 64;
 /// Weights are in 65536ths of a bit.
@@ -19,6 +22,17 @@ static CHANCE: [u16; 2 * MOST_ODDS as usize + 1] = {
         table[MOST_ODDS as usize - sum] = against;
         table[MOST_ODDS as usize + sum] = against.wrapping_neg();
         sum += 1;
+    }
+    table
+};
+
+/// The share of an error, in 4096ths, by which a weight moves at each age. A young weight has much to learn, and an old
+/// one should not follow chance.
+static RATE: [i32; 1 << AGE_BITS] = {
+    let (mut table, mut age) = ([0; 1 << AGE_BITS], 0);
+    while age < table.len() {
+        table[age] = 30 + 24_000 / (age as i32 + 20);
+        age += 1;
     }
     table
 };
@@ -111,7 +125,7 @@ impl Coder for Decoder<'_> {
     }
 }
 
-/// Where the weights of some contexts begin.
+/// The hashes of some contexts, whose leading bits say where their weights begin.
 #[derive(Clone, Copy)]
 pub(crate) struct Contexts<const N: usize>([u32; N]);
 
@@ -121,32 +135,43 @@ impl<const N: usize> Contexts<N> {
     pub fn new(first: u8, contexts: [&[u8]; N]) -> Self {
         Contexts(std::array::from_fn(|i| {
             let key = contexts[i].iter().fold(u64::from(first) + i as u64, |key, &byte| key << 8 | u64::from(byte));
-            (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - WEIGHT_BITS)) as u32
+            (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
         }))
     }
 }
 
-pub(crate) struct Model<C> {
+/// If its weights have `AGES`, each learns more slowly as it is used.
+pub(crate) struct Model<C, const AGES: bool = false> {
     pub coder: C,
     weights: Vec<i32>,
 }
 
-impl<C: Coder> Model<C> {
-    pub fn new(coder: C) -> Model<C> {
-        Model { coder, weights: vec![0; 1 << WEIGHT_BITS] }
+impl<C: Coder, const AGES: bool> Model<C, AGES> {
+    const BITS: u32 = WEIGHT_BITS + AGES as u32;
+
+    pub fn new(coder: C) -> Self {
+        Model { coder, weights: vec![0; 1 << Self::BITS] }
     }
 
     /// Codes the decision numbered `node` of those that share these contexts.
     #[inline(always)]
     pub fn code<const N: usize>(&mut self, contexts: Contexts<N>, node: u32, bit: bool) -> bool {
-        let weights = &mut self.weights[..1 << WEIGHT_BITS];
-        let places = contexts.0.map(|start| (start + node) as usize % (1 << WEIGHT_BITS));
-        let sum: i32 = places.iter().map(|&place| weights[place]).sum();
+        let (weights, age_bits) = (&mut self.weights[..1 << Self::BITS], if AGES { AGE_BITS } else { 0 });
+        let places = contexts.0.map(|hash| ((hash >> (32 - Self::BITS)) + node) as usize % (1 << Self::BITS));
+        let sum: i32 = places.iter().map(|&place| weights[place] >> age_bits).sum();
         let chance = CHANCE[((sum >> 10).clamp(-MOST_ODDS, MOST_ODDS) + MOST_ODDS) as usize];
         let bit = self.coder.code(bit, chance.into());
-        let step = ((i32::from(bit) << 16) - i32::from(chance) + 16) >> 5;
+        let error = (i32::from(bit) << 16) - i32::from(chance);
         for place in places {
-            weights[place] = (weights[place] + step).clamp(-MOST_WEIGHT, MOST_WEIGHT);
+            let weight = &mut weights[place];
+            *weight = if AGES {
+                // Only made-up data could carry a weight out of range, and that wraps alike in both directions.
+                let age = *weight as u8;
+                let step = (error * RATE[usize::from(age)] + 2048) >> 12;
+                weight.wrapping_add((step << AGE_BITS) + i32::from(age < u8::MAX))
+            } else {
+                (*weight + ((error + 16) >> 5)).clamp(-MOST_WEIGHT, MOST_WEIGHT)
+            };
         }
         bit
     }
@@ -188,4 +213,13 @@ pub(crate) fn size(number: u32) -> u8 {
         sizes
     };
     SIZES[number.min(255) as usize]
+}
+
+/// Maps the differences 0, -1, 1, -2 and so on to 0, 1, 2, 3 and so on.
+pub(crate) fn fold(difference: u32) -> u32 {
+    difference << 1 ^ (difference as i32 >> 31) as u32
+}
+
+pub(crate) fn unfold(folded: u32) -> u32 {
+    folded >> 1 ^ (folded & 1).wrapping_neg()
 }

@@ -4,7 +4,7 @@
 
 use std::io::Write;
 
-use super::model::{Coder, Contexts, Decoder, Encoder, Model};
+use super::model::{Coder, Contexts, Decoder, Encoder, Model, fold, unfold};
 
 /// A number has at most so many digits, and any before them belong to the stem.
 const MOST_DIGITS: usize = 9;
@@ -139,13 +139,4 @@ fn stem(model: &mut Model<impl Coder>, place: u8, stem: &[u8], last: &[u8], long
         }
     }
     None
-}
-
-/// Maps the differences 0, -1, 1, -2 and so on to 0, 1, 2, 3 and so on.
-fn fold(difference: u32) -> u32 {
-    difference << 1 ^ (difference as i32 >> 31) as u32
-}
-
-fn unfold(folded: u32) -> u32 {
-    folded >> 1 ^ (folded & 1).wrapping_neg()
 }

@@ -15,43 +15,83 @@ struct Node {
     split: u8,
 }
 
+/// Finds a quality by a few decisions.
+pub(super) struct Tree {
+    nodes: [Node; ROOT as usize],
+    len: usize,
+}
+
+impl Tree {
+    /// A tree for the qualities in a text, which may have line feeds too. `None` if it is not ASCII.
+    pub fn of(text: &[u8]) -> Option<Tree> {
+        let mut counts = crate::store::composition(text);
+        counts[usize::from(b'\n')] = 0;
+        let mut found: Vec<(u8, u64)> = (0..=u8::MAX).zip(counts).filter(|&(_, count)| count > 0).collect();
+        if found.last().is_some_and(|&(quality, _)| quality >= ROOT) {
+            return None;
+        }
+        // A tree needs two leaves, even if they never occur.
+        if found.len() < 2 {
+            found.resize(2, found.first().copied().unwrap_or_default());
+        }
+        let mut nodes = Vec::new();
+        grow(&found, &mut nodes);
+        Some(Tree::new(&nodes))
+    }
+
+    fn new(nodes: &[Node]) -> Tree {
+        Tree { nodes: std::array::from_fn(|number| nodes.get(number).copied().unwrap_or_default()), len: nodes.len() }
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        [self.len as u8].into_iter().chain(self.nodes[..self.len].iter().flat_map(|node| node.children)).collect()
+    }
+
+    /// Takes a tree from the start of `bytes`. It serves only for decoding.
+    pub fn take(bytes: &mut &[u8]) -> Option<Tree> {
+        let &len = bytes.split_off_first().filter(|&len| (1..ROOT).contains(len))?;
+        let pairs = bytes.split_off(..2 * usize::from(len))?;
+        let nodes: Vec<Node> = pairs.as_chunks().0.iter().map(|&children| Node { children, split: 0 }).collect();
+        // Children come after their parents, so every search ends.
+        let follows = |child: u8, parent: u8| child < ROOT || (parent + 1..len).contains(&(child - ROOT));
+        let ends =
+            nodes.iter().zip(0..).all(|(node, number)| node.children.iter().all(|&child| follows(child, number)));
+        ends.then(|| Tree::new(&nodes))
+    }
+
+    /// Codes one quality. A decoder ignores the argument.
+    #[inline(always)]
+    pub fn code<const AGES: bool, const N: usize>(
+        &self,
+        model: &mut Model<impl Coder, AGES>,
+        contexts: Contexts<N>,
+        quality: u8,
+    ) -> u8 {
+        let mut found = ROOT;
+        while found >= ROOT {
+            let Node { children, split } = self.nodes[usize::from(found - ROOT)];
+            found = children[usize::from(model.code(contexts, (found - ROOT).into(), quality >= split))];
+        }
+        found
+    }
+}
+
 /// `None` if the text is not ASCII.
 pub(crate) fn encode(text: &[u8]) -> Option<Vec<u8>> {
-    let mut counts = crate::store::composition(text);
-    counts[usize::from(b'\n')] = 0;
-    let mut found: Vec<(u8, u64)> = (0..=u8::MAX).zip(counts).filter(|&(_, count)| count > 0).collect();
-    if found.last().is_some_and(|&(quality, _)| quality >= ROOT) {
-        return None;
-    }
-    // A tree needs two leaves, even if they never occur.
-    if found.len() < 2 {
-        found.resize(2, found.first().copied().unwrap_or_default());
-    }
-    let mut tree = Vec::new();
-    grow(&found, &mut tree);
-
-    let mut coder = Qualities::new(Encoder::new(), &tree);
+    let mut coder = Qualities::new(Encoder::new(), Tree::of(text)?);
     for line in text.split_inclusive(|&byte| byte == b'\n') {
         let line = line.strip_suffix(b"\n").unwrap_or(line);
         coder.length(line.len() as u32);
         let mut read = Read::default();
         line.iter().for_each(|&quality| _ = coder.quality(&mut read, quality));
     }
-    let children = tree.iter().flat_map(|node| node.children);
-    Some([tree.len() as u8].into_iter().chain(children).chain(coder.model.coder.finish()).collect())
+    Some([coder.tree.to_bytes(), coder.model.coder.finish()].concat())
 }
 
 /// `None` if the bytes do not hold just `len` bytes of text.
-pub(crate) fn decode(bytes: &[u8], len: usize) -> Option<Vec<u8>> {
-    let (&nodes, bytes) = bytes.split_first().filter(|&(nodes, _)| (1..ROOT).contains(nodes))?;
-    let (pairs, bytes) = bytes.split_at_checked(2 * usize::from(nodes))?;
-    let tree: Vec<Node> = pairs.as_chunks().0.iter().map(|&children| Node { children, split: 0 }).collect();
-    // Children come after their parents, so every search ends.
-    let follows = |child: u8, parent: u8| child < ROOT || (parent + 1..nodes).contains(&(child - ROOT));
-    if !tree.iter().zip(0..).all(|(node, number)| node.children.iter().all(|&child| follows(child, number))) {
-        return None;
-    }
-    let (mut coder, mut text) = (Qualities::new(Decoder::new(bytes)?, &tree), Vec::with_capacity(len + 1));
+pub(crate) fn decode(mut bytes: &[u8], len: usize) -> Option<Vec<u8>> {
+    let tree = Tree::take(&mut bytes)?;
+    let (mut coder, mut text) = (Qualities::new(Decoder::new(bytes)?, tree), Vec::with_capacity(len + 1));
     while text.len() < len {
         let length = Some(coder.length(0) as usize).filter(|&length| length <= len - text.len())?;
         let mut read = Read::default();
@@ -79,26 +119,40 @@ fn grow(found: &[(u8, u64)], tree: &mut Vec<Node>) -> u8 {
 
 struct Qualities<C> {
     model: Model<C>,
-    tree: [Node; ROOT as usize],
+    tree: Tree,
     last_length: u32,
 }
 
 /// What both directions know of the current line.
 #[derive(Default)]
-struct Read {
+pub(super) struct Read {
     /// It stops at 255.
-    place: u8,
+    pub place: u8,
     /// The last three qualities, the newest first.
-    last: [u8; 3],
+    pub last: [u8; 3],
     /// Running averages, in 256ths: of the last few qualities, of many, and of the steps between neighbours.
-    quick: i32,
-    slow: i32,
-    unrest: i32,
+    pub quick: i32,
+    pub slow: i32,
+    pub unrest: i32,
+}
+
+impl Read {
+    #[inline(always)]
+    pub fn push(&mut self, quality: u8) {
+        let (value, [first, second, _]) = (i32::from(quality) << 8, self.last);
+        if self.place == 0 {
+            (self.quick, self.slow) = (value, value);
+        } else {
+            self.quick += (value - self.quick) >> 2;
+            self.slow += (value - self.slow) >> 4;
+            self.unrest += ((i32::from(quality.abs_diff(first)) << 8) - self.unrest) >> 4;
+        }
+        (self.place, self.last) = (self.place.saturating_add(1), [quality, first, second]);
+    }
 }
 
 impl<C: Coder> Qualities<C> {
-    fn new(coder: C, nodes: &[Node]) -> Qualities<C> {
-        let tree = std::array::from_fn(|number| nodes.get(number).copied().unwrap_or_default());
+    fn new(coder: C, tree: Tree) -> Qualities<C> {
         Qualities { model: Model::new(coder), tree, last_length: 0 }
     }
 
@@ -122,21 +176,8 @@ impl<C: Coder> Qualities<C> {
                 &[first, (slow >> 8) as u8 | if second == third { 128 } else { 0 }],
             ],
         );
-        let mut found = ROOT;
-        while found >= ROOT {
-            let Node { children, split } = self.tree[usize::from(found - ROOT)];
-            found = children[usize::from(self.model.code(contexts, (found - ROOT).into(), quality >= split))];
-        }
-
-        let value = i32::from(found) << 8;
-        if place == 0 {
-            (read.quick, read.slow) = (value, value);
-        } else {
-            read.quick += (value - quick) >> 2;
-            read.slow += (value - slow) >> 4;
-            read.unrest += ((i32::from(found.abs_diff(first)) << 8) - unrest) >> 4;
-        }
-        (read.place, read.last) = (place.saturating_add(1), [found, first, second]);
+        let found = self.tree.code(&mut self.model, contexts, quality);
+        read.push(found);
         found
     }
 }

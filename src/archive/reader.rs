@@ -1,19 +1,19 @@
 //! An archive being read, once and front to back.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, Read, Seek};
 use std::ops::Range;
 use std::path::Path;
 
 use prost::Message;
 
 use super::contents::{Contents, Form, Layout};
-use super::edits;
 use super::groups::Groups;
 use super::lines::{LineReader, SECTION_THREAD_BYTES};
 use super::match_sections::MatchSections;
 use super::records::Assembler;
 use super::sections::{Section, SectionReader};
+use super::{edits, reads};
 use crate::bwt::invert::{Inverter, Piece};
 use crate::error::{Error, IoContext, Result};
 use crate::input::MAX_NAME;
@@ -23,7 +23,7 @@ use crate::runtime::Job;
 use crate::store::proto::{Manifest, Rows};
 use crate::store::{Field, Record};
 
-type Input = BufReader<Box<dyn Read + Send>>;
+type Input = Box<dyn Read + Send>;
 
 /// The most that a thread holds while it decodes a group of rows from an archive that `pack` wrote.
 const THREAD_BYTES: usize = 10 << 20;
@@ -54,16 +54,22 @@ impl Archive {
 
     /// Reads as far as the arrays. `-` is standard input.
     pub fn open(path: &Path) -> Result<Archive> {
-        let (input, name): (Box<dyn Read + Send>, _) = match path.to_str() {
-            Some("-") => (Box::new(io::stdin()), "standard input".into()),
-            _ => (Box::new(File::open(path).cannot("read", path)?), path.display().to_string()),
-        };
-        Archive::read(input, name)
+        if path.as_os_str() == "-" {
+            return Archive::read(Box::new(io::stdin()), "standard input".into());
+        }
+        let file = File::open(path).cannot("read", path)?;
+        // A name such as /dev/fd/3 may give a file whose start has been read by someone else.
+        let can_seek =
+            file.metadata().is_ok_and(|file| file.is_file()) && (&file).stream_position().is_ok_and(|at| at == 0);
+        let twin = file.try_clone().ok().filter(|_| can_seek);
+        let mut archive = Archive::read(Box::new(file), path.display().to_string())?;
+        archive.sections.file = twin;
+        Ok(archive)
     }
 
     /// As [`Archive::open`], for any stream. `name` is for messages.
     pub fn read(input: Box<dyn Read + Send>, name: String) -> Result<Archive> {
-        let mut sections = SectionReader::new(BufReader::new(input), name)?;
+        let mut sections = SectionReader::new(input, name)?;
         let (contents, layout) = Contents::read(&mut sections)?;
         Ok(Archive { contents, layout, sections, row: 0, has_read_edits: false })
     }
@@ -113,7 +119,7 @@ impl Archive {
         job: &Job,
         scratch: &Path,
         sink_bytes: usize,
-        sink: impl FnMut(Record, bool) -> Result<()>,
+        mut sink: impl FnMut(Record, bool) -> Result<()>,
     ) -> Result<()> {
         self.edits(job, |_| Ok(()))?;
         let Contents { collection: all, table, .. } = &self.contents.clone();
@@ -136,6 +142,7 @@ impl Archive {
                 }
                 Source::Matches(MatchSections::read(&mut self.sections, all.strings, scratch, job)?)
             }
+            Form::Reads => return self.blocks(&[0..all.strings; 1], job, scratch, |_, record| sink(record, true)),
             Form::All => {
                 while self.row < table.rows {
                     job.check()?;
@@ -166,8 +173,22 @@ impl Archive {
         records.finish()
     }
 
+    /// Decodes those blocks of [`Form::Reads`] that have any of the `wanted` strings.
+    fn blocks(
+        &mut self,
+        wanted: &[Range<u64>],
+        job: &Job,
+        scratch: &Path,
+        sink: impl FnMut(u64, Record) -> Result<()>,
+    ) -> Result<()> {
+        self.edits(job, |_| Ok(()))?;
+        job.phase("decoding the reads", self.contents.collection.strings, 1.0);
+        let reference = reads::read_reference(&mut self.sections, self.layout.reference_bases, scratch, job)?;
+        reads::read(&mut self.sections, &reference, &self.contents.collection, wanted, job, sink)
+    }
+
     /// [`Archive::records`] with the system's temporary folder, for the strings in some ranges, each with its
-    /// number. What is decoded is checked.
+    /// number. If all records have to be decoded, their digests are checked too.
     pub fn select(
         &mut self,
         wanted: &[Range<u64>],
@@ -179,7 +200,15 @@ impl Archive {
         let mut wanted = wanted.to_vec();
         wanted.retain(|range| !range.is_empty());
         wanted.sort_unstable_by_key(|range| range.start);
+        wanted.dedup_by(|later, range| {
+            (later.start <= range.end).then(|| range.end = range.end.max(later.end)).is_some()
+        });
         let mut wanted = &wanted[..];
+        if self.layout.form == Form::Reads && wanted.first() != Some(&(0..self.contents.collection.strings)) {
+            return self.blocks(wanted, job, &std::env::temp_dir(), |number, record| {
+                if holds(&mut wanted, number) { sink(number, record, true) } else { Ok(()) }
+            });
+        }
         self.records(job, &std::env::temp_dir(), sink_bytes, |piece, ends| {
             figures.push(piece, ends);
             let number = next;
@@ -194,8 +223,8 @@ impl Archive {
     /// Decodes everything and compares it with the recorded figures. Past any damage, it tries the checksums alone.
     pub fn check(mut self, job: &Job) -> Result<()> {
         let mut findings = Findings::default();
-        if self.layout.form == Form::Matches {
-            findings.absorb(self.select(&[0..self.contents.collection.strings], job, 0, |_, _, _| Ok(())))?;
+        if matches!(self.layout.form, Form::Matches | Form::Reads) {
+            findings.absorb(self.select(&[0..self.contents.collection.strings; 1], job, 0, |_, _, _| Ok(())))?;
         } else {
             job.phase("checking the arrays", self.contents.table.rows, 0.5);
             findings.absorb(self.rows(job, |_| Ok(())).and_then(|()| self.check_lines(job)))?;
@@ -232,7 +261,7 @@ impl Archive {
     }
 }
 
-/// Whether some ranges, which ascend by their starts, hold a number. Those that end before it are dropped.
+/// Whether some ascending ranges hold a number. Those that end before it are dropped.
 fn holds(ranges: &mut &[Range<u64>], number: u64) -> bool {
     while ranges.first().is_some_and(|range| range.end <= number) {
         *ranges = &ranges[1..];

@@ -1,6 +1,7 @@
 //! The archive as a chain of checksummed sections, written and read front to back.
 
-use std::io::{self, Read, Write};
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
@@ -31,11 +32,13 @@ pub(crate) enum Kind {
     Strings = b'T',
     Matches = b'M',
     Records = b'R',
+    Reference = b'G',
+    Reads = b'Q',
     End = b'E',
 }
 
 impl Kind {
-    const NAMES: [(Kind, &str); 14] = [
+    const NAMES: [(Kind, &str); 16] = [
         (Kind::Header, "header"),
         (Kind::Batch, "batch"),
         (Kind::Input, "input"),
@@ -49,6 +52,8 @@ impl Kind {
         (Kind::Strings, "strings"),
         (Kind::Matches, "matches"),
         (Kind::Records, "records"),
+        (Kind::Reference, "reference"),
+        (Kind::Reads, "reads"),
         (Kind::End, "end"),
     ];
 
@@ -156,6 +161,8 @@ impl<W: Write> SectionWriter<W> {
 pub(crate) struct SectionReader<R> {
     pub version: u32,
     input: R,
+    /// The file that `input` reads without a buffer, if it is one in which payloads can be passed over.
+    pub file: Option<File>,
     name: String,
     chain: u64,
     offset: u64,
@@ -166,7 +173,7 @@ pub(crate) struct SectionReader<R> {
 impl<R: Read> SectionReader<R> {
     /// `name` is for messages.
     pub fn new(input: R, name: String) -> Result<SectionReader<R>> {
-        let mut reader = SectionReader { version: 0, input, name, chain: 0, offset: 0, more: true };
+        let mut reader = SectionReader { version: 0, input, file: None, name, chain: 0, offset: 0, more: true };
         if reader.up_to(MAGIC.len())? != MAGIC {
             return Err(Error::Invalid(format!("{} is not a bwtdb archive", reader.name)));
         }
@@ -190,12 +197,21 @@ impl<R: Read> SectionReader<R> {
         self.any()?.expect(kind)
     }
 
+    /// As [`SectionReader::next`], but a section that is not `wanted` by its head may come without its payload.
+    pub fn next_if(&mut self, kind: Kind, wanted: impl FnOnce(&Section) -> bool) -> Result<Section> {
+        self.any_if(wanted)?.expect(kind)
+    }
+
     /// As [`SectionReader::next`], but `None` where the archive ends.
     pub fn next_or_end(&mut self, kind: Kind) -> Result<Option<Section>> {
         Some(self.any()?).filter(|section| section.kind != Kind::End).map(|section| section.expect(kind)).transpose()
     }
 
     pub fn any(&mut self) -> Result<Section> {
+        self.any_if(|_| true)
+    }
+
+    fn any_if(&mut self, wanted: impl FnOnce(&Section) -> bool) -> Result<Section> {
         self.more = false;
         let offset = self.offset;
         let head = self.exactly(HEAD_BYTES)?;
@@ -205,7 +221,15 @@ impl<R: Read> SectionReader<R> {
         let Some(kind) = kind.filter(|kind| self.chain == number(&head[25..]) && len <= kind.most_bytes()) else {
             return Err(Error::Damaged(format!("the archive is garbled at byte {offset}, and cannot be read past it")));
         };
-        let section = Section::new(kind, number(&head[1..9]), number(&head[9..13]) as usize, self.exactly(len)?);
+        let mut section = Section::new(kind, number(&head[1..9]), number(&head[9..13]) as usize, Vec::new());
+        if let Some(mut file) = self.file.as_ref().filter(|_| !wanted(&section)) {
+            // A file that ends within the payload is reported by the next read.
+            let end = file.metadata().map(|file| file.len().min(self.offset + len as u64));
+            self.offset = end.and_then(|end| file.seek(SeekFrom::Start(end))).map_err(|cause| self.failed(cause))?;
+            self.more = true;
+            return Ok(section);
+        }
+        section.payload = self.exactly(len)?;
         self.more = kind != Kind::End;
         if xxh3_64(&section.payload) != number(&head[17..25]) {
             return Err(section.damaged(&format!("the section at byte {offset} fails its checksum")));
@@ -226,9 +250,13 @@ impl<R: Read> SectionReader<R> {
 
     fn up_to(&mut self, len: usize) -> Result<Vec<u8>> {
         let mut bytes = Vec::with_capacity(len);
-        let failed = |cause: io::Error| Error::io(format!("cannot read {}", self.name), cause);
-        self.offset += self.input.by_ref().take(len as u64).read_to_end(&mut bytes).map_err(failed)? as u64;
+        let read = self.input.by_ref().take(len as u64).read_to_end(&mut bytes);
+        self.offset += read.map_err(|cause| self.failed(cause))? as u64;
         Ok(bytes)
+    }
+
+    fn failed(&self, cause: io::Error) -> Error {
+        Error::io(format!("cannot read {}", self.name), cause)
     }
 }
 

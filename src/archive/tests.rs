@@ -4,10 +4,8 @@ use fastrand::Rng;
 
 use super::contents::Form;
 use super::groups::{Groups, MOST_SAMPLES};
-use super::matches::{MatchDecoder, MatchEncoder, Reference};
 use super::{names, qualities, runs};
 use crate::store::proto::{Rows, Sample, Table};
-use crate::testing::naive;
 
 #[test]
 fn runs_decode_to_what_was_encoded() {
@@ -106,23 +104,4 @@ pub(crate) fn deep_reads(rng: &mut Rng, count: usize) -> Vec<Vec<u8>> {
         read
     };
     (0..count).map(read).collect()
-}
-
-#[test]
-fn matches_decode_to_the_strings_whatever_those_are() {
-    for seed in 0..8 {
-        let mut rng = Rng::with_seed(seed);
-        let mut strings = deep_reads(&mut rng, 200);
-        strings.extend(naive::collection(&mut rng, 40, 200));
-        strings.extend([b"AT".repeat(1500), b"AT".repeat(1501), b"A".repeat(90)]);
-        rng.shuffle(&mut strings);
-        let (mut encoder, mut reference) = (MatchEncoder::new(1 << 20), Reference::new(1 << 20));
-        for section in strings.chunks(70) {
-            section.iter().for_each(|string| encoder.push(string).unwrap());
-            let payload = encoder.end_section();
-            let mut decoder = MatchDecoder::new(&payload).unwrap();
-            section.iter().for_each(|string| assert_eq!(decoder.next(&mut reference), Some(&string[..])));
-            assert!(decoder.is_finished());
-        }
-    }
 }

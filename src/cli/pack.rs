@@ -23,7 +23,7 @@ pub(super) struct Args {
     /// Keep every array: as large as the store, and quick to unpack [default: what is needed to derive them]
     #[arg(long)]
     all_arrays: bool,
-    /// Keep the BWT even where matches between the reads would be smaller, as the first release of bwtdb did
+    /// Keep the BWT even where the reads as matches with their own assembly would be smaller
     #[arg(long, conflicts_with = "all_arrays")]
     keep_bwt: bool,
     /// Replace the file even if it holds sequence data

@@ -3,7 +3,8 @@
 
 use crate::archive::matches::{MatchDecoder, Reference};
 use crate::archive::reader::Archive;
-use crate::archive::{names, qualities};
+use crate::archive::sections::{Kind, Section};
+use crate::archive::{names, qualities, reads};
 use crate::error::Error::{Damaged, Invalid, NewerFormat};
 use crate::error::Result;
 use crate::runtime::{Job, Resources};
@@ -46,6 +47,13 @@ fn check_payload(data: &[u8]) {
     assert!(
         [names::decode, qualities::decode].iter().flat_map(|decode| decode(payload, len)).all(|text| text.len() == len)
     );
+    let bases = crate::bwt::invert::Tape::new(None, 64).and_then(|mut tape| tape.push(&[0x1b; 64]).map(|()| tape));
+    let (reference, count) = (reads::Reference { packed: bases.unwrap(), len: 255 }, len % 16);
+    // The payload follows the names of a block of 16 reads.
+    let no_names = names::encode(&[b'\n'; 16]);
+    let block = [&[1, 16, 0, 0, 0][..], &(no_names.len() as u32).to_le_bytes(), &no_names, payload].concat();
+    let decoded = reads::decode(&Section::new(Kind::Reads, 0, 16, block), count, &reference, len % 32 >= 16);
+    assert!(decoded.map_or_else(|error| matches!(error, Damaged(_)), |records| records.len() == count));
     let (mut reference, mut symbols) = (Reference::new(1 << 20), 0);
     let Some(mut decoder) = MatchDecoder::new(payload) else { return };
     while let Some(string) = decoder.next(&mut reference).filter(|_| symbols < len) {
@@ -86,14 +94,15 @@ fn mutated_archives_are_refused_or_invert() {
 
 #[test]
 fn mutated_payloads_are_refused_or_decode() {
-    let reads = crate::archive::tests::deep_reads(&mut fastrand::Rng::with_seed(1), 25);
-    let mut encoder = crate::archive::matches::MatchEncoder::new(1 << 20);
-    reads.iter().for_each(|read| encoder.push(read).unwrap());
+    use crate::archive::sections::SectionReader;
+    let released = std::fs::read(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/v2/deep-matches.bwtdb")).unwrap();
+    let mut sections = SectionReader::new(&released[..], String::new()).unwrap();
+    let matches = std::iter::repeat_with(|| sections.any().unwrap()).find(|section| section.kind == Kind::Matches);
     let text = b"run7:0990 x\nrun7:0993 y\n\nIII5#\n".repeat(3);
     let samples = [
         (text.len(), names::encode(&text)),
         (text.len(), qualities::encode(&text).unwrap()),
-        (2000, encoder.end_section()),
+        (2000, matches.unwrap().payload[..600].to_vec()),
     ];
     super::mutate(&samples.map(|(len, payload)| [&(len as u16).to_le_bytes()[..], &payload].concat()), 600, check);
 }

@@ -232,13 +232,6 @@ impl StringFigures {
         }
     }
 
-    /// Compares the strings alone.
-    pub fn compare_text(mut self, recorded: &Collection, findings: &mut Findings) {
-        let Collection { longest, composition, text_digest, text_ends_digest, .. } = self.found();
-        let found = Collection { longest, composition, text_digest, text_ends_digest, ..recorded.clone() };
-        compare_collections(&found, recorded, Scope::All, findings);
-    }
-
     fn found(&mut self) -> Collection {
         self.count();
         let [names, text, qualities] = &self.fields;

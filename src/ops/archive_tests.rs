@@ -14,7 +14,10 @@ use crate::archive::tests::deep_reads;
 use crate::store::Snapshot;
 use crate::store::proto::Table;
 use crate::testing::{self, naive};
-use crate::{BuildOptions, Error, PackOptions, Resources, Result, VerifyOptions, pack, unpack, verify};
+use crate::{
+    BuildOptions, Error, ExtractFormat, ExtractOptions, PackOptions, Resources, Result, VerifyOptions, pack, unpack,
+    verify,
+};
 
 #[test]
 fn unpacking_gives_the_packed_store_whatever_the_threads_blocks_or_budget() {
@@ -222,7 +225,7 @@ fn deep_reads_are_packed_as_matches_unless_the_bwt_is_asked_for_or_memory_is_sho
             (Archive::open(&archive).unwrap().layout.version, bytes)
         };
         let (bwt, short_of_memory, matches) = (packed(true, None), packed(false, Some(0)), packed(false, None));
-        assert!(bwt == short_of_memory && (bwt.0, matches.0) == (1, 2) && matches.1 < bwt.1, "{bwt:?} {matches:?}");
+        assert!(bwt == short_of_memory && (bwt.0, matches.0) == (1, 3) && matches.1 < bwt.1, "{bwt:?} {matches:?}");
         verify(&archive, &VerifyOptions::default(), &one_thread()).unwrap();
         unpack(&archive, &copy, &Default::default(), &one_thread()).unwrap();
         testing::assert_holds(&copy, &strings);
@@ -248,4 +251,41 @@ fn records_go_on_from_one_section_into_the_next() {
 
     unpack(&archive, &copy, &Default::default(), &Resources::default().threads(3)).unwrap();
     assert_eq!(Snapshot::open(&store).unwrap().collection, Snapshot::open(&copy).unwrap().collection);
+}
+
+#[test]
+fn reads_are_taken_from_their_own_blocks_alone() {
+    let (folder, mut rng) = (testing::folder(), Rng::with_seed(9));
+    let [reads, store, archive, out] = ["reads.fq", "idx", "archive", "out"].map(|name| folder.path().join(name));
+    let record = |(number, read): (usize, Vec<u8>)| {
+        let quality: String = read.iter().map(|_| rng.char('5'..'9')).collect();
+        format!("@r{number}\n{}\n+\n{quality}\n", read.escape_ascii())
+    };
+    let records: Vec<String> = deep_reads(&mut Rng::with_seed(9), 250).into_iter().enumerate().map(record).collect();
+    fs::write(&reads, records.concat()).unwrap();
+    let mut resources = Resources::default().threads(2);
+    resources.tweaks.block_len = Some(100);
+    crate::build(&store, [reads], &BuildOptions { qualities: true, ..Default::default() }, &resources).unwrap();
+    pack(&store, &archive, &PackOptions::default(), &resources).unwrap();
+    // The reference is read from a scratch file.
+    resources.tweaks.spare = Some(0);
+    let extracted = |format, strings: &[std::ops::Range<u64>]| {
+        let options = ExtractOptions { format, strings: strings.into(), force: true, ..Default::default() };
+        crate::extract(&archive, &out, &options, &resources).map(|()| fs::read_to_string(&out).unwrap())
+    };
+    assert!(extracted(ExtractFormat::Original, &[]).unwrap() == records.concat());
+    for _ in 0..6 {
+        let ranges = [(); 4].map(|()| rng.u64(..220)).map(|start| start..start + start % 30);
+        let expected: String = ranges.iter().cloned().flatten().map(|number| &records[number as usize][..]).collect();
+        assert!(extracted(ExtractFormat::Fastq, &ranges).unwrap() == expected, "{ranges:?}");
+    }
+
+    let mut bytes = fs::read(&archive).unwrap();
+    let in_last_block = bytes.len() - 35;
+    bytes[in_last_block] ^= 1;
+    fs::write(&archive, &bytes).unwrap();
+    assert!(extracted(ExtractFormat::Fastq, &[0..1, 100..101]).unwrap() == [&records[0][..], &records[100]].concat());
+    assert!(extracted(ExtractFormat::Fastq, &[0..1, 249..250]).unwrap_err().to_string().contains("fails its checksum"));
+    fs::write(&archive, &bytes[..in_last_block]).unwrap();
+    assert!(extracted(ExtractFormat::Fastq, &[0..1, 2..3]).unwrap_err().to_string().contains("cut short"));
 }

@@ -10,10 +10,10 @@ use super::overwrite;
 use crate::archive::contents::{Contents, Form};
 use crate::archive::groups::{Groups, MOST_SAMPLES};
 use crate::archive::lines::LineWriter;
-use crate::archive::match_sections::MatchSections;
 use crate::archive::reader::check_room;
+use crate::archive::reads::{self, Mapper};
 use crate::archive::sections::{Section, SectionWriter};
-use crate::archive::{edits, matches, runs};
+use crate::archive::{edits, runs};
 use crate::error::{Error, Result};
 use crate::integrity::audit::{RowFigures, StringFigures};
 use crate::integrity::findings::Findings;
@@ -22,9 +22,9 @@ use crate::runtime::{Job, Resources};
 use crate::store::Snapshot;
 use crate::store::proto::Rows;
 
-/// Matches are not tried for a smaller index, which would save little and lose the readers of version 1.
+/// The reads are not assembled for a smaller index, which would save little and lose the readers of version 1.
 const LEAST_BLOCKS: u64 = 128;
-/// Nor are they tried if the BWT's runs are shorter on average, as the reads then overlap too little.
+/// Nor are reads without qualities if the BWT's runs are shorter on average, as they then overlap too little.
 const LEAST_MEAN_RUN: u64 = 4;
 /// The stretches of the BWT from which its coded size is estimated, and their most rows.
 const STRETCHES: u64 = 16;
@@ -36,8 +36,8 @@ const STRETCH_ROWS: u32 = 1 << 18;
 pub struct PackOptions {
     /// Keep the strings and every array, so that unpacking has nothing to sort. The archive is as large as the store.
     pub all_arrays: bool,
-    /// Keep the BWT even where the strings as matches with each other would be smaller. Without qualities, the archive
-    /// then has version 1 of the format, unless the store needs version 2.
+    /// Keep the BWT even where the reads as matches with their own assembly would be smaller. The archive then has
+    /// the store's version of the format.
     pub keep_bwt: bool,
     /// Replace the file even if it holds sequence data.
     pub force: bool,
@@ -56,7 +56,8 @@ pub struct Packed {
 /// Writes the index in `store` as the one file `archive`, where `-` is standard output.
 ///
 /// By default the archive keeps the BWT, the names and any qualities, from which [`unpack`](crate::unpack) derives the
-/// rest. Deep reads of a small genome are kept as matches in place of the BWT. A file at the path is replaced once the archive is complete, unless it holds sequence data.
+/// rest. Reads of DNA are kept as matches with their own assembly instead, where that is smaller. A file at the path
+/// is replaced once the archive is complete, unless it holds sequence data.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -86,19 +87,19 @@ pub fn pack(
         if !options.force {
             overwrite::check(archive, &store.batches, false)?;
         }
-        let (all, scratch) = (&store.collection, std::env::temp_dir());
+        let all = &store.collection;
         if all.qualities && store.options.both_strands {
             check_room(all.longest, all.longest, job)?;
         }
         let mut output = Output::create(archive)?;
-        let matches = if options.all_arrays || options.keep_bwt { None } else { try_matches(&store, &scratch, job)? };
-        let form = match matches {
-            Some(_) => Form::Matches,
+        let mapper = if options.all_arrays || options.keep_bwt { None } else { try_reads(&store, job)? };
+        let form = match mapper {
+            Some(_) => Form::Reads,
             None if options.all_arrays => Form::All,
             None => Form::Bwt,
         };
         let mut layout = contents.layout(store.manifest().least_version().max(form.least_version()), form);
-        layout.reference_memory = matches.as_ref().map_or(0, |&(_, memory)| memory as u32);
+        layout.reference_bases = mapper.as_ref().map_or(0, |mapper| mapper.reference.len);
 
         let name = if is_stdout(archive) { "standard output".into() } else { archive.display().to_string() };
         let mut sections = SectionWriter::new(&mut output, layout.version, name)?;
@@ -106,15 +107,17 @@ pub fn pack(
         // An archive may outlive its store, so it is not ended unless what went into it was sound.
         let mut findings = Findings::default();
         edits::write(&store, &mut sections, job)?.compare(all, &mut findings);
-        match matches {
-            Some((matches, _)) => matches.each(|section| job.check().and_then(|()| sections.put(&section)))?,
-            None => write_rows(&store, form, &mut sections, job)?.compare(&store.table, form.scope(), &mut findings),
-        }
-        job.phase("packing the records", all.strings, 1.0);
-        let mut lines = LineWriter::new(&mut sections, layout, job);
-        let figures =
-            StringFigures::read(&store, form.scope(), job, |string, field, text| lines.put(string, field, text))?;
-        lines.flush()?;
+        let figures = if let Some(mapper) = mapper {
+            job.phase("packing the reads", all.strings, 1.0);
+            reads::write(&store, &mapper, &mut sections, job)?
+        } else {
+            write_rows(&store, form, &mut sections, job)?.compare(&store.table, form.scope(), &mut findings);
+            job.phase("packing the records", all.strings, 1.0);
+            let mut lines = LineWriter::new(&mut sections, layout, job);
+            let figures =
+                StringFigures::read(&store, form.scope(), job, |string, field, text| lines.put(string, field, text))?;
+            lines.flush().map(|()| figures)?
+        };
         figures.compare(&store.collection, form.scope(), &mut findings);
         findings.into_result()?;
         let archive_bytes = sections.finish()?;
@@ -123,21 +126,19 @@ pub fn pack(
     })
 }
 
-/// The strings as matches and the memory of their reference, if that form is clearly smaller than the BWT.
-///
-/// Finding matches takes one thread, so it is tried only where it may win, and given up as soon as it has lost.
-fn try_matches(store: &Snapshot, scratch: &Path, job: &Job) -> Result<Option<(MatchSections, usize)>> {
+/// What codes the reads against their own assembly, if that form is to be preferred to the BWT.
+fn try_reads(store: &Snapshot, job: &Job) -> Result<Option<Mapper>> {
     let (table, all) = (&store.table, &store.collection);
     let bases: u64 = b"ACGT".iter().map(|&base| all.composition[usize::from(base)]).sum();
-    let is_deep_dna = bases >= all.length / 8 * 7 && table.rows / table.runs.max(1) >= LEAST_MEAN_RUN;
-    if !is_deep_dna || table.rows < LEAST_BLOCKS * u64::from(table.block_len) || all.longest > matches::LONGEST {
+    let may_win = bases >= all.length / 8 * 7 && (all.qualities || table.rows / table.runs.max(1) >= LEAST_MEAN_RUN);
+    if !may_win || table.rows < LEAST_BLOCKS * u64::from(table.block_len) || all.longest > reads::LONGEST {
         return Ok(None);
     }
-    let most_bytes = estimate_bwt(store, job)? / 8 * 7;
-    job.phase("matching the strings", all.strings, if all.qualities { 0.3 } else { 0.8 });
-    // Without a place for scratch files there is still the BWT.
-    let Ok(sections) = MatchSections::new(scratch) else { return Ok(None) };
-    sections.encode(store, most_bytes, job)
+    // The strings alone must save an eighth. Qualities shrink beside their bases, which makes up for a quarter more.
+    let most_bytes = estimate_bwt(store, job)? / 8 * if all.qualities { 10 } else { 7 };
+    job.phase("assembling the reads", all.strings, if all.qualities { 0.2 } else { 0.5 });
+    let mapper = reads::assemble(store, job)?;
+    Ok((reads::estimate(store, &mapper)? <= most_bytes).then_some(mapper))
 }
 
 /// The size of the coded BWT, from some evenly spaced stretches.

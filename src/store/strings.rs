@@ -142,7 +142,6 @@ impl<'a> StringReader<'a> {
     }
 
     /// Appends a string with all that belongs to it.
-    #[cfg(test)]
     pub fn record(&mut self, string: u64, out: &mut Records) -> Result<()> {
         self.piece(string, 0, u64::MAX, out).map(drop)
     }

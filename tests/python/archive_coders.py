@@ -15,24 +15,34 @@ def size(n):
 
 
 class Decisions:
-    def __init__(self, payload):
+    def __init__(self, payload, ages=False):
         self.low, self.high, self.value = 0, 2**32 - 1, int.from_bytes(payload[:4], "big")
-        self.bytes, self.weights = iter(payload[4:]), [0] * 2**17
+        self.bytes, self.width = iter(payload[4:]), 17 + ages
+        self.weights, self.ages = [0] * 2**self.width, [0] * 2**self.width if ages else None
 
     def decide(self, contexts, node):
         keys = [int.from_bytes(bytes(context), "big") for context in contexts]
-        places = [((key * 0x9E3779B97F4A7C15 % 2**64 >> 47) + node) % 2**17 for key in keys]
+        places = [((key * 0x9E3779B97F4A7C15 % 2**64 >> 64 - self.width) + node) % 2**self.width for key in keys]
         s = clamp(sum(self.weights[place] for place in places) >> 10, 896)
         against = 2**22 // (((64 + abs(s) % 64) << abs(s) // 64) + 64)
         chance = against if s < 0 else 65536 - against
+        bit = self.bit(chance)
+        for place in places:
+            if self.ages:
+                step = (65536 * bit - chance) * (30 + 24000 // (self.ages[place] + 20)) + 2048 >> 12
+                self.weights[place] = (self.weights[place] + step + 2**23) % 2**24 - 2**23
+                self.ages[place] = min(self.ages[place] + 1, 255)
+            else:
+                self.weights[place] = clamp(self.weights[place] + (65536 * bit - chance + 16 >> 5), 2**20)
+        return bit
+
+    def bit(self, chance):
         middle = self.low + ((self.high - self.low) * chance >> 16)
         bit = self.value <= middle
         self.low, self.high = (self.low, middle) if bit else (middle + 1, self.high)
         while self.low >> 24 == self.high >> 24:
             shifted = self.low << 8, self.high << 8 | 255, self.value << 8 | next(self.bytes)
             self.low, self.high, self.value = (number % 2**32 for number in shifted)
-        for place in places:
-            self.weights[place] = clamp(self.weights[place] + (65536 * bit - chance + 16 >> 5), 2**20)
         return bit
 
     def bits(self, contexts, n):
@@ -126,34 +136,132 @@ def coded_names(payload, length):
     return bytes(text[:length])
 
 
+class Line:
+    """What is known of a line of qualities."""
+
+    def __init__(self, children):
+        self.children, self.text = children, bytearray()
+        self.q1 = self.q2 = self.q3 = self.quick = self.slow = self.unrest = 0
+
+    def decode(self, coder, contexts):
+        q = 128
+        while q >= 128:
+            q = self.children[q - 128][coder.decide(contexts, q - 128)]
+        if self.text:
+            self.quick += 256 * q - self.quick >> 2
+            self.slow += 256 * q - self.slow >> 4
+            self.unrest += 256 * abs(q - self.q1) - self.unrest >> 4
+        else:
+            self.quick = self.slow = 256 * q
+        self.q1, self.q2, self.q3 = q, self.q1, self.q2
+        self.text.append(q)
+        return q
+
+
+def tree(payload):
+    """The children of each node, and the rest of the payload."""
+    return [payload[1 + 2 * node :][:2] for node in range(payload[0])], payload[1 + 2 * payload[0] :]
+
+
 def coded_qualities(payload, text_length):
-    children = [payload[1 + 2 * node :][:2] for node in range(payload[0])]
-    coder, text, length = Decisions(payload[1 + 2 * payload[0] :]), bytearray(), 0
+    children, payload = tree(payload)
+    coder, text, length = Decisions(payload), bytearray(), 0
     while len(text) < text_length:
         if not coder.decide([[1]], 0):
             length = coder.number(2, 0)
-        q1 = q2 = q3 = quick = slow = unrest = 0
+        line = Line(children)
         for i in range(length):
             contexts = [
-                [3, q1, q2],
+                [3, line.q1, line.q2],
                 [4, min(i, 255), 0],
-                [5, quick >> 9, size(unrest >> 6)],
-                [6, q1, (slow >> 8) + 128 * (q2 == q3)],
+                [5, line.quick >> 9, size(line.unrest >> 6)],
+                [6, line.q1, (line.slow >> 8) + 128 * (line.q2 == line.q3)],
             ]
-            q = 128
-            while q >= 128:
-                q = children[q - 128][coder.decide(contexts, q - 128)]
-            text.append(q)
-            if i == 0:
-                quick = slow = 256 * q
-            else:
-                quick += 256 * q - quick >> 2
-                slow += 256 * q - slow >> 4
-                unrest += 256 * abs(q - q1) - unrest >> 4
-            q1, q2, q3 = q, q1, q2
-        text.append(LINE_FEED)
+            line.decode(coder, contexts)
+        text += line.text + b"\n"
     coder.finish()
     return bytes(text[:text_length])
+
+
+class Block:
+    """A block of reads, from the byte after its names."""
+
+    def __init__(self, payload, reference, has_qualities):
+        self.children, payload = tree(payload) if has_qualities else (None, payload)
+        self.coder, self.reference = Decisions(payload, ages=True), reference
+        self.length, self.anchor, self.way = 0, 0, 1
+
+    def records(self, names, count):
+        mirror, name, string, quality = 0, None, None, None
+        for _ in range(count):
+            if mirror := self.coder.decide([[1, mirror]], 0):
+                string, quality = string[::-1].translate(COMPLEMENT), quality[::-1]
+            else:
+                name, (string, quality) = next(names), self.record()
+            yield name, string, quality
+        self.coder.finish()
+
+    def record(self):
+        if not self.coder.decide([[2]], 0):
+            self.length = self.coder.number(3, 0)
+        self.others, self.line, part = self.coder.decide([[2]], 1), Line(self.children), 0
+        self.s, self.h, self.n, self.misses = bytearray(), 0, [0] * 4, 0
+        while len(self.s) < self.length:
+            if part == 1 or self.coder.decide([[4, part]], 0):
+                self.match(part)
+                part = 2
+                continue
+            for _ in range(self.count(1)):
+                h, shares = self.h, [size(32 * self.n[c] // (len(self.s) + 8)) for c in (1, 3)]
+                b = self.symbol([[17, h % 16, self.line.q1], [18, h % 256, h // 256 % 256], [19, h % 16, *shares]])
+                self.quality(b)
+                self.append(b)
+            part = 1
+        return bytes(self.s), bytes(self.line.text)
+
+    def append(self, b):
+        self.s.append(b)
+        self.h = (4 * self.h + b // 2 % 4) % 2**16
+        self.n[b // 2 % 4] += 1
+
+    def count(self, key):
+        return self.length - len(self.s) if self.coder.decide([[5, key, not self.s]], 0) else self.coder.number(6, key)
+
+    def symbol(self, contexts):
+        is_other = self.others and self.coder.decide(contexts, 0)
+        return self.coder.bits([[21]], 8) if is_other else b"ACTG"[self.coder.bits(contexts, 2)]
+
+    def quality(self, b):
+        if not self.children:
+            return 0
+        line, t = self.line, 4 * self.h + b // 2 % 4
+        contexts = [[22, line.q1, line.q2], [23, min(len(self.s), 255), 0], [24, line.slow >> 9, size(line.unrest >> 6)]]
+        return line.decode(self.coder, [*contexts, [25, t % 256, t // 256 % 4], [26, t % 16, line.q1, b not in b"ACGT"]])
+
+    def match(self, part):
+        coder, m = self.coder, self.count(0)
+        near = coder.decide([[7, part]], 0)
+        turns = coder.decide([[7, part]], 1 + near)
+        if near:
+            z = coder.number(8, part)
+            p = self.anchor + self.way * len(self.s) + (z // 2 if z % 2 == 0 else -(z + 1) // 2)
+        else:
+            p = coder.bits([[9]], 10)
+            for _ in range(len(self.reference).bit_length() - 10):
+                p = 2 * p + coder.bit(32768)
+        self.way *= -1 if turns else 1
+        self.anchor = p - self.way * len(self.s)
+        exact = not self.children and coder.decide([[10]], 0)
+        for i in range(len(self.s), len(self.s) + m):
+            b = self.reference[self.anchor + self.way * i]
+            b = b if self.way == 1 else COMPLEMENT[b]
+            if not exact:
+                q, t = self.quality(b), (4 * self.h + b // 2 % 4) % 64
+                recent = [12, self.misses.bit_count(), self.misses % 4]
+                miss = coder.decide([[11, q, self.others], recent, [13, min(i, 255) // 4], [14, t]], 0)
+                self.misses = (2 * self.misses + miss) % 2**32
+                b = self.symbol([[15, b // 2 % 4, q], [16, t]]) if miss else b
+            self.append(b)
 
 
 class Reference:

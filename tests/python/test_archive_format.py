@@ -1,16 +1,17 @@
 """Reads archives as docs/format.md says, with none of bwtdb's code. It needs what test_format.py needs."""
 
+import lzma
 import random
 import struct
 from pathlib import Path
 
 import pytest
 import zstandard
-from archive_coders import Reference, coded_names, coded_qualities, coded_runs
+from archive_coders import Block, Reference, coded_names, coded_qualities, coded_runs
 from test_format import fields, original, untidy_fastq
 
 RELEASED = Path(__file__).parent.parent / "released"
-FORM_BWT, FORM_ALL, FORM_MATCHES = range(3)
+FORM_BWT, FORM_ALL, FORM_MATCHES, FORM_READS = range(4)
 
 
 def sections(archive):
@@ -33,11 +34,28 @@ def inverted(bwt, symbols):
         yield bytes(string[::-1])
 
 
+def text(payload, decode):
+    """The first text of a payload, and what follows it."""
+    method, length, coded_length = struct.unpack_from("<BII", payload)
+    coded, rest = payload[9 : 9 + coded_length], payload[9 + coded_length :]
+    return decode(coded, length) if method else coded and zstandard.decompress(coded), rest
+
+
 def texts(payload):
-    for decode in coded_names, coded_qualities:
-        method, length, coded_length = struct.unpack_from("<BII", payload)
-        coded, payload = payload[9 : 9 + coded_length], payload[9 + coded_length :]
-        yield decode(coded, length) if method else coded and zstandard.decompress(coded)
+    names, rest = text(payload, coded_names)
+    return names, text(rest, coded_qualities)[0]
+
+
+def block(archive, number):
+    """The first string of a block of reads and its records, with no other block decoded."""
+    everything = list(sections(archive))
+    header, packed = fields(everything[0][2]), b"".join(payload for kind, _, payload in everything if kind == b"G")
+    reference = bytes(b"ACTG"[byte >> shift & 3] for byte in packed for shift in (0, 2, 4, 6))[: header.get(7, 0)]
+    counts, payloads = zip(*((count, payload) for kind, count, payload in everything if kind == b"Q"), strict=True)
+    names, rest = text(payloads[number], coded_names)
+    records = Block(rest, reference, fields(header[3]).get(7)).records(iter(names.split(b"\n")), counts[number])
+    assert (archive[8], header[2]) == (3, FORM_READS)
+    return sum(counts[:number]), list(records)
 
 
 def read(archive):
@@ -109,17 +127,30 @@ def test_an_archive_gives_the_file_back(bwtdb):
     assert (version, original(described, records, edits)) == (3, text)
 
 
-def test_deep_reads_come_back_from_their_matches(bwtdb):
+@pytest.mark.parametrize("flags", [[], ["--qualities"]])
+def test_the_last_block_of_deep_reads_decodes_by_itself(flags, bwtdb):
     rng, records = random.Random(4), []
     genome = bytes(rng.choices(b"ACGT", k=40_000))
-    for i in range(7_500):
+    for i in range(8_300):
         string = bytearray(genome[rng.randrange(len(genome)) :][:150])
         if i % 5 == 0:
             string[rng.randrange(len(string))] = rng.choice(b"ACGTN")
-        string = reverse_complement(records[-1][1] if i % 99 == 1 else string) if i % 2 else string
-        records.append((b"r%d" % i, bytes(string), b""))
-    bwtdb("build", "-o", "idx", "-", stdin=b"".join(b">%s\n%s\n%s" % record for record in records))
-    assert read(bwtdb("pack", "idx", "-o", "-")) == (2, FORM_MATCHES, records)
+        if i % 50 == 0:
+            string[70:73] = rng.choices(b"ACGTN", k=rng.choice([0, 60]))
+        quality = bytes(rng.choices(b"#5I", [1, 3, 20], k=len(string)))
+        records.append((b"r%d" % i, reverse_complement(bytes(string)) if i % 2 else bytes(string), quality))
+        if i % 99 == 1:
+            records.append((b"r%d" % i, reverse_complement(records[-1][1]), quality[::-1]))
+    bwtdb("build", "-o", "idx", *flags, "-", stdin=fastq(records))
+    first, found = block(bwtdb("pack", "idx", "-o", "-"), -1)
+    assert 0 < first < len(records) - 100
+    assert found == [(name, string, quality if flags else b"") for name, string, quality in records[first:]]
+
+
+def test_released_matches_hold_their_input():
+    version, form, records = read((RELEASED / "v2/deep-matches.bwtdb").read_bytes())
+    lines = lzma.decompress((RELEASED / "v2/deep.txt.xz").read_bytes()).splitlines()
+    assert (version, form, [string for _, string, _ in records]) == (2, FORM_MATCHES, lines)
 
 
 @pytest.mark.parametrize("name", ["reads-bwt", "reads-all"])

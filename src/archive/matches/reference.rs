@@ -13,7 +13,7 @@ const END: u8 = b'\n';
 
 /// Any byte but A, C, G and T is its own complement. It has no branch, so loops over it are vectorised.
 #[inline(always)]
-pub(super) fn complement(symbol: u8) -> u8 {
+pub(crate) fn complement(symbol: u8) -> u8 {
     let swap = |a: u8, b: u8| u8::from((symbol == a) | (symbol == b)) * (a ^ b);
     symbol ^ swap(b'A', b'T') ^ swap(b'C', b'G')
 }

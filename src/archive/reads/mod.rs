@@ -1,0 +1,243 @@
+//! The records in blocks that decode by themselves, so that any read is quick to reach and all threads have work.
+//!
+//! A BWT pays for a read's place at every base, as each run has a length. This form pays for it once: the reads are put
+//! together by an [`assembly`] into a [`reference`], the [`mapper`] finds each read there, and the [`coder`] writes where
+//! it lies and how it differs.
+
+mod assembly;
+mod coder;
+mod mapper;
+mod reference;
+mod seeds;
+#[cfg(test)]
+mod tests;
+
+use std::io::{Read, Write};
+use std::ops::Range;
+use std::path::Path;
+
+use self::assembly::Assembly;
+use self::coder::Reads;
+pub(crate) use self::mapper::Mapper;
+pub(crate) use self::reference::Reference;
+use super::lines::{put_text, take_text};
+use super::matches::complement;
+use super::model::{Decoder, Encoder};
+use super::qualities::Tree;
+use super::sections::{Kind, MOST_BYTES, Section, SectionReader, SectionWriter};
+use crate::bwt::invert::Tape;
+use crate::error::{Error, Result};
+use crate::integrity::audit::StringFigures;
+use crate::runtime::Job;
+use crate::store::proto::Collection;
+use crate::store::{Field, Record, Records, Snapshot};
+
+/// No string of an archive in this form is longer.
+pub(crate) const LONGEST: u64 = 1 << 19;
+/// A block ends once its records fill this much, and twice as much with qualities, and twice that with both strands.
+/// The model starts afresh in each, so longer blocks are smaller in sum, and shorter ones quicker to look into.
+const BLOCK_BYTES: usize = if cfg!(test) { 1 << 11 } else { 5 << 18 };
+/// No block's records fill more, even with the longest name and string at their end.
+const MOST_BLOCK_BYTES: usize = 12 << 20;
+/// The bytes of the reference in a section.
+const REFERENCE_SECTION_BYTES: usize = if cfg!(test) { 1 << 6 } else { 1 << 20 };
+/// The store's blocks and a sample of the reads, which are held beside the assembly.
+const READER_BYTES: usize = 8 << 20;
+/// The stretches of the strings from which their coded size is estimated.
+const STRETCHES: u64 = 16;
+/// A base of lower quality is wrong one time in ten, or more often.
+const LOW_QUALITY: u8 = b'!' + 10;
+
+#[inline(always)]
+fn is_base(symbol: u8) -> bool {
+    (symbol == b'A') | (symbol == b'C') | (symbol == b'G') | (symbol == b'T')
+}
+
+/// The error of a decoder, which the caller replaces with one that names the section.
+fn garbled() -> Error {
+    Error::Damaged("a block of reads is garbled".into())
+}
+
+/// Assembles as much of a store's reads as the memory holds.
+pub(crate) fn assemble(store: &Snapshot, job: &Job) -> Result<Mapper> {
+    let (all, strands) = (&store.collection, 1 + u64::from(store.options.both_strands));
+    // The other threads are idle, and their mebibyte each is counted in, lest the archive depend on their number.
+    let room = (job.spare + (job.threads << 20)).saturating_sub(READER_BYTES);
+    let mut assembly = Assembly::new(all.strings / strands, all.length / strands, room)?;
+    let (mut reader, mut sequence, mut quality) = (store.strings(), Vec::new(), Vec::new());
+    for string in (0..all.strings).step_by(strands as usize) {
+        if assembly.is_full() {
+            break;
+        }
+        sequence.clear();
+        quality.clear();
+        reader.sequence(string, &mut sequence)?;
+        if all.qualities {
+            reader.quality(string, &mut quality)?;
+        }
+        assembly.push(&sequence, &quality);
+        job.advance(strands)?;
+    }
+    assembly.finish(job)
+}
+
+/// The bytes that a store's strings would take in this form, from a block of some evenly spaced stretches.
+pub(crate) fn estimate(store: &Snapshot, mapper: &Mapper) -> Result<u64> {
+    let (all, mut reader, mut sample) = (&store.collection, store.strings(), Records::default());
+    for stretch in 0..STRETCHES {
+        let mut strings = all.strings * stretch / STRETCHES..all.strings * (stretch + 1) / STRETCHES;
+        while let Some(string) =
+            strings.next().filter(|_| sample.bytes() * STRETCHES as usize <= BLOCK_BYTES * (stretch as usize + 1))
+        {
+            reader.sequence(string, &mut sample.text)?;
+            sample.end();
+        }
+    }
+    let (bytes, symbols) = (encode(mapper, &sample, false)?.len() as f64, (sample.text.len() + sample.len()) as f64);
+    Ok(mapper.reference.packed.len() + (bytes / symbols * store.table.rows as f64) as u64)
+}
+
+/// Writes the reference and the blocks, and returns the figures of the records that went into them.
+pub(crate) fn write(
+    store: &Snapshot,
+    mapper: &Mapper,
+    sections: &mut SectionWriter<impl Write>,
+    job: &Job,
+) -> Result<StringFigures> {
+    let (all, mut first) = (&store.collection, 0);
+    mapper.reference.packed.chunks(REFERENCE_SECTION_BYTES, |bytes| {
+        sections
+            .put(&Section::new(Kind::Reference, first, bytes.len(), bytes.into()))
+            .map(|()| first += bytes.len() as u64)
+    })?;
+    let block_bytes = BLOCK_BYTES << (u8::from(all.qualities) + u8::from(store.options.both_strands));
+    let (mut reader, mut figures, mut string) = (store.strings(), StringFigures::new(all), 0);
+    while string < all.strings {
+        let mut window = Vec::new();
+        while string < all.strings && window.len() < job.threads {
+            let (first, mut block) = (string, Records::default());
+            while string < all.strings && block.bytes() < block_bytes {
+                reader.record(string, &mut block)?;
+                string += 1;
+            }
+            block.iter().for_each(|record| figures.push(record, true));
+            window.push((first, block));
+        }
+        let section = |(first, block): (u64, Records)| {
+            Ok(Section::new(Kind::Reads, first, block.len(), encode(mapper, &block, all.qualities)?))
+        };
+        for section in job.each(window, section)? {
+            sections.put(&section)?;
+            job.advance(section.count.into())?;
+        }
+    }
+    Ok(figures)
+}
+
+/// Reads a reference of `len` bases. It goes to a file in `scratch` unless it fits a quarter of the memory.
+pub(super) fn read_reference(
+    sections: &mut SectionReader<impl Read>,
+    len: u64,
+    scratch: &Path,
+    job: &Job,
+) -> Result<Reference> {
+    let bytes = len.div_ceil(4);
+    let mut packed = Tape::new(Some(scratch).filter(|_| bytes > job.spare as u64 / 4), bytes)?;
+    while packed.len() < bytes {
+        job.check()?;
+        let section = sections.next(Kind::Reference)?;
+        if section.covered(packed.len(), bytes)? != section.payload.len() as u64 {
+            return Err(section.garbled());
+        }
+        packed.push(&section.payload)?;
+    }
+    Ok(Reference { packed, len })
+}
+
+/// Hands `sink` the records of the blocks that have any `wanted` string, as far as the last such, and passes over the
+/// other blocks to the archive's end. `wanted` ascends, and has no overlaps.
+pub(super) fn read(
+    sections: &mut SectionReader<impl Read>,
+    reference: &Reference,
+    all: &Collection,
+    wanted: &[Range<u64>],
+    job: &Job,
+    mut sink: impl FnMut(u64, Record) -> Result<()>,
+) -> Result<()> {
+    // How many of a section's records are to be decoded.
+    let needed = |section: &Section| {
+        let end = section.first.saturating_add(section.count.into());
+        let last = wanted[..wanted.partition_point(|range| range.start < end)].last();
+        last.map_or(0, |range| range.end.min(end).saturating_sub(section.first)) as usize
+    };
+    let mut first = 0;
+    while first < all.strings {
+        let (from, mut window) = (first, Vec::new());
+        while first < all.strings && window.len() < job.threads {
+            job.check()?;
+            let section = sections.next_if(Kind::Reads, |section| needed(section) > 0)?;
+            first += section.covered(first, all.strings)?;
+            window.extend(Some(section).filter(|section| needed(section) > 0));
+        }
+        let block = |section: Section| match decode(&section, needed(&section), reference, all.qualities) {
+            Err(Error::Damaged(_)) => Err(section.garbled()),
+            decoded => Ok((section.first, decoded?)),
+        };
+        for (first, records) in job.each(window, block)? {
+            (first..).zip(records.iter()).try_for_each(|(number, record)| sink(number, record))?;
+        }
+        job.advance(first - from)?;
+    }
+    sections.next(Kind::End).map(drop)
+}
+
+/// The payload of a block.
+fn encode(mapper: &Mapper, records: &Records, has_qualities: bool) -> Result<Vec<u8>> {
+    let not_ascii = || Error::Damaged("some qualities are not ASCII".into());
+    let tree = has_qualities.then(|| Tree::of(&records.qualities).ok_or_else(not_ascii)).transpose()?;
+    let tree_bytes = tree.as_ref().map(Tree::to_bytes).unwrap_or_default();
+    let mut reads = Reads::new(Encoder::new(), &mapper.reference, tree);
+    let (mut names, mut last, mut tried, mut matches) = (Vec::new(), None, Default::default(), Vec::new());
+    for record in records.iter() {
+        let is_mirror = last.replace(record).is_some_and(|last: Record| {
+            last.name == record.name
+                && last.sequence.iter().rev().map(|&symbol| complement(symbol)).eq(record.sequence.iter().copied())
+                && last.quality.iter().rev().eq(record.quality)
+        });
+        if !reads.mirror(is_mirror) {
+            names.extend(record.name.iter().chain(b"\n"));
+            mapper.find(record.sequence, record.quality, &mut tried, &mut matches)?;
+            reads.record(record, &matches)?;
+        }
+        // The encoder has built the record as a decoder will.
+        if (&reads.sequence[..], &reads.quality[..]) != (record.sequence, record.quality) {
+            return Err(Error::Damaged("a read cannot be packed as it is stored".into()));
+        }
+    }
+    let mut payload = Vec::new();
+    put_text(Field::Name, &names, &mut payload)?;
+    Ok([payload, tree_bytes, reads.model.coder.finish()].concat())
+}
+
+/// The first `count` records of a block.
+pub(crate) fn decode(section: &Section, count: usize, reference: &Reference, has_qualities: bool) -> Result<Records> {
+    let mut payload = &section.payload[..];
+    let text = take_text(Field::Name, &mut payload, MOST_BYTES).ok_or_else(garbled)?;
+    let tree = has_qualities.then(|| Tree::take(&mut payload).ok_or_else(garbled)).transpose()?;
+    let mut reads = Reads::new(Decoder::new(payload).ok_or_else(garbled)?, reference, tree);
+    let (mut names, mut name, mut records) = (text.split_inclusive(|&byte| byte == b'\n'), None, Records::default());
+    for _ in 0..count {
+        if !reads.mirror(false) {
+            name = names.next().and_then(|line| line.strip_suffix(b"\n"));
+            reads.record(Record::default(), &[])?;
+        }
+        let name = name.filter(|_| reads.model.coder.left().is_some() && records.bytes() < MOST_BLOCK_BYTES);
+        records.push_piece(
+            Record { name: name.ok_or_else(garbled)?, sequence: &reads.sequence, quality: &reads.quality },
+            true,
+        );
+    }
+    let has_rest = names.next().is_some() || reads.model.coder.left() != Some(0);
+    let has_line_feed = [&records.text, &records.qualities].iter().any(|bytes| memchr::memchr(b'\n', bytes).is_some());
+    if has_line_feed || has_rest && count == section.count as usize { Err(garbled()) } else { Ok(records) }
+}
