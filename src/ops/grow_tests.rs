@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::path::Path;
-use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
@@ -272,29 +272,34 @@ fn appends_and_merges_resume_with_any_budget() {
 pub(super) fn reads(rng: &mut Rng, count: usize) -> Vec<Vec<u8>> {
     let genome: Vec<u8> = (0..500).map(|_| b"ACGT"[rng.usize(..4)]).collect();
     let read = |_| {
-        let read = genome[rng.usize(..450)..][..rng.usize(..50)].iter();
+        let read = genome[rng.usize(..480)..][..rng.usize(..20)].iter();
         read.map(|&base| if rng.u8(..40) == 0 { b"ACGTN"[rng.usize(..5)] } else { base }).collect()
     };
     (0..count).map(read).collect()
 }
 
-/// Makes `work` fail soon after each of its checkpoints until it succeeds, and returns the notes of all attempts.
+/// Stops `work` soon after each of its checkpoints until it succeeds, and returns the notes of all attempts.
 pub(super) fn resume_often(store: &Path, rng: &mut Rng, work: impl Fn(&Resources) -> Result<Summary>) -> String {
-    let entries = || store.read_dir().unwrap().map(|entry| entry.unwrap().file_name()).collect::<BTreeSet<_>>();
-    let (notes, mut writes) = (Arc::new(Mutex::new(String::new())), 0);
+    let newest_checkpoint = |store: &Path| {
+        let names = store.read_dir().unwrap().filter_map(|entry| entry.unwrap().file_name().into_string().ok());
+        names
+            .filter_map(|name| name.strip_prefix("staged-").or(name.strip_prefix("checkpoint-"))?.parse::<u64>().ok())
+            .max()
+    };
+    let notes = Arc::new(Mutex::new(String::new()));
     loop {
-        let (heard, before) = (notes.clone(), entries());
-        let mut resources = Resources::default().threads(rng.usize(1..=2)).observer(move |event| {
-            if let Event::Note(note) = event {
-                heard.lock().unwrap().push_str(&format!("{note}\n"));
-            }
+        let (heard, stop) = (notes.clone(), Arc::new(AtomicBool::new(false)));
+        let (before, store) = (newest_checkpoint(store), store.to_owned());
+        let resources = Resources::default().threads(rng.usize(1..=2)).stop_flag(stop.clone());
+        let mut resources = resources.observer(move |event| match event {
+            Event::Note(note) => heard.lock().unwrap().push_str(&format!("{note}\n")),
+            _ => _ = stop.fetch_or(newest_checkpoint(&store) > before, Relaxed),
         });
-        resources.tweaks.block_len = Some(12);
-        match work(&failing(resources, writes)) {
+        resources.tweaks.block_len = Some(7);
+        match work(&resources) {
             Ok(_) => return notes.lock().unwrap().clone(),
-            Err(error) => assert!(matches!(error, Error::DiskFull(_)), "{error}"),
+            Err(error) => assert!(matches!(error, Error::Interrupted), "{error}"),
         }
-        writes = if entries() == before { 2 * writes + 10 } else { writes / 2 };
     }
 }
 
