@@ -44,6 +44,8 @@ pub(super) struct Layout {
     pub words: Words,
     /// `None` if there are no cuts but the terminators.
     pub rule: Option<Rule>,
+    /// Whether the rule is the one for repetitive text.
+    pub sparse: bool,
     pub phrases: Phrases,
     pub places: Places,
     /// The most suffixes of a phrase.
@@ -69,6 +71,9 @@ pub(super) struct Layout {
 pub(super) struct Phrases {
     pub len: usize,
     pub marker: u64,
+    /// The symbols of an integer until the cuts are in order. It may be twice `len`, because a record is better off
+    /// with few integers, and a level with narrow ones.
+    pub wide_len: usize,
 }
 
 /// How a cut's string and its offset in that string share one integer, the *place*.
@@ -110,7 +115,7 @@ impl Layout {
         let frequencies: Vec<u64> = table.alphabet.iter().map(frequency).collect();
         let digits = Digits::choose(&frequencies, !state.uncut);
         let code_bits = bits(frequencies.len() as u64).max(digits.bits);
-        let len = (DIGIT_BITS.min(u64::BITS - 1 - code_bits) / digits.bits) as usize;
+        let wide_len = (DIGIT_BITS.min(u64::BITS - 2 - code_bits) / digits.bits) as usize;
 
         let suffixes = strings.longest as usize + 1;
         let words = Words::new(digits, if state.uncut { suffixes } else { Rule::MOST_LEVELS }, state.step as usize);
@@ -124,9 +129,27 @@ impl Layout {
         if bits(strings.rows) + bits(strings.longest) > u64::BITS + 2 || bits(count) + offset_bits > u64::BITS {
             return Err(too_large(&strings));
         }
-        let phrases = Phrases { len, marker: 1 << code_bits };
-        let mut layout =
-            Layout { strings, skips, words, rule, phrases, places, levels, unit, block_len: 0, chunk_len: 0, keep, table };
+        let len = if words.digits.bits <= 2 && wide_len.is_multiple_of(2) && !state.uncut && super::knob("NA", 1) == 1 {
+            wide_len / 2
+        } else {
+            wide_len
+        };
+        let phrases = Phrases { len, marker: 1 << code_bits, wide_len };
+        let mut layout = Layout {
+            strings,
+            skips,
+            words,
+            rule,
+            sparse: state.sparse,
+            phrases,
+            places,
+            levels,
+            unit,
+            block_len: 0,
+            chunk_len: 0,
+            keep,
+            table,
+        };
         layout.block_len = layout.longest_block();
         layout.chunk_len = layout.longest_chunk();
         Ok(layout)
@@ -166,7 +189,9 @@ impl Layout {
 
     /// The most bytes that a suffix takes in Partition-suffixes.
     fn entry_bytes(&self) -> usize {
-        size_of::<u32>() + size_of::<u64>() * (self.columns(0) + self.passes(self.levels - 1))
+        size_of::<u32>()
+            + size_of::<u64>()
+                * (self.phrase_columns(0) + usize::from(self.places.for_all) + self.passes(self.levels - 1))
     }
 
     /// The integers that are left of the phrases at a level.
@@ -174,9 +199,15 @@ impl Layout {
         (self.levels - 1) / self.phrases.len + 1 - level.min(self.levels - 1) / self.phrases.len
     }
 
-    /// The integers of each suffix at a level: those of its phrase, and then its place if all have one.
-    pub fn columns(&self, level: usize) -> usize {
-        self.phrase_columns(level) + usize::from(self.places.for_all)
+    /// The least value at a level of a phrase's first integer, if that was full and so is not the last.
+    #[inline(always)]
+    pub fn least_full_phrase(&self, level: usize) -> u64 {
+        self.phrases.marker << (self.words.digits.bits as usize * (self.phrases.len - level % self.phrases.len))
+    }
+
+    /// The integers that a cut takes to N_0: the wide ones of its phrase, and then its place if all have one.
+    pub fn cut_columns(&self) -> usize {
+        (self.levels - 1) / self.phrases.wide_len + 1 + usize::from(self.places.for_all)
     }
 
     /// The words that a suffix of a level may need, up to the end of its cut's context.

@@ -126,10 +126,12 @@ impl<'a> Sorter<'a> {
                 let plain = lay_out(&state)?;
                 if !state.uncut && cuts::needs_doubling(&plain) {
                     state.tandems = cuts::long_tandems(db, collection, &plain, job)?;
-                    let dense = lay_out(&state)?;
-                    state.sparse =
-                        Rule::may_be_sparse(&dense.words) && cuts::is_repetitive(db, collection, &dense, job)?;
                 }
+                let dense = lay_out(&state)?;
+                state.sparse = !state.uncut
+                    && Rule::may_be_sparse(&dense.words)
+                    && cuts::are_costly(&dense)
+                    && cuts::is_repetitive(db, collection, &dense, job)?;
                 state
             }
         };

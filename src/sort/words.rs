@@ -112,6 +112,17 @@ impl Words {
         self.endings[usize::from(kind - 1) * self.step + len]
     }
 
+    /// A word of level 0 as a number that is small if the word is full and ends in zeros.
+    #[inline(always)]
+    pub fn shrink(&self, word: u64) -> u64 {
+        (word ^ self.full).swap_bytes()
+    }
+
+    #[inline(always)]
+    pub fn unshrink(&self, number: u64) -> u64 {
+        number.swap_bytes() ^ self.full
+    }
+
     /// The number of values that a tail can have.
     #[inline(always)]
     pub fn tails(&self) -> usize {

@@ -207,6 +207,11 @@ impl<'a> Parcel<'a> {
         &self.bytes[..self.bytes.len() - SLACK]
     }
 
+    /// The records, and then [`SLACK`] more bytes.
+    pub fn with_slack(&self) -> &'a [u8] {
+        self.bytes
+    }
+
     /// A record as a number, with anything in the bits above its own. After the last record, it gives the last.
     #[inline(always)]
     pub fn get(&self, number: usize) -> u128 {
@@ -260,6 +265,14 @@ impl Sender<'_> {
         // The bucket's next records then find their place in the cache.
         prefetch(&self.open, at + len + 2 * CACHE_LINE);
         Ok(&mut self.open[at..at + len + SLACK])
+    }
+
+    /// Adds a record whose length is known only from writing it.
+    #[inline(always)]
+    pub fn write(&mut self, bucket: usize, write: impl FnOnce(&mut [u8]) -> usize) -> Result<()> {
+        let unused = self.buckets.width - write(self.add(bucket, self.buckets.width)?);
+        self.filled[bucket] -= unused as u32;
+        Ok(())
     }
 
     /// Adds a record that is a number.

@@ -55,9 +55,6 @@ pub(crate) struct Columns {
     pub bytes: Vec<u8>,
     /// Where the next column to unpack begins.
     at: usize,
-    /// The two halves of a sparse column.
-    flags: Vec<u64>,
-    others: Vec<u64>,
 }
 
 impl Columns {
@@ -99,44 +96,6 @@ impl Columns {
             },
         );
         self
-    }
-
-    /// Appends a column that may be mostly zeros. It becomes two: which values are not, and those values.
-    pub fn pack_sparse(&mut self, values: &[u64]) -> &mut Self {
-        let (mut flags, mut others) = (std::mem::take(&mut self.flags), std::mem::take(&mut self.others));
-        flags.clear();
-        others.resize(values.len() + 1, 0);
-        let mut count = 0;
-        for values in values.chunks(64) {
-            let mut word = 0;
-            for (&value, bit) in values.iter().zip(0..) {
-                others[count] = value;
-                (count, word) = (count + usize::from(value != 0), word | u64::from(value != 0) << bit);
-            }
-            flags.push(word);
-        }
-        self.pack(&flags).pack(&others[..count]);
-        (self.flags, self.others) = (flags, others);
-        self
-    }
-
-    /// Replaces `values` with the `len` of a column that [`Columns::pack_sparse`] has made.
-    pub fn unpack_sparse(&mut self, len: usize, values: &mut Vec<u64>) -> Option<()> {
-        let (mut flags, mut others) = (std::mem::take(&mut self.flags), std::mem::take(&mut self.others));
-        flags.clear();
-        others.clear();
-        self.unpack(&mut flags).and(self.unpack(&mut others))?;
-        values.clear();
-        values.resize(len, 0);
-        let mut next = others.iter();
-        for (&(mut word), values) in flags.iter().zip(values.chunks_mut(64)) {
-            while word != 0 {
-                *values.get_mut(word.trailing_zeros() as usize)? = *next.next()?;
-                word &= word - 1;
-            }
-        }
-        (self.flags, self.others) = (flags, others);
-        Some(())
     }
 
     /// Appends the next column to `values`. Gives `None` if the block has no such column.
@@ -226,8 +185,6 @@ mod tests {
                 assert!(block.unpack(&mut found_wide).and(block.unpack(&mut found_small)).is_some());
                 assert_eq!((&found_wide[1..], found_small), (&wide[..], small));
                 assert_eq!(block.unpack(&mut found_wide), None);
-                assert_eq!(block.clear().pack_sparse(&wide).unpack_sparse(len, &mut found_wide), Some(()));
-                assert_eq!(found_wide, wide);
             }
         });
     }

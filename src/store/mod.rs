@@ -39,7 +39,7 @@ pub(crate) mod proto {
 }
 
 pub(crate) use alphabet::Alphabet;
-pub(crate) use buckets::{Buckets, SLACK, Sender, Shape, put, take};
+pub(crate) use buckets::{Buckets, Parcel, SLACK, Sender, Shape, put, take};
 pub(crate) use columns::{Columns, Number, bits};
 pub(crate) use db::{Db, INTERMEDIATE_RUN_BYTES, RUN_BYTES, Run, Scan, damaged};
 pub(crate) use draft::{Draft, Existing};

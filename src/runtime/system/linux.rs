@@ -52,6 +52,13 @@ impl System for Linux {
         let _ = map.advise(Advice::HugePage);
     }
 
+    fn begin_write_out(&self, path: &Path) {
+        if let Ok(file) = File::open(path) {
+            // SAFETY: the call takes an open descriptor and plain numbers, and touches no memory of ours.
+            unsafe { libc::sync_file_range(file.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
+        }
+    }
+
     fn write_out(&self, path: &Path, go_on: &dyn Fn() -> Result<()>) -> Result<()> {
         const SLICE: u64 = 16 << 20;
         let file = File::open(path).cannot("sync", path)?;

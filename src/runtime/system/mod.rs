@@ -41,6 +41,9 @@ pub(crate) trait System: Sync {
     /// Asks that a mapping get huge pages. A system that gives none is only slower.
     fn prefer_huge_pages(&self, _map: &MmapMut) {}
 
+    /// Starts to write a file's pages out, so that a later sync has less to wait for. That sync reports any failure.
+    fn begin_write_out(&self, _path: &Path) {}
+
     /// Writes a file's pages out in slices ahead of its sync, which could not be interrupted, unless `go_on` fails.
     fn write_out(&self, _path: &Path, go_on: &dyn Fn() -> Result<()>) -> Result<()> {
         go_on()

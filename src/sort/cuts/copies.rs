@@ -30,7 +30,7 @@ pub(super) fn push_group(level: &mut FirstLevel, group: &[Model], lcps: &[u32], 
     // Where a repeat ends in a greater symbol than its own, the longer rests come first.
     let is_descending = lcps[0] >= first_rest;
     let context_words = FirstLevel::context_words(layout);
-    let place_column = if layout.places.for_all { layout.columns(0) - 1 } else { usize::MAX };
+    let place_column = if layout.places.for_all { layout.cut_columns() - 1 } else { usize::MAX };
     for number in 0..copies {
         let shift = (period * if is_descending { number } else { copies - 1 - number }) as u32;
         for (index, (model, &lcp)) in group.iter().zip(&lcps).enumerate() {
@@ -45,7 +45,7 @@ pub(super) fn push_group(level: &mut FirstLevel, group: &[Model], lcps: &[u32], 
                 true => spot.place(layout),
                 false => model.entry[context_words + column],
             };
-            level.push(Some(lcp), |word| model.entry[word], column, spot.sample(layout))?;
+            level.push(Some(lcp), |word| layout.words.unshrink(model.entry[word]), column, spot.sample(layout))?;
         }
         if number.is_multiple_of(layout.unit as u64) {
             level.job.check()?;

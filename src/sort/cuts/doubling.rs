@@ -7,7 +7,7 @@
 use super::bucket::{AHEAD, Batch, Bucket, EQUAL};
 use super::keys::{self, Keys};
 use super::minima::Queries;
-use super::ranks::{Names, Ranks};
+use super::ranks::{Names, Ranks, Row};
 use super::sample_sort::{Consumer, Sample, SampleSort, Seam};
 use super::stretch;
 use super::tuples::{self, Tuples};
@@ -17,8 +17,9 @@ use crate::sort::Work;
 use crate::store::proto::{Doubling, StoredChunk};
 use crate::store::{Family, Key, Sender};
 
-/// The most phrases of a key in the first sort. More would spare a round, but lengthen the keys of cuts that never tie.
-const FIRST_PHRASES: usize = 12;
+/// The most phrases of a key in the first sort, in plain and in repetitive text. More may spare a round, but lengthen
+/// the keys of cuts that never tie.
+const FIRST_PHRASES: [usize; 2] = [8, 12];
 /// The sample of a round has up to so many tied cuts at each of its places.
 const SAMPLED_CUTS: usize = 24;
 
@@ -41,7 +42,8 @@ pub(super) fn order(
 }
 
 fn first_sort(work: &Work) -> Result<Doubling> {
-    let phrases = (work.layout.words.step / 2).min(FIRST_PHRASES).min(work.layout.unit / 2).max(1);
+    let most = FIRST_PHRASES[usize::from(work.layout.sparse)];
+    let phrases = (work.layout.words.step / 2).min(most).min(work.layout.unit / 2).max(1);
     let (sort, counts) = keys::deal(work, Keys::Phrases(phrases), 0.4)?;
     let mut state = Doubling { jump: phrases as u64, first_cuts: vec![0], ..Doubling::default() };
     counts.iter().for_each(|count| state.first_cuts.push(state.first_cuts[state.first_cuts.len() - 1] + count));
@@ -120,8 +122,7 @@ struct Ranker<'a> {
     names: &'a Names<'a>,
     /// For the names, and for the LCPs or the queries that will give them.
     senders: [Sender<'a>; 2],
-    /// The row of each record, and whether it ties with the one before.
-    rows: Vec<(u64, bool)>,
+    rows: Vec<Row>,
     by: By<'a>,
 }
 
@@ -145,7 +146,7 @@ impl Consumer for Ranker<'_> {
                     for (number, row) in bucket.numbers().zip(seam.records..) {
                         bucket.prefetch(number + AHEAD);
                         let (lcp, is_tied) = keys::lcp(&ranks.work.layout.words, bucket, number);
-                        rows.push((row, is_tied));
+                        rows.push(Row { number: row, payload: bucket.record(number).payload(0), is_tied });
                         if !is_tied {
                             ranks.send_lcp(sender, row, if row == 0 { 0 } else { lcp })?;
                         }
@@ -163,7 +164,8 @@ impl Consumer for Ranker<'_> {
                         bucket.prefetch(number + AHEAD);
                         earlier = if bucket.common[number] == 0 { 0 } else { earlier.wrapping_add(1) };
                         let row = (bucket.record(number).word(0) >> ranks.span_bits) + earlier;
-                        rows.push((row, bucket.common[number] == EQUAL));
+                        let (payload, is_tied) = (bucket.record(number).payload(0), bucket.common[number] == EQUAL);
+                        rows.push(Row { number: row, payload, is_tied });
                         if let Some((span, pair)) = tuples::difference(bucket, number, ranks.span_bits) {
                             queries.ask(sender, row, span, pair)?;
                         }

@@ -16,6 +16,10 @@ pub(super) struct FirstLevel<'a> {
     /// The next chunk.
     next: StoredChunk,
     chunk: Chunk,
+    /// The wide integers of a phrase. The least narrow one that is full, and the bits of its digits.
+    phrase_integers: usize,
+    full: u64,
+    full_bits: u32,
     block: Columns,
     written: Vec<StoredChunk>,
 }
@@ -24,7 +28,20 @@ impl<'a> FirstLevel<'a> {
     pub fn new(work: &Work<'a>, lane: usize) -> FirstLevel<'a> {
         let (layout, run) = (work.layout, work.db.run(Family::N));
         let (next, chunk) = (StoredChunk { lane: lane as u32, number: 0, rows: 0 }, Chunk::of_level(layout, 0));
-        FirstLevel { layout, job: work.job, run, next, chunk, block: Columns::default(), written: Vec::new() }
+        let phrase_integers = layout.cut_columns() - usize::from(layout.places.for_all);
+        let (full, full_bits) = (layout.least_full_phrase(0), layout.words.digits.bits * layout.phrases.len as u32);
+        FirstLevel {
+            layout,
+            job: work.job,
+            run,
+            next,
+            chunk,
+            phrase_integers,
+            full,
+            full_bits,
+            block: Columns::default(),
+            written: Vec::new(),
+        }
     }
 
     /// The words of a key that hold the context of any cut.
@@ -57,23 +74,30 @@ impl<'a> FirstLevel<'a> {
             chunk.marks.push(Mark { row: chunk.excess.len() as u32, level, place });
         }
         chunk.excess.push(excess);
-        for (number, values) in chunk.columns.iter_mut().enumerate() {
-            values.push(column(number));
+        let (mut rest, mut next) = (column(0), 1);
+        for values in &mut chunk.phrases {
+            if rest < self.full {
+                values.push(rest);
+                break;
+            }
+            values.push(self.full | rest & ((1 << self.full_bits) - 1));
+            rest >>= self.full_bits;
+            // A wide integer without digits is the phrase's last, unless the next one is not 0.
+            if rest < 2 * layout.phrases.marker && next < self.phrase_integers {
+                (rest, next) = (column(next).max(rest), next + 1);
+            }
+        }
+        if layout.places.for_all {
+            chunk.places.push(column(self.phrase_integers));
         }
         if chunk.excess.len() == layout.chunk_len { self.write() } else { Ok(()) }
     }
 
     #[inline(never)]
     fn write(&mut self) -> Result<()> {
-        let Chunk { excess, columns, words, marks } = &self.chunk;
+        let Chunk { excess, phrases, places, words, marks } = &self.chunk;
         if !excess.is_empty() {
-            chunk::pack(
-                &mut self.block,
-                excess,
-                columns.iter().chain(words).map(Vec::as_slice),
-                chunk::sparse(self.layout, 0),
-                marks,
-            );
+            chunk::pack(&mut self.block, excess, phrases.iter().chain([places]).chain(words).map(Vec::as_slice), marks);
             self.block.put(&mut self.run, chunk::key(0, self.next), Effort::Stored)?;
             self.written.push(StoredChunk { rows: excess.len() as u32, ..self.next });
             self.next.number += 1;

@@ -50,10 +50,10 @@ impl<'a> Maker<'a> {
         let layout = work.layout;
         let whole = layout.rule.as_ref().map_or(0, |_| layout.strings.longest as usize) + 1;
         let (phrases, payloads) = match keys {
-            Keys::Whole => (whole, layout.columns(0)),
+            Keys::Whole => (whole, layout.cut_columns()),
             Keys::Phrases(phrases) => (phrases, 1),
         };
-        let symbols = whole.min((phrases + 1) * (layout.levels + 1));
+        let symbols = whole.min((phrases + 1) * (layout.levels + 1) + layout.words.step);
         // A rare symbol ends a word early, and each is a cut.
         let rare = if layout.words.digits.rare.len() > 1 { phrases + 1 } else { 0 };
         (symbols, symbols.min(symbols / layout.words.step + 1 + rare), payloads)

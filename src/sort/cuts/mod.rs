@@ -30,6 +30,8 @@ use crate::store::proto::{Doubling, StoredChunk};
 
 /// A suffix of up to so many words is quicker to sort whole than by rounds of doubling.
 const WHOLE_WORDS: usize = 18;
+/// Whole suffixes make costly keys in strings that have so many words on average.
+const COSTLY_WORDS: usize = 11;
 
 /// Writes N_0, carrying on from `saved` if there is one. `save` is called after each round of doubling.
 pub(super) fn order(
@@ -44,6 +46,12 @@ pub(super) fn order(
 pub(super) fn needs_doubling(layout: &Layout) -> bool {
     let is_short = (layout.strings.longest as usize) < WHOLE_WORDS.min(layout.unit / 4) * layout.words.step;
     layout.table.sampled || layout.rule.is_some() && !is_short
+}
+
+/// Whether cuts cost so much that fewer of them may repay a second pass. In short reads they do not.
+pub(super) fn are_costly(layout: &Layout) -> bool {
+    let (strings, long) = (&layout.strings, (COSTLY_WORDS * layout.words.step) as u64);
+    needs_doubling(layout) || strings.rows >= long * (strings.numbers.end - strings.numbers.start)
 }
 
 /// About the most words of a key. Each rare symbol ends a word.

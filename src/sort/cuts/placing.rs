@@ -2,6 +2,7 @@
 //!
 //! A record is the row's offset in its window, in four bytes, and an *entry*: the words of the cut's context, its
 //! columns, and its position if the text has skips. If the offset's top bit is set, a sample's place and level follow.
+//! Most of these integers are small, so each is stored as a count of bytes and then just those bytes.
 
 use std::ops::Range;
 
@@ -14,7 +15,7 @@ use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 use crate::sort::budget::Windows;
 use crate::store::proto::{Doubling, StoredChunk};
-use crate::store::{Buckets, Columns, Shape};
+use crate::store::{Buckets, Columns, Parcel, Shape, bits};
 
 const HAS_SAMPLE: u32 = 1 << 31;
 const OFFSET_BYTES: usize = size_of::<u32>();
@@ -43,9 +44,9 @@ struct Notes {
 pub(super) fn first_level(ranks: Ranks, state: &Doubling) -> Result<Vec<StoredChunk>> {
     let (work, layout) = (ranks.work, ranks.work.layout);
     let has_skips = layout.skips.total() > 0;
-    let integers = FirstLevel::context_words(layout) + layout.columns(0) + usize::from(has_skips);
+    let integers = FirstLevel::context_words(layout) + layout.cut_columns() + usize::from(has_skips);
     let windows = work.budget.windows(ranks.cuts, OFFSET_BYTES + integers * INTEGER_BYTES, work.budget.work, 1);
-    let width = OFFSET_BYTES + (integers + SAMPLE) * INTEGER_BYTES;
+    let width = OFFSET_BYTES + (integers + SAMPLE) * (1 + INTEGER_BYTES);
     let room = work.budget.parcels(work.budget.work, ranks.cuts * width as u64, windows.count());
     let shape = Shape { buckets: windows.count(), width, room, groups: 1 };
     let buckets = Buckets::new(work.db, Some(&work.budget.pool), shape);
@@ -81,7 +82,7 @@ impl Placing<'_> {
                         let (row, spot) = (reader.get(0, overall)?.0.rank(), stretch.spot(cut, &mut hints));
                         let (window, offset) = windows.locate(row);
                         let (mut offset, mut len) = (offset as u32, integers);
-                        stretch.key(cut, 0, &mut hints, &mut entry);
+                        stretch.context(cut, &mut entry[..columns.start]);
                         stretch.columns(cut, &mut hints, &mut entry[columns.clone()]);
                         if has_skips {
                             let position = stretch.position(cut);
@@ -94,13 +95,11 @@ impl Placing<'_> {
                             (entry[len], entry[len + 1]) = (place, level.into());
                             (offset, len) = (offset | HAS_SAMPLE, len + SAMPLE);
                         }
-                        let (head, rest) =
-                            sender.add(window, OFFSET_BYTES + len * INTEGER_BYTES)?.split_at_mut(OFFSET_BYTES);
-                        head.copy_from_slice(&offset.to_le_bytes());
-                        // The integers are copied singly, because loading a vector of values just stored would stall.
-                        for (bytes, &value) in rest.as_chunks_mut().0.iter_mut().zip(&entry[..len]) {
-                            *bytes = std::hint::black_box(value).to_le_bytes();
-                        }
+                        sender.write(
+                            window,
+                            #[inline(always)]
+                            |record| write_record(offset, &entry[..len], record),
+                        )?;
                     }
                     Ok(())
                 },
@@ -125,7 +124,7 @@ impl Placing<'_> {
             table.resize(lcp.len() * integers, 0);
             samples.clear();
             self.buckets.receive(window, work.job, |parcel| {
-                receive(parcel.bytes(), integers, &mut table, &mut samples);
+                receive(parcel, integers, &mut table, &mut samples);
                 Ok(())
             })?;
             samples.sort_unstable_by(|a, b| b.cmp(a));
@@ -145,7 +144,12 @@ impl Placing<'_> {
                     lcp = layout.skips.real_lcp([before, entry[integers - 1]], lcp);
                 }
                 let (lcp, sample) = ((row > 0).then_some(lcp), sample.map(|(_, place, level)| (place, level)));
-                level.push(lcp, |word| entry[word], |column| entry[context_words + column], sample)?;
+                level.push(
+                    lcp,
+                    |word| layout.words.unshrink(entry[word]),
+                    |column| entry[context_words + column],
+                    sample,
+                )?;
             }
             work.job.advance(rows.end - rows.start)?;
         }
@@ -154,19 +158,34 @@ impl Placing<'_> {
     }
 }
 
+/// Returns the record's length.
+#[inline(always)]
+fn write_record(offset: u32, integers: &[u64], record: &mut [u8]) -> usize {
+    record[..OFFSET_BYTES].copy_from_slice(&offset.to_le_bytes());
+    integers.iter().fold(OFFSET_BYTES, |at, &integer| {
+        let (bytes, len) = (&mut record[at..][..1 + INTEGER_BYTES], (bits(integer | 1) + 7) / 8);
+        bytes[0] = len as u8;
+        bytes[1..].copy_from_slice(&integer.to_le_bytes());
+        at + 1 + len as usize
+    })
+}
+
 /// Puts each record's integers at its offset in `table`, and lists the offset, place and level of the samples.
-fn receive(mut records: &[u8], integers: usize, table: &mut [u64], samples: &mut Vec<(u32, u64, u32)>) {
-    while let Some((&head, rest)) = records.split_first_chunk() {
-        let (head, values) = (u32::from_le_bytes(head), rest.as_chunks().0);
-        let (offset, value) = (head & !HAS_SAMPLE, |number: usize| u64::from_le_bytes(values[number]));
-        table[offset as usize * integers..][..integers]
-            .iter_mut()
-            .enumerate()
-            .for_each(|(number, slot)| *slot = value(number));
-        records = &rest[integers * INTEGER_BYTES..];
+fn receive(parcel: Parcel, integers: usize, table: &mut [u64], samples: &mut Vec<(u32, u64, u32)>) {
+    let (bytes, mut at) = (parcel.with_slack(), 0);
+    while at < parcel.bytes().len() {
+        let head = u32::from_le(bytemuck::pod_read_unaligned(&bytes[at..][..OFFSET_BYTES]));
+        at += OFFSET_BYTES;
+        let mut next = || {
+            let bytes = &bytes[at..][..1 + INTEGER_BYTES];
+            at += 1 + usize::from(bytes[0]);
+            let mask = u64::MAX.wrapping_shr(u64::BITS.wrapping_sub(8 * u32::from(bytes[0])));
+            u64::from_le(bytemuck::pod_read_unaligned(&bytes[1..])) & mask
+        };
+        let offset = head & !HAS_SAMPLE;
+        table[offset as usize * integers..][..integers].fill_with(&mut next);
         if head & HAS_SAMPLE != 0 {
-            samples.push((offset, value(integers), value(integers + 1) as u32));
-            records = &records[SAMPLE * INTEGER_BYTES..];
+            samples.push((offset, next(), next() as u32));
         }
     }
 }

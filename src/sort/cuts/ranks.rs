@@ -232,36 +232,51 @@ impl<'a> Names<'a> {
         self.buckets.sender(lane)
     }
 
-    /// Names the records of a sorted bucket. For each record, `rows` has its row and whether it ties with the one
-    /// before. `cut` gives the number and position of a record's cut from its payload, and `shift` is the sort's.
+    /// Names the records of a sorted bucket. `cut` gives the number and position of a record's cut from its payload,
+    /// and `shift` is the sort's.
     #[inline(always)]
     pub fn send(
         &self,
         sender: &mut Sender,
         (bucket, seam): (&Bucket, &Seam),
-        rows: &[(u64, bool)],
+        rows: &[Row],
         shift: u32,
         cut: impl Fn(u64) -> (u64, u64),
     ) -> Result<()> {
-        let (windows, mut end) = (self.ranks.windows, 1);
-        for tie in rows.chunk_by(|_, next| next.1) {
-            let (start, (row, goes_on)) = (end, tie[0]);
-            end += tie.len();
+        let windows = self.ranks.windows;
+        let record = |payload: u64, name: u64| {
+            let (cut, position) = cut(payload);
+            let (window, offset) = windows.locate(cut);
+            (window, put(offset, windows.shift, put(name, self.name_bits, position.into())))
+        };
+        for tie in rows.chunk_by(|_, next| next.is_tied) {
+            let goes_on = tie[0].is_tied;
             // All cuts of a tie must get one period, whichever buckets they are in.
-            let (start, rank, period) = match goes_on {
-                true => (start - 1, row - seam.same_key, seam.spacing),
-                false => (start, row, spacing(bucket, start..end, shift)),
+            let (rank, period) = match goes_on {
+                true => (tie[0].number - seam.same_key, seam.spacing),
+                false => (tie[0].number, spacing(tie.iter().map(|row| row.payload), shift)),
             };
             let period = if period >> PERIOD_BITS == 0 { period } else { 0 };
-            let name = (rank << PERIOD_BITS | period) << 1 | u64::from(end - start == 1);
-            for number in start..end {
-                let (cut, position) = cut(bucket.record(number).payload(0));
-                let (window, offset) = windows.locate(cut);
-                sender.post(window, put(offset, windows.shift, put(name, self.name_bits, position.into())))?;
+            let name = (rank << PERIOD_BITS | period) << 1 | u64::from(tie.len() == 1 && !goes_on);
+            for row in tie {
+                let (window, record) = record(row.payload, name);
+                sender.post(window, record)?;
+            }
+            if goes_on {
+                let (window, record) = record(bucket.record(0).payload(0), name);
+                sender.post(window, record)?;
             }
         }
         Ok(())
     }
+}
+
+/// A record of a sorted bucket.
+pub(super) struct Row {
+    pub number: u64,
+    pub payload: u64,
+    /// Whether it ties with the one before.
+    pub is_tied: bool,
 }
 
 #[derive(Default)]

@@ -3,7 +3,6 @@
 //! Equal keys are dealt by their *serial numbers*, which ascend from lane to lane and within each. So a bucket is small
 //! even if most keys are equal, and equal keys come out in the order in which they were sent.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex};
 use std::time::Duration;
@@ -263,16 +262,11 @@ fn reaches(key: &[u64], serial: u64, splitter: &(Vec<u64>, u64)) -> bool {
         .map_or(serial >= splitter.1, |(ours, theirs)| ours > theirs)
 }
 
-/// The least difference between the first payloads of neighbours among some records, or `u64::MAX` for one record.
+/// The least difference between neighbours among some payloads, shifted down, or `u64::MAX` if there is only one.
 #[inline(always)]
-pub(super) fn spacing(bucket: &Bucket, records: Range<usize>, shift: u32) -> u64 {
-    let mut least = u64::MAX;
-    for number in records.start + 1..records.end {
-        least = least.min(
-            (bucket.record(number).payload(0) >> shift).wrapping_sub(bucket.record(number - 1).payload(0) >> shift),
-        );
-    }
-    least
+pub(super) fn spacing(payloads: impl Iterator<Item = u64> + Clone, shift: u32) -> u64 {
+    let difference = |(before, next): (u64, u64)| (next >> shift).wrapping_sub(before >> shift);
+    payloads.clone().zip(payloads.skip(1)).map(difference).fold(u64::MAX, u64::min)
 }
 
 /// Hands the seam from each bucket to the next. Buckets are begun in order, so a thread seldom has to wait.
@@ -300,7 +294,7 @@ impl Relay {
         let at_end =
             |test: fn(u16) -> bool| 1 + bucket.common.iter().skip(2).rev().take_while(|&&common| test(common)).count();
         let (same_key, same_word) = (at_end(|common| common == EQUAL), at_end(|common| common > 0));
-        let own_spacing = spacing(bucket, end - same_key..end, shift);
+        let own_spacing = spacing((end - same_key..end).map(|number| bucket.record(number).payload(0)), shift);
 
         let mut turn = lock(&self.turn);
         while turn.0 < number {

@@ -121,7 +121,7 @@ impl<'a> Stretch<'a> {
         hashes.resize(hashes.len().max(windows + seeds + LANES), 0);
         // One load of digits has so many seeds.
         let (bits, at_once) =
-            (self.layout.words.digits.bits, if self.layout.words.digits.bits <= 4 { LANES } else { 1 });
+            (self.layout.words.digits.bits, if self.layout.words.digits.bits == 7 { LANES / 2 } else { LANES });
         for first in (0..windows + seeds).step_by(at_once) {
             let (digits, hashes) = (self.packed.digits_at(range.start + first), &mut hashes[first..first + LANES]);
             for (hash, lane) in hashes.iter_mut().zip(0..) {
@@ -130,9 +130,12 @@ impl<'a> Stretch<'a> {
         }
         for first in (0..windows).step_by(LANES) {
             let seed = |nth: usize| -> [u32; LANES] { *hashes[first + nth..].first_chunk().unwrap_or(&[0; LANES]) };
-            let least =
-                |a: [u32; LANES], b: [u32; LANES]| -> [u32; LANES] { std::array::from_fn(|lane| a[lane].min(b[lane])) };
-            let (own, last, inner) = (seed(0), seed(seeds), (1..seeds).map(seed).fold([u32::MAX; LANES], least));
+            let (own, last, mut inner) = (seed(0), seed(seeds), [u32::MAX; LANES]);
+            for seed in hashes[first + 1..first + seeds + LANES - 1].windows(LANES) {
+                for lane in 0..LANES {
+                    inner[lane] = inner[lane].min(seed[lane]);
+                }
+            }
             // Of equal seeds the first is the least, so a tandem repeat has one such cut in each period.
             let is_cut = |lane: usize| (own[lane] <= inner[lane]) | (last[lane] < inner[lane]);
             let mut found = (0..LANES).fold(0u32, |found, lane| found | u32::from(is_cut(lane)) << lane);
@@ -156,7 +159,7 @@ impl<'a> Stretch<'a> {
         self.text.start + u64::from(self.cuts[cut])
     }
 
-    /// Writes the words from a cut to the end of the context of the cut that is `phrases` later, or to its string's
+    /// Writes the words from a cut until they hold the context of the cut that is `phrases` later, or its string's
     /// terminator if that comes first. Returns their number, and whether any but the last has a rare symbol.
     #[inline(always)]
     pub fn key(&self, cut: usize, phrases: usize, hints: &mut Hints, key: &mut [u64]) -> (usize, bool) {
@@ -170,23 +173,34 @@ impl<'a> Stretch<'a> {
         let mut next = hints.rare;
         loop {
             let rare = self.rare[next] as usize;
-            // A word that ends with a context needs no mark for that: no other key goes on from it.
-            let last = rare.min(end - 1);
-            while at + words.step <= last {
+            while at + words.step <= rare {
                 key[len] = self.packed.digits_at(at) & words.digit_mask | words.full;
                 (at, len) = (at + words.step, len + 1);
-            }
-            if rare >= end {
-                key[len] = self.packed.digits_at(at) & words.first(end - at) | words.full;
-                return (len + 1, next > hints.rare);
+                if at >= end {
+                    return (len, next > hints.rare);
+                }
             }
             let kind = self.symbols[usize::from(self.text.bytes[rare])].1;
             key[len] = self.packed.digits_at(at) & words.first(rare - at) | words.ending(kind, rare - at);
             (at, len) = (rare + 1, len + 1);
-            if kind == TERMINATOR || at == end {
+            if kind == TERMINATOR || at >= end {
                 return (len, next > hints.rare);
             }
             next += 1;
+        }
+    }
+
+    /// Fills `out` with the words of a cut's context, [shrunk](crate::sort::words::Words::shrink).
+    #[inline(always)]
+    pub fn context(&self, cut: usize, out: &mut [u64]) {
+        let (words, start) = (&self.layout.words, self.cuts[cut] as usize);
+        let (mut at, end) = (start, self.context_end(start));
+        for word in &mut *out {
+            let len = (end - at).min(words.step);
+            (*word, at) = (words.shrink(self.packed.digits_at(at) & words.first(len) | words.full), at + len);
+        }
+        if self.packed.has(RARE, start) {
+            out[0] = words.shrink(words.ending(self.symbols[usize::from(self.text.bytes[start])].1, 0));
         }
     }
 
@@ -216,11 +230,11 @@ impl<'a> Stretch<'a> {
         let code = start.checked_sub(1).map_or(0, |before| self.symbols[usize::from(self.text.bytes[before])].0);
         let mut is_done = false;
         for column in columns {
-            let len = (end - start).min(phrases.len);
+            let len = (end - start).min(phrases.wide_len);
             let (digits, bits) = (self.packed.digits_at(end - len), width * len as u32);
             let integer = (phrases.marker | u64::from(code)) << bits | digits >> 1 >> (u64::BITS - 1 - bits);
             *column = if is_done { 0 } else { integer };
-            (end, is_done) = (end - len, len < phrases.len);
+            (end, is_done) = (end - len, len < phrases.wide_len);
         }
     }
 

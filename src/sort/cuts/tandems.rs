@@ -10,7 +10,12 @@ use crate::store::Db;
 use crate::store::proto::{Collection, Tandem};
 
 /// Returns them in the order of the text. The layout must have no skips yet.
-pub(in crate::sort) fn long_tandems(db: &Db, collection: &Collection, layout: &Layout, job: &Job) -> Result<Vec<Tandem>> {
+pub(in crate::sort) fn long_tandems(
+    db: &Db,
+    collection: &Collection,
+    layout: &Layout,
+    job: &Job,
+) -> Result<Vec<Tandem>> {
     let (rows, limits) = (layout.strings.rows, Limits::new(layout.strings.rows, layout.unit));
     let probes = if layout.strings.longest < limits.long() { 0 } else { (rows - limits.probe()) / limits.stride + 1 };
     let found = job.each(shares(probes as usize, job.threads), |(_, probes)| {

@@ -30,7 +30,8 @@ pub(super) struct Text<'a> {
 
 impl<'a> Text<'a> {
     pub fn new(db: &'a Db, collection: &Collection, layout: &'a Layout) -> Result<Text<'a>> {
-        let (mut reader, strings, skips) = (StringReader::new(db, collection), layout.strings.numbers.clone(), &layout.skips);
+        let (mut reader, strings, skips) =
+            (StringReader::new(db, collection), layout.strings.numbers.clone(), &layout.skips);
         let (origin, first_string) = (reader.span(strings.start)?.start + strings.start, strings.start);
         Ok(Text { reader, strings, skips, origin, start: 0, bytes: Vec::new(), first_string, starts: vec![0] })
     }

@@ -3,8 +3,6 @@
 //! The paper's N_l has string numbers, by which it looks up each next symbol in S_l. Here an entry carries the rest of
 //! its phrase instead, so nothing is read at random.
 
-use std::ops::Range;
-
 use crate::sort::layout::Layout;
 use crate::store::proto::StoredChunk;
 use crate::store::{Columns, Key};
@@ -13,8 +11,10 @@ use crate::store::{Columns, Key};
 pub(in crate::sort) struct Chunk {
     /// 0 for a distinct suffix. For a duplicate, 1 plus the LCP of its cut with the cut of the suffix before it.
     pub excess: Vec<u32>,
-    /// As [`Layout::columns`] counts them.
-    pub columns: Vec<Vec<u64>>,
+    /// The [`Layout::phrase_columns`]. Each but the first has only the phrases that fill the one before.
+    pub phrases: Vec<Vec<u64>>,
+    /// Empty unless all suffixes have one.
+    pub places: Vec<u64>,
     /// For each pass, the digits of the distinct suffixes. Where the first pass's words have their tails, these have
     /// the kind of the symbol at the cut.
     pub words: Vec<Vec<u64>>,
@@ -33,51 +33,40 @@ pub(in crate::sort) struct Mark {
 
 impl Chunk {
     pub fn of_level(layout: &Layout, level: usize) -> Chunk {
-        let (columns, words) = (vec![Vec::new(); layout.columns(level)], vec![Vec::new(); layout.passes(level)]);
-        Chunk { columns, words, ..Chunk::default() }
+        let (phrases, words) = (vec![Vec::new(); layout.phrase_columns(level)], vec![Vec::new(); layout.passes(level)]);
+        Chunk { phrases, words, ..Chunk::default() }
     }
 
     pub fn clear(&mut self) {
         self.excess.clear();
-        self.columns.iter_mut().chain(&mut self.words).for_each(Vec::clear);
+        self.integers().for_each(Vec::clear);
         self.marks.clear();
     }
 
+    /// Its arrays of 64 bits, in the order in which they are packed.
+    pub fn integers(&mut self) -> impl Iterator<Item = &mut Vec<u64>> {
+        self.phrases.iter_mut().chain([&mut self.places]).chain(&mut self.words)
+    }
+
     /// Appends the entries of a packed chunk of the same level to one that has no more than words.
-    pub(super) fn unpack(&mut self, block: &mut Columns, sparse: Range<usize>) -> Option<()> {
+    pub(super) fn unpack(&mut self, block: &mut Columns) -> Option<()> {
         block.unpack(&mut self.excess)?;
-        for (number, values) in self.columns.iter_mut().chain(&mut self.words).enumerate() {
-            if sparse.contains(&number) {
-                block.unpack_sparse(self.excess.len(), values)
-            } else {
-                block.unpack(values)
-            }?;
-        }
+        self.integers().try_for_each(|values| block.unpack(values))?;
         self.marks = unpack_marks(block)?;
-        self.columns.iter().all(|column| column.len() == self.excess.len()).then_some(())
+        (self.phrases[0].len() == self.excess.len()).then_some(())
     }
 }
 
-/// The columns of a level that are mostly zeros, as few phrases reach into them.
-pub(in crate::sort) fn sparse(layout: &Layout, level: usize) -> Range<usize> {
-    1..layout.phrase_columns(level)
-}
-
-/// Packs the excess, the columns and then the words, and the marks.
+/// Packs the excess, the [`Chunk::integers`] and the marks.
 pub(in crate::sort) fn pack<'a>(
     block: &mut Columns,
     excess: &[u32],
     integers: impl Iterator<Item = &'a [u64]>,
-    sparse: Range<usize>,
     marks: &[Mark],
 ) {
     block.clear().pack(excess);
-    for (number, values) in integers.enumerate() {
-        if sparse.contains(&number) {
-            block.pack_sparse(values)
-        } else {
-            block.pack(values)
-        };
+    for values in integers {
+        block.pack(values);
     }
     pack_marks(block, marks);
 }

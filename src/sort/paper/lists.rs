@@ -7,18 +7,23 @@
 use std::ops::Range;
 
 use super::chunk::{self, Chunk, Mark};
-use super::q_arrays::roll;
+use super::q_arrays::Roller;
 use crate::runtime::cpu::vectorised;
 use crate::sort::layout::Layout;
-use crate::store::encoding::bit_plane;
+use crate::store::encoding::{bit_plane, differences};
 use crate::store::{Columns, SAMPLE_EVERY};
 
-/// The most entries that are dealt at a time. Their positions then stay in the processor's first cache.
+/// The most entries that are dealt at a time. What is known of them then stays in the processor's first cache.
 const MOST_BATCH: usize = 512;
+/// So many entries have one word of flags.
+const GROUP: usize = 64;
 /// Lists begin an odd multiple of so many entries apart, so that their ends do not compete for one set of the cache.
 const SPACING: usize = 16;
 const FEW_LISTS: usize = 8;
 const MOST_LISTS: usize = 256;
+
+/// Where each list ends in an array that holds them all.
+type Ends = [u32; MOST_LISTS];
 
 pub(super) struct Lists<'a> {
     layout: &'a Layout,
@@ -30,72 +35,74 @@ pub(super) struct Lists<'a> {
     stride: usize,
     /// The entries of the next level, as in a [`Chunk`], and the marks of each list.
     excess: Vec<u32>,
-    columns: Vec<Vec<u64>>,
+    phrases: Vec<u64>,
+    places: Vec<u64>,
+    rests: Vec<(Vec<u64>, Ends)>,
     words: Vec<Vec<u64>>,
     marks: Vec<Vec<Mark>>,
-    /// Where each list ends in `excess` and `columns`, and in `words`.
-    ends: [u32; 2 * MOST_LISTS],
-    word_ends: [u32; 2 * MOST_LISTS],
+    /// For `excess`, `phrases` and `places`, and for `words`.
+    ends: Ends,
+    word_ends: Ends,
     /// For each list, the least excess since its last entry.
     pub least: [u32; MOST_LISTS],
-    /// Maps a phrase's next digit, or an ended phrase's marker and code, to the code for B_l.
-    codes: [u8; 2 * MOST_LISTS],
+    /// The code of each digit.
+    codes: [u8; MOST_LISTS],
     batch: Box<Batch>,
 }
 
 /// What is known of each entry of a batch. Every loop over it is short, so that its values stay in registers.
 struct Batch {
-    /// An index of [`Lists::codes`].
-    next: [u16; MOST_BATCH],
-    lists: [u16; MOST_BATCH],
+    lists: [u8; MOST_BATCH],
+    /// Its phrase without the digit that chose its list.
+    phrases: [u64; MOST_BATCH],
+    /// Bit 0 is set if it is distinct, and bit 1 if its phrase goes on in the next column.
+    flags: [u8; MOST_BATCH],
     /// With few lists, the least excess of each up to the entry. With many, the least from the entry on.
     minima: [u32; FEW_LISTS * MOST_BATCH],
-    new_excess: [u32; MOST_BATCH],
-    /// Where it goes in the lists' arrays.
-    places: [u32; MOST_BATCH],
     /// For each distinct entry that the batch makes, the distinct suffix that it comes from, and below that its list.
     made: [u32; MOST_BATCH],
 }
 
+/// How much of a chunk has been dealt.
+#[derive(Default)]
+pub(super) struct Dealt {
+    /// The index in its words of the last distinct suffix so far.
+    pub distinct: usize,
+    rests: Vec<usize>,
+    marks: usize,
+    /// The marks that are samples at this level.
+    pub samples: Vec<Mark>,
+}
+
 impl<'a> Lists<'a> {
     pub fn new(layout: &'a Layout) -> Lists<'a> {
-        let (digits, marker) = (&layout.words.digits, layout.phrases.marker as usize);
-        let count = digits.usual.len();
-        let capacity = (layout.chunk_len / layout.lists_a_chunk()).max(2);
-        let stride = (capacity.div_ceil(SPACING) | 1) * SPACING;
-        let code = |next: usize| {
-            if next < marker { digits.usual.get(next).copied().unwrap_or(0) } else { (next - marker) as u8 }
-        };
+        let (usual, capacity) = (&layout.words.digits.usual, (layout.chunk_len / layout.lists_a_chunk()).max(2));
+        let (count, stride) = (usual.len(), (capacity.div_ceil(SPACING) | 1) * SPACING);
+        let (len, ends) = ((count + 1) * stride, std::array::from_fn(|list| (list * stride) as u32));
         Lists {
             layout,
             level: 0,
             count,
             capacity,
             stride,
-            excess: vec![0; (count + 1) * stride],
-            columns: Vec::new(),
+            excess: vec![0; len],
+            phrases: vec![0; len],
+            places: vec![0; if layout.places.for_all { len } else { 0 }],
+            rests: vec![(vec![0; len], ends); layout.phrase_columns(0) - 1],
             words: Vec::new(),
             marks: vec![Vec::new(); count],
-            ends: std::array::from_fn(|list| (list * stride) as u32),
-            word_ends: std::array::from_fn(|list| (list * stride) as u32),
+            ends,
+            word_ends: ends,
             least: [0; MOST_LISTS],
-            codes: std::array::from_fn(code),
-            batch: Box::new(Batch {
-                next: [0; _],
-                lists: [0; _],
-                minima: [0; _],
-                new_excess: [0; _],
-                places: [0; _],
-                made: [0; _],
-            }),
+            codes: std::array::from_fn(|digit| usual.get(digit).copied().unwrap_or(0)),
+            batch: Box::new(Batch { lists: [0; _], phrases: [0; _], flags: [0; _], minima: [0; _], made: [0; _] }),
         }
     }
 
     /// Begins a lane's share of a level. Nothing is known yet of the excess before that share.
     pub fn begin(&mut self, level: usize) {
-        let zeros = || vec![0; self.excess.len()];
-        self.columns.resize_with(self.layout.columns(level), zeros);
-        self.words.resize_with(self.layout.passes(level + 1), zeros);
+        self.rests.truncate(self.layout.phrase_columns(level) - 1);
+        self.words.resize_with(self.layout.passes(level + 1), || vec![0; self.excess.len()]);
         (self.level, self.least) = (level, [u32::MAX; MOST_LISTS]);
     }
 
@@ -108,187 +115,219 @@ impl<'a> Lists<'a> {
         (self.capacity / 2).clamp(1, MOST_BATCH)
     }
 
-    /// Whether a list has any entries, and whether it lacks the room for a batch.
-    pub fn fill(&self, list: usize) -> (bool, bool) {
-        let len = self.ends[list] as usize - list * self.stride;
-        (len > 0, len + self.batch() > self.capacity)
+    /// The first list from `from` on that has more than `len` entries.
+    pub fn longer_than(&self, len: usize, from: usize) -> Option<usize> {
+        (from..self.count).find(|&list| self.ends[list] as usize > list * self.stride + len)
     }
 
-    /// Deals some `rows` of a chunk to the lists, and writes the codes before their suffixes to `b`.
-    ///
-    /// `distinct` is the index in the chunk's words of the last distinct suffix so far. The marks of these rows are
-    /// taken off `marks`, and those that are samples at this level go to `samples`.
-    pub fn deal(
-        &mut self,
-        chunk: &Chunk,
-        rows: Range<usize>,
-        distinct: &mut usize,
-        marks: &mut &[Mark],
-        b: &mut [u8],
-        samples: &mut Vec<Mark>,
-    ) {
+    /// A list with more entries than this lacks the room for a batch.
+    pub fn roomy(&self) -> usize {
+        self.capacity - self.batch()
+    }
+
+    /// Deals the next `rows` of a chunk to the lists, and writes the codes before their suffixes to `b`.
+    pub fn deal(&mut self, chunk: &Chunk, rows: Range<usize>, dealt: &mut Dealt, b: &mut [u8]) {
         vectorised(
             #[inline(always)]
             || {
-                let (phrases, excess) = (&chunk.columns[0][rows.clone()], &chunk.excess[rows.clone()]);
-                self.choose_lists(phrases);
-                match self.count {
-                    ..=4 => self.carry_few_minima::<4>(excess),
-                    5..=FEW_LISTS => self.carry_few_minima::<FEW_LISTS>(excess),
-                    _ => self.carry_many_minima(excess),
+                let excess = &chunk.excess[rows.clone()];
+                let places = chunk.places.get(rows.clone()).unwrap_or_default();
+                self.choose_lists(&chunk.phrases[0][rows.clone()], excess, b);
+                self.deal_marks(chunk, rows.clone(), dealt);
+                let (passed, made) = match self.count {
+                    ..=4 => self.deal_to_few::<4>(excess, places, b),
+                    5..=FEW_LISTS => self.deal_to_few::<FEW_LISTS>(excess, places, b),
+                    _ => self.deal_to_many(excess, places, b),
+                };
+                self.roll(chunk, dealt.distinct, made);
+                dealt.distinct += passed;
+                if !self.rests.is_empty() {
+                    self.deal_rests(chunk, rows.len(), dealt);
                 }
-                self.choose_places(b);
-                let places = &self.batch.places[..rows.len()];
-                scatter(&self.batch.new_excess, places, &mut self.excess, 0);
-                for (number, (from, to)) in chunk.columns.iter().zip(&mut self.columns).enumerate() {
-                    scatter(
-                        &from[rows.clone()],
-                        places,
-                        to,
-                        if number == 0 { self.layout.words.digits.bits } else { 0 },
-                    );
-                }
-                let (passed, made) = self.find_distinct(excess);
-                self.roll(chunk, *distinct, made);
-                *distinct += passed;
             },
         );
-        let own;
-        (own, *marks) = marks.split_at(marks.partition_point(|mark| (mark.row as usize) < rows.end));
-        for &mark in own {
-            let mut level = mark.level;
+    }
+
+    /// Fills the batch. Where a phrase has ended, it also writes the code to `b`.
+    #[inline(always)]
+    fn choose_lists(&mut self, phrases: &[u64], excess: &[u32], b: &mut [u8]) {
+        let (bits, marker, count) = (self.layout.words.digits.bits, self.layout.phrases.marker, self.count as u8);
+        // Signed numbers, because AVX2 compares no others.
+        let (going_on, full) = (2 * marker as i64, self.layout.least_full_phrase(self.level) as i64);
+        let (Batch { lists, phrases: shifted, flags, .. }, mut lows) = (&mut *self.batch, [0u16; MOST_BATCH]);
+        for ((&phrase, low), shifted) in phrases.iter().zip(&mut lows).zip(shifted) {
+            let kind = u64::from((phrase as i64) < going_on) << 8 | u64::from(phrase as i64 >= full) << 9;
+            (*low, *shifted) = ((phrase & 0xff | kind) as u16, phrase >> bits);
+        }
+        let (digit_mask, code_mask) = (((1 << bits) - 1) as u8, (marker - 1) as u8);
+        for (((&low, &excess), code), (list, flags)) in lows.iter().zip(excess).zip(b).zip(lists.iter_mut().zip(flags))
+        {
+            let [low, kind] = low.to_le_bytes();
+            *list = if kind & 1 == 1 { count } else { low & digit_mask };
+            (*code, *flags) = (low & code_mask, kind & 2 | u8::from(excess == 0));
+        }
+    }
+
+    /// Must come before the entries are dealt, while the lists end where the batch's entries will begin.
+    #[inline(always)]
+    fn deal_marks(&mut self, chunk: &Chunk, rows: Range<usize>, dealt: &mut Dealt) {
+        while let Some(&mark) = chunk.marks.get(dealt.marks).filter(|mark| (mark.row as usize) < rows.end) {
+            let (mut level, at) = (mark.level, mark.row as usize - rows.start);
             if level as usize == self.level {
-                samples.push(mark);
+                dealt.samples.push(mark);
                 level += SAMPLE_EVERY as u32;
             }
-            let place = self.batch.places[mark.row as usize - rows.start] as usize;
-            if let Some(marks) =
-                self.marks.get_mut(place / self.stride).filter(|_| (level as usize) < self.layout.levels)
-            {
-                marks.push(Mark { row: (place % self.stride) as u32, level, ..mark });
+            let list = usize::from(self.batch.lists[at]);
+            if list < self.count && (level as usize) < self.layout.levels {
+                let earlier = self.batch.lists[..at].iter().map(|&other| u16::from(other == list as u8)).sum::<u16>();
+                let row = self.ends[list] + u32::from(earlier) - (list * self.stride) as u32;
+                self.marks[list].push(Mark { row, level, ..mark });
             }
+            dealt.marks += 1;
         }
     }
 
+    /// Moves the entries to at most `LISTS` lists, and fills [`Batch::made`]. Returns the distinct entries of the
+    /// batch, and those that it makes. Each list gathers its entries from a word of flags.
     #[inline(always)]
-    fn choose_lists(&mut self, phrases: &[u64]) {
-        let (digit_mask, ended) = ((1 << self.layout.words.digits.bits) - 1, 2 * self.layout.phrases.marker);
-        let Batch { next, lists, .. } = &mut *self.batch;
-        for (&phrase, (next, list)) in phrases.iter().zip(next.iter_mut().zip(lists)) {
-            *next = if phrase & !(ended - 1) == 0 { phrase } else { phrase & digit_mask } as u16;
-            *list = (*next).min(self.count as u16);
+    fn deal_to_few<const LISTS: usize>(&mut self, excess: &[u32], places: &[u64], b: &mut [u8]) -> (usize, usize) {
+        self.carry_few_minima::<LISTS>(excess);
+        let Batch { lists, phrases, flags, minima, made } = &mut *self.batch;
+        let (codes, count): ([u8; LISTS], _) = (std::array::from_fn(|digit| self.codes[digit]), self.count as u8);
+        for (code, &list) in b.iter_mut().zip(&*lists) {
+            let of_digit = (0..LISTS).fold(0, |all, at| all | u8::from(list == at as u8).wrapping_neg() & codes[at]);
+            *code = if list == count { *code } else { of_digit };
         }
+        let (mut passed, mut made_len) = (0, 0);
+        for (group, start) in (0..excess.len()).step_by(GROUP).enumerate() {
+            let (lists, phrases) = (&lists.as_chunks::<GROUP>().0[group], &phrases.as_chunks::<GROUP>().0[group]);
+            let minima = &minima.as_chunks::<LISTS>().0.as_chunks::<GROUP>().0[group];
+            let valid = first_bits(excess.len() - start);
+            let distinct = bit_plane(&flags.as_chunks().0[group], 0) & valid;
+            for list in 0..self.count.min(LISTS) {
+                let own = !differences(lists, &[list as u8; GROUP]) & valid;
+                let to = self.ends[list] as usize..(self.ends[list] + own.count_ones()) as usize;
+                self.ends[list] = to.end as u32;
+                let mut left = own;
+                for (excess, phrase) in self.excess[to.clone()].iter_mut().zip(&mut self.phrases[to.clone()]) {
+                    let at = take_lowest(&mut left);
+                    (*excess, *phrase) = (minima[at][list], phrases[at]);
+                }
+                left = own;
+                for place in self.places.get_mut(to).unwrap_or_default() {
+                    *place = places[start + take_lowest(&mut left)];
+                }
+                // The sum carries each distinct suffix forward to the list's next entry.
+                let carried = (!own).wrapping_add(distinct & !own).wrapping_add(u64::from(minima[0][list] == 0));
+                let mut new = (carried | distinct) & own;
+                while new != 0 {
+                    let from = passed + (distinct & (new ^ (new - 1))).count_ones();
+                    made[made_len % MOST_BATCH] = from << u8::BITS | list as u32;
+                    (new, made_len) = (new & (new - 1), made_len + 1);
+                }
+            }
+            passed += distinct.count_ones();
+        }
+        (passed as usize, made_len)
     }
 
-    /// Finds the new excess of each entry, for at most `LISTS` lists, whose minima all change at once in a vector.
+    /// Fills [`Batch::minima`] for few lists, whose minima all change at once in a vector.
     #[inline(always)]
     fn carry_few_minima<const LISTS: usize>(&mut self, excess: &[u32]) {
         let resets = const {
-            let (mut resets, mut list) = ([[0; LISTS]; 2 * FEW_LISTS], 0);
+            let (mut resets, mut list) = ([[0; LISTS]; MOST_LISTS], 0);
             while list < LISTS {
                 (resets[list][list], list) = (u32::MAX, list + 1);
             }
             resets
         };
-        let Batch { lists, minima, new_excess, .. } = &mut *self.batch;
+        let Batch { lists, minima, .. } = &mut *self.batch;
         let (minima, mut least) = (minima.as_chunks_mut::<LISTS>().0, [0; LISTS]);
         least.copy_from_slice(&self.least[..LISTS]);
-        for ((&excess, &list), minima) in excess.iter().zip(&*lists).zip(&mut *minima) {
+        for ((&excess, &list), minima) in excess.iter().zip(&*lists).zip(minima) {
             for other in 0..LISTS {
                 minima[other] = least[other].min(excess);
-                least[other] = minima[other] | resets[usize::from(list) % resets.len()][other];
+                least[other] = minima[other] | resets[usize::from(list)][other];
             }
         }
         self.least[..LISTS].copy_from_slice(&least);
-        // This is a loop of its own, because a value that is picked from a vector just after it was stored would stall.
-        for ((new_excess, &list), minima) in new_excess.iter_mut().zip(&lists[..excess.len()]).zip(&*minima) {
-            *new_excess = minima[usize::from(list) % LISTS];
-        }
     }
 
-    /// The same for any number of lists. An entry looks back to its list's previous one, unless a 0 lies between them.
+    /// [`Lists::deal_to_few`] for any number. An entry looks back to its list's previous one, unless a 0 lies between.
     #[inline(always)]
-    fn carry_many_minima(&mut self, excess: &[u32]) {
-        let Batch { lists, minima, new_excess, .. } = &mut *self.batch;
+    fn deal_to_many(&mut self, excess: &[u32], places: &[u64], b: &mut [u8]) -> (usize, usize) {
+        let (Batch { lists, phrases, minima, made, .. }, ended) = (&mut *self.batch, self.count as u8);
+        self.ends[self.count] = (self.count * self.stride) as u32;
         // These count entries: those up to each list's last one, and those up to the last 0.
-        let (mut lasts, mut last_zero, mut so_far) = ([0u16; 2 * MOST_LISTS], 0, u32::MAX);
-        for (((&own, &list), new_excess), count) in excess.iter().zip(&*lists).zip(new_excess).zip(1..) {
-            let last = std::mem::replace(&mut lasts[usize::from(list) % (2 * MOST_LISTS)], count);
-            (last_zero, so_far) = (if own == 0 { count } else { last_zero }, so_far.min(own));
-            *new_excess = match last {
+        let (mut lasts, mut last_zero, mut so_far) = ([0u16; MOST_LISTS], 0, u32::MAX);
+        let (mut passed, mut made_len) = (0, 0);
+        let (new_excess, new_phrases) = (&mut self.excess[..], &mut self.phrases[..]);
+        for ((((&own, &list), &phrase), code), count) in excess.iter().zip(&*lists).zip(&*phrases).zip(b).zip(1..) {
+            let (last, end) =
+                (std::mem::replace(&mut lasts[usize::from(list)], count), &mut self.ends[usize::from(list)]);
+            (last_zero, so_far) = (std::hint::select_unpredictable(own == 0, count, last_zero), so_far.min(own));
+            let least = match last {
                 _ if last_zero > last => 0,
-                0 => so_far.min(self.least[usize::from(list) % MOST_LISTS]),
+                0 => so_far.min(self.least[usize::from(list)]),
                 _ => excess[last.into()..count.into()].iter().fold(u32::MAX, |least, &excess| least.min(excess)),
             };
+            (new_excess[*end as usize], new_phrases[*end as usize]) = (least, phrase);
+            if let Some(&place) = places.get(usize::from(count - 1)) {
+                self.places[*end as usize] = place;
+            }
+            *end += 1;
+            *code = std::hint::select_unpredictable(list == ended, *code, self.codes[usize::from(list)]);
+            passed += u32::from(own == 0);
+            made[made_len % MOST_BATCH] = passed << u8::BITS | u32::from(list);
+            made_len += usize::from((least == 0) & (list != ended));
         }
+        // Only the lists that have an entry from the last 0 on need minima of their own.
+        self.least[..self.count].iter_mut().for_each(|least| *least = so_far.min(*least));
+        let from = usize::from(last_zero).saturating_sub(1);
         minima[excess.len()] = u32::MAX;
-        (0..excess.len()).rev().for_each(|at| minima[at] = minima[at + 1].min(excess[at]));
-        for (least, &last) in self.least[..self.count].iter_mut().zip(&lasts) {
-            *least = minima[usize::from(last)].min(if last == 0 { *least } else { u32::MAX });
-        }
+        (from..excess.len()).rev().for_each(|at| minima[at] = minima[at + 1].min(excess[at]));
+        (from..excess.len()).for_each(|at| self.least[usize::from(lists[at])] = minima[at + 1]);
+        (passed as usize, made_len)
     }
 
-    /// Also writes each entry's code to `b`.
+    /// Moves the later columns of the long phrases among `len` entries.
     #[inline(always)]
-    fn choose_places(&mut self, b: &mut [u8]) {
-        let (Batch { next, lists, places, .. }, ends) = (&mut *self.batch, &mut self.ends);
-        b.iter_mut().zip(&*next).for_each(|(code, &next)| *code = self.codes[usize::from(next) % self.codes.len()]);
-        ends[self.count] = (self.count * self.stride) as u32;
-        let places = places[..b.len()].iter_mut().zip(&*lists);
-        if self.count > 4 {
-            for (place, &list) in places {
-                *place = ends[usize::from(list) % ends.len()];
-                ends[usize::from(list) % ends.len()] = *place + 1;
+    fn deal_rests(&mut self, chunk: &Chunk, len: usize, dealt: &mut Dealt) {
+        let (Batch { lists, flags, .. }, full) = (&*self.batch, self.layout.least_full_phrase(0));
+        dealt.rests.resize(self.rests.len(), 0);
+        for (group, flags) in flags.as_chunks().0[..len.div_ceil(GROUP)].iter().enumerate() {
+            let mut long = bit_plane(flags, 1) & first_bits(len - group * GROUP);
+            while long != 0 {
+                let list = usize::from(lists[group * GROUP + take_lowest(&mut long)]);
+                for (((to, ends), from), next) in self.rests.iter_mut().zip(&chunk.phrases[1..]).zip(&mut dealt.rests) {
+                    let rest = from[*next];
+                    to[ends[list] as usize] = rest;
+                    (ends[list], *next) = (ends[list] + 1, *next + 1);
+                    if rest < full {
+                        break;
+                    }
+                }
             }
-            return;
         }
-        // Five counters of 12 bits share a register, so a run of one symbol does not wait on memory.
-        let mut counts = 0u64;
-        for (place, &list) in places {
-            let shift = 12 * u32::from(list);
-            *place = ends[usize::from(list) % 8] + (counts.wrapping_shr(shift) as u32 & 0xfff);
-            counts += 1u64.wrapping_shl(shift);
-        }
-        (0..4).for_each(|list| ends[list] += (counts >> (12 * list)) as u32 & 0xfff);
-    }
-
-    /// Fills [`Batch::made`]. Returns the distinct entries of the batch, and those that it makes.
-    #[inline(always)]
-    fn find_distinct(&mut self, excess: &[u32]) -> (usize, usize) {
-        let Batch { lists, new_excess, made, .. } = &mut *self.batch;
-        let (mut passed, mut len) = (0, 0);
-        for (start, excess) in (0..).step_by(64).zip(excess.chunks(64)) {
-            let (mut flags, lists) = ([0; 64], &lists[start..start + 64]);
-            for ((flags, &excess), (&new_excess, &list)) in
-                flags.iter_mut().zip(excess).zip(new_excess[start..].iter().zip(lists))
-            {
-                *flags = u8::from(excess == 0) | u8::from((new_excess == 0) & (list < self.count as u16)) << 1;
-            }
-            let (old, mut new) = (bit_plane(&flags, 0), bit_plane(&flags, 1));
-            while new != 0 {
-                let from = passed + (old & (new ^ (new - 1))).count_ones();
-                made[len % MOST_BATCH] = from << u8::BITS | u32::from(lists[new.trailing_zeros() as usize % 64]);
-                (new, len) = (new & (new - 1), len + 1);
-            }
-            passed += old.count_ones();
-        }
-        (passed as usize, len)
     }
 
     /// Gives words to the first `made` of [`Batch::made`], whose suffixes are counted from `first` in the chunk.
     #[inline(always)]
     fn roll(&mut self, chunk: &Chunk, first: usize, made: usize) {
-        let (words, start) = (&self.layout.words, self.word_ends);
+        let (roller, made) = (Roller::new(&self.layout.words), &self.batch.made[..made]);
+        // Where each of them goes.
+        let mut places = [0; MOST_BATCH];
+        for (place, &made) in places.iter_mut().zip(made) {
+            let end = &mut self.word_ends[usize::from(made as u8)];
+            *place = std::mem::replace(end, *end + 1);
+        }
         for (pass, out) in self.words.iter_mut().enumerate() {
             let digits = |pass: usize| chunk.words.get(pass).map(|digits| &digits[first..]);
             let (before, own, out) = (pass.checked_sub(1).and_then(digits), digits(pass), &mut out[..]);
-            self.word_ends = start;
-            for &made in &self.batch.made[..made] {
-                let (from, list) = ((made >> u8::BITS) as usize, made as u8);
-                let end = &mut self.word_ends[usize::from(list)];
-                out[*end as usize] =
-                    roll(words, list.into(), before.map(|before| before[from]), own.map_or(0, |own| own[from]));
-                *end += 1;
+            for (&made, &place) in made.iter().zip(&places) {
+                let (from, digit) = ((made >> u8::BITS) as usize, u64::from(made as u8));
+                out[place as usize] =
+                    roller.roll(digit, before.map(|before| before[from]), own.map_or(0, |own| own[from]));
             }
         }
     }
@@ -296,28 +335,28 @@ impl<'a> Lists<'a> {
     /// Empties a list into a packed chunk of the next level. Returns its rows, and the excess of the first.
     pub fn take(&mut self, list: usize, block: &mut Columns) -> (u32, u32) {
         let start = list * self.stride;
-        let [rows, distinct] = [&mut self.ends, &mut self.word_ends]
-            .map(|ends| start..std::mem::replace(&mut ends[list], start as u32) as usize);
+        let empty = |ends: &mut Ends| start..std::mem::replace(&mut ends[list], start as u32) as usize;
+        let (rows, distinct) = (empty(&mut self.ends), empty(&mut self.word_ends));
         // The first column is dropped when its digits are used up.
-        let used_up = self.columns.len() - self.layout.columns(self.level + 1);
-        let columns = self.columns[used_up..].iter().map(|column| &column[rows.clone()]);
+        let used_up = self.rests.len() + 1 - self.layout.phrase_columns(self.level + 1);
+        let rests = self.rests.iter_mut().map(|(rests, ends)| &rests[empty(ends)]);
+        let phrases = [&self.phrases[rows.clone()]].into_iter().chain(rests).skip(used_up);
+        let places = self.places.get(rows.clone()).unwrap_or_default();
         let words = self.words.iter().map(|words| &words[distinct.clone()]);
-        chunk::pack(
-            block,
-            &self.excess[rows.clone()],
-            columns.chain(words),
-            chunk::sparse(self.layout, self.level + 1),
-            &self.marks[list],
-        );
+        chunk::pack(block, &self.excess[rows.clone()], phrases.chain([places]).chain(words), &self.marks[list]);
         self.marks[list].clear();
         (rows.len() as u32, self.excess[start])
     }
 }
 
-/// Moves values to their places, less their lowest `shift` bits.
+/// A word with its first `len` bits set, or all.
 #[inline(always)]
-fn scatter<T: Copy + std::ops::Shr<u32, Output = T>>(values: &[T], places: &[u32], out: &mut [T], shift: u32) {
-    for (&value, &place) in values.iter().zip(places) {
-        out[place as usize] = value >> shift;
-    }
+fn first_bits(len: usize) -> u64 {
+    u64::MAX >> (GROUP - len.min(GROUP))
+}
+
+/// Clears the lowest set bit of a word, and returns its number.
+#[inline(always)]
+fn take_lowest(word: &mut u64) -> usize {
+    std::mem::replace(word, *word & word.wrapping_sub(1)).trailing_zeros() as usize % GROUP
 }

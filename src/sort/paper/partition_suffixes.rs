@@ -7,8 +7,8 @@
 
 use super::arrays::{has_n, level_key};
 use super::chunk::{self, Chunk, Mark};
-use super::lists::Lists;
-use super::q_arrays::{Coder, roll};
+use super::lists::{Dealt, Lists};
+use super::q_arrays::{Coder, Roller};
 use crate::error::{Error, Result};
 use crate::sort::Work;
 use crate::store::proto::{Level, LevelBlock, StoredChunk};
@@ -85,7 +85,8 @@ fn correct_first_entries(work: &Work, level: usize, shares: &mut [Share]) {
         for (((links, to_first, after_last), carried), digit) in share.lists.iter_mut().zip(&mut carried).zip(0..) {
             if let Some(link) = links.first_mut().filter(|_| *to_first > 0) {
                 let digits = |pass: usize| last.get(pass).copied().unwrap_or(0);
-                let rolled = |pass: usize| roll(&layout.words, digit, pass.checked_sub(1).map(digits), digits(pass));
+                let rolled =
+                    |pass: usize| Roller::new(&layout.words).roll(digit, pass.checked_sub(1).map(digits), digits(pass));
                 link.first =
                     Some(Box::new((*carried.min(to_first), (0..layout.passes(level + 1)).map(rolled).collect())));
             }
@@ -107,7 +108,7 @@ struct Lane<'a> {
     next_chunk: StoredChunk,
     /// The chunk that is being dealt. Each of its words begins with that of the last distinct suffix before it.
     chunk: Chunk,
-    /// The block that is being filled: its excess, its places as the one column, its words and its samples, and B_l.
+    /// The block that is being filled: its excess, its places, its words and its samples, and B_l.
     block: Chunk,
     b: Vec<u8>,
     coder: Coder,
@@ -123,7 +124,7 @@ impl<'a> Lane<'a> {
             next_block: LevelBlock { lane: lane as u32, ..LevelBlock::default() },
             next_chunk: StoredChunk { lane: lane as u32, ..StoredChunk::default() },
             chunk: Chunk::default(),
-            block: Chunk { columns: vec![Vec::new()], ..Chunk::default() },
+            block: Chunk::default(),
             b: Vec::new(),
             coder: Coder::default(),
         }
@@ -143,12 +144,8 @@ impl<'a> Lane<'a> {
             self.deal(level, &mut share)?;
         }
         share.blocks.push(self.write_block(level)?);
-        for list in 0..self.lists.count() {
-            if self.lists.fill(list).0 {
-                self.put_away(level + 1, list, &mut share)?;
-            }
-            share.lists[list].2 = self.lists.least[list];
-        }
+        self.put_away(level + 1, 0, &mut share)?;
+        share.lists.iter_mut().zip(self.lists.least).for_each(|(list, least)| list.2 = least);
         self.chunks.close_file().map(|()| share)
     }
 
@@ -163,13 +160,13 @@ impl<'a> Lane<'a> {
         if let Some((0, digits)) = link.first.as_deref() {
             chunk.words.iter_mut().zip(digits).for_each(|(words, &digits)| words.push(digits));
         }
-        let (key, sparse) = (chunk::key(level, link.stored), chunk::sparse(self.work.layout, level));
+        let key = chunk::key(level, link.stored);
         match link.held {
             Some(held) => {
                 self.work.budget.pool.take(held, &mut columns.clear().bytes);
-                chunk.unpack(columns, sparse).ok_or_else(|| crate::store::damaged(Family::N, key, "is garbled"))?;
+                chunk.unpack(columns).ok_or_else(|| crate::store::damaged(Family::N, key, "is garbled"))?;
             }
-            None => columns.read(self.work.db, Family::N, key, |columns| chunk.unpack(columns, sparse))?,
+            None => columns.read(self.work.db, Family::N, key, |columns| chunk.unpack(columns))?,
         }
         link.first.inspect(|first| chunk.excess[0] = first.0);
         Ok(())
@@ -178,32 +175,19 @@ impl<'a> Lane<'a> {
     /// Deals the chunk to the lists, and adds it to the block.
     fn deal(&mut self, level: usize, share: &mut Share) -> Result<()> {
         let (chunk, first_row) = (std::mem::take(&mut self.chunk), self.b.len());
-        let (len, mut distinct, mut marks, mut samples) = (chunk.excess.len(), 0, &chunk.marks[..], Vec::new());
+        let (len, mut dealt) = (chunk.excess.len(), Dealt::default());
         self.b.resize(first_row + len, 0);
         for start in (0..len).step_by(self.lists.batch()) {
             let rows = start..len.min(start + self.lists.batch());
-            self.lists.deal(
-                &chunk,
-                rows.clone(),
-                &mut distinct,
-                &mut marks,
-                &mut self.b[first_row..][rows],
-                &mut samples,
-            );
-            for list in 0..self.lists.count() {
-                if self.lists.fill(list).1 {
-                    self.put_away(level + 1, list, share)?;
-                }
-            }
+            self.lists.deal(&chunk, rows.clone(), &mut dealt, &mut self.b[first_row..][rows]);
+            self.put_away(level + 1, self.lists.roomy(), share)?;
         }
-        let Chunk { excess, columns, words, marks } = &mut self.block;
+        let Chunk { excess, places, words, marks, .. } = &mut self.block;
         excess.extend_from_slice(&chunk.excess);
-        if self.work.layout.places.for_all {
-            columns[0].extend_from_slice(&chunk.columns[chunk.columns.len() - 1]);
-        }
+        places.extend_from_slice(&chunk.places);
         words.iter_mut().zip(&chunk.words).for_each(|(words, more)| words.extend_from_slice(&more[1..]));
-        marks.extend(samples.into_iter().map(|mark| Mark { row: first_row as u32 + mark.row, ..mark }));
-        if distinct > 0 {
+        marks.extend(dealt.samples.into_iter().map(|mark| Mark { row: first_row as u32 + mark.row, ..mark }));
+        if dealt.distinct > 0 {
             share.last_distinct = chunk.words.iter().map(|words| words.last().copied()).collect();
         }
         self.chunk = chunk;
@@ -211,14 +195,14 @@ impl<'a> Lane<'a> {
     }
 
     fn write_block(&mut self, level: usize) -> Result<LevelBlock> {
-        let (Chunk { excess, columns: places, words, marks }, layout) = (&self.block, self.work.layout);
+        let (Chunk { excess, places, words, marks, .. }, layout) = (&self.block, self.work.layout);
         let mut block = LevelBlock { rows: excess.len() as u32, distinct: words[0].len() as u32, ..self.next_block };
         let ([b_run, excess_run, n_run, q_run], key) = (&mut self.runs, level_key(level, &block, 0));
         let columns = &mut self.coder.columns;
         columns.clear().pack(&self.b).put(b_run, key, Effort::Entropy)?;
         columns.clear().pack(excess).put(excess_run, key, Effort::Stored)?;
         if has_n(layout) {
-            chunk::pack_marks(columns.clear().pack(&places[0]), marks);
+            chunk::pack_marks(columns.clear().pack(places), marks);
             columns.put(n_run, key, Effort::Entropy)?;
         }
         for (digits, pass) in words.iter().zip(1..).filter(|(digits, _)| !digits.is_empty()) {
@@ -232,20 +216,23 @@ impl<'a> Lane<'a> {
         Ok(block)
     }
 
-    /// Makes a chunk of `level` out of a list.
-    fn put_away(&mut self, level: usize, list: usize, share: &mut Share) -> Result<()> {
-        let columns = &mut self.coder.columns;
-        let (rows, first_excess) = self.lists.take(list, columns);
-        let (stored, held) = (StoredChunk { rows, ..self.next_chunk }, self.work.budget.pool.hold(&columns.bytes));
-        if held.is_none() {
-            columns.put(&mut self.chunks, chunk::key(level, stored), Effort::Stored)?;
-            self.next_chunk.number += 1;
+    /// Makes a chunk of `level` out of each list that has more than `len` entries.
+    fn put_away(&mut self, level: usize, len: usize, share: &mut Share) -> Result<()> {
+        let (columns, mut from) = (&mut self.coder.columns, 0);
+        while let Some(list) = self.lists.longer_than(len, from) {
+            let (rows, first_excess) = self.lists.take(list, columns);
+            let (stored, held) = (StoredChunk { rows, ..self.next_chunk }, self.work.budget.pool.hold(&columns.bytes));
+            if held.is_none() {
+                columns.put(&mut self.chunks, chunk::key(level, stored), Effort::Stored)?;
+                self.next_chunk.number += 1;
+            }
+            let (links, to_first, _) = &mut share.lists[list];
+            if links.is_empty() {
+                *to_first = first_excess;
+            }
+            links.push(Link { stored, held, first: None });
+            from = list + 1;
         }
-        let (links, to_first, _) = &mut share.lists[list];
-        if links.is_empty() {
-            *to_first = first_excess;
-        }
-        links.push(Link { stored, held, first: None });
         Ok(())
     }
 }

@@ -18,13 +18,28 @@ use crate::store::{Columns, Family};
 /// The class of a word whose ending is in the third column.
 const OTHER: u8 = 2;
 
-/// A suffix's digits for one pass once `digit` is put before it, given its digits for this pass and the one before.
-#[inline(always)]
-pub(super) fn roll(words: &Words, digit: u64, before: Option<u64>, own: u64) -> u64 {
-    let (bits, mask) = (words.digits.bits, words.digit_mask);
-    let incoming =
-        before.map_or(digit << (u64::BITS - bits), |before| (before & mask) << (bits * (words.step as u32 - 1)));
-    incoming | (own & mask) >> bits & mask | own & !mask
+/// The recurrence. It has copies of what it needs of [`Words`], so that they stay in registers.
+#[derive(Clone, Copy)]
+pub(super) struct Roller {
+    bits: u32,
+    digit_mask: u64,
+    /// The bits of all digits of a word but the last.
+    kept_bits: u32,
+}
+
+impl Roller {
+    pub fn new(words: &Words) -> Roller {
+        let bits = words.digits.bits;
+        Roller { bits, digit_mask: words.digit_mask, kept_bits: bits * (words.step as u32 - 1) }
+    }
+
+    /// A suffix's digits for one pass once `digit` is put before it, given its digits for this pass and the one before.
+    #[inline(always)]
+    pub fn roll(self, digit: u64, before: Option<u64>, own: u64) -> u64 {
+        let Roller { bits, digit_mask, kept_bits } = self;
+        let incoming = before.map_or(digit << (u64::BITS - bits), |before| (before & digit_mask) << kept_bits);
+        incoming | own >> bits & digit_mask | own & !digit_mask
+    }
 }
 
 /// Packs and unpacks blocks, and keeps the buffers for that.
@@ -67,29 +82,36 @@ impl Coder {
         let (words, [first_pass, own]) = (&layout.words, digits);
         let endings: Vec<u64> =
             (0..=words.digits.rare.len() as u16).map(|kind| ending(words, kind, level, pass)).collect();
-        let word = |first: u64, own: u64| own & words.digit_mask | endings[(first & !words.digit_mask) as usize];
-        let (Split { low_bits, endings: usual, carries }, first_word) =
-            (Split::new(words, level, pass), word(first_pass[0], own[0]));
-        self.digits.resize(own.len(), 0);
-        self.classes.resize(own.len(), 0);
-        self.others.resize(self.others.len().max(own.len()), 0);
-        let (mut before, mut others) = (first_word >> low_bits, 0);
-        vectorised(
+        let (Split { low_bits, endings: usual, carries }, mask) = (Split::new(words, level, pass), words.digit_mask);
+        let Coder { digits, classes, others, .. } = self;
+        // This first holds the words, after a copy of the first one.
+        others.resize(others.len().max(own.len() + 1), 0);
+        digits.resize(own.len(), 0);
+        classes.resize(own.len(), 0);
+        let (first_word, other_count) = vectorised(
             #[inline(always)]
             || {
-                let (outputs, other_endings) = (self.digits.iter_mut().zip(&mut self.classes), &mut self.others[..]);
-                for ((digits, class), (&first, &own)) in outputs.zip(first_pass.iter().zip(own)) {
-                    let word = word(first, own);
-                    let (high, low) = (word >> low_bits, word & ((1 << low_bits) - 1));
-                    *digits = high.wrapping_sub(std::mem::replace(&mut before, high) & carries);
-                    let is_other = (low != usual[0]) & (low != usual[1]);
-                    *class = u8::from(low != usual[0]) + u8::from(is_other);
-                    other_endings[others] = low;
-                    others += usize::from(is_other);
+                let (all, mut count) = (&mut others[..=own.len()], 0);
+                for ((word, &first), &own) in all[1..].iter_mut().zip(first_pass).zip(own) {
+                    *word = own & mask | endings[(first & !mask) as usize];
                 }
+                let (first_word, low_mask) = (all[1], (1 << low_bits) - 1);
+                all[0] = first_word;
+                for ((digits, class), (&before, &word)) in
+                    digits.iter_mut().zip(&mut *classes).zip(all.iter().zip(&all[1..]))
+                {
+                    *digits = (word >> low_bits).wrapping_sub(before >> low_bits & carries);
+                    let (is_first, is_second) = (word & low_mask == usual[0], word & low_mask == usual[1]);
+                    *class = u8::from(!is_first) + u8::from(!is_first & !is_second);
+                }
+                for (at, &class) in (1..all.len()).zip(&*classes) {
+                    all[count] = all[at] & low_mask;
+                    count += usize::from(class / OTHER);
+                }
+                (first_word, count)
             },
         );
-        self.columns.clear().pack(&self.digits).pack(&self.classes).pack(&self.others[..others]);
+        self.columns.clear().pack(&self.digits).pack(&self.classes).pack(&self.others[..other_count]);
         first_word
     }
 

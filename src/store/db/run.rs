@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::{Db, storage};
 use crate::error::Result;
+use crate::runtime::system;
 use crate::store::family::{Family, Key};
 use crate::store::frame::{self, Effort};
 use crate::store::sst::{self, SstWriter};
@@ -78,7 +79,12 @@ impl<'a> Run<'a> {
     /// Completes the open file and frees its buffers, which any number of threads can do at once.
     pub fn close_file(&mut self) -> Result<()> {
         self.blocks = 0;
-        self.file.take().map_or(Ok(()), |file| file.finish().map_err(storage))
+        let Some((file, path)) = self.file.take().zip(self.paths.last()) else { return Ok(()) };
+        file.finish().map_err(storage)?;
+        if !self.family.is_intermediate() {
+            system().begin_write_out(path);
+        }
+        Ok(())
     }
 
     pub fn finish(self) -> Result<()> {
