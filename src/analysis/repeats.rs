@@ -5,6 +5,8 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::Range;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::reads::Reads;
@@ -12,7 +14,7 @@ use crate::bwt::held::Pages;
 use crate::error::{Error, Result};
 use crate::query::{Index, example};
 use crate::runtime::cpu::prefetch;
-use crate::runtime::{Job, Resources};
+use crate::runtime::{Job, Resources, lock};
 
 /// A scan may always keep so many repeats, and spell so many symbols at once.
 const LEAST_KEPT: usize = 16;
@@ -20,6 +22,8 @@ const LEAST_KEPT: usize = 16;
 const SPELLING_BYTES: usize = 80;
 /// A row in the three lists of a step of LF, whose vectors may be half empty.
 const WALKER_BYTES: usize = 32;
+/// The rows whose LCP values are compared with the least length at once.
+const CHUNK_ROWS: usize = 16;
 
 /// Which repeats [`Index::repeats`] gives. `RepeatOptions::default()` asks for all.
 #[derive(Clone, Debug, Default)]
@@ -107,41 +111,55 @@ struct Best {
     heap: BinaryHeap<Interval>,
     most: usize,
     after: Option<Interval>,
-    /// No shorter interval can be among them.
+    /// No shorter interval is wanted.
     least_length: u32,
 }
 
 impl Best {
-    fn offer(&mut self, interval: Interval) {
-        if interval.length.0 < self.least_length || Some(interval) <= self.after {
-            return;
+    /// Takes the intervals that a scan has found before `row`. Returns the least length that its later ones need.
+    fn offer(&mut self, intervals: &mut Vec<Interval>, row: u64) -> u32 {
+        for interval in intervals.drain(..).filter(|&interval| Some(interval) > self.after) {
+            if self.heap.len() < self.most {
+                self.heap.push(interval);
+            } else if let Some(mut worst) = self.heap.peek_mut().filter(|worst| interval < **worst) {
+                *worst = interval;
+            }
         }
-        if self.heap.len() == self.most {
-            self.heap.pop();
-        }
-        self.heap.push(interval);
-        // Intervals of one length come in the order of their rows, so one that only ties with the worst comes too late.
-        if let Some(worst) = self.heap.peek().filter(|_| self.heap.len() == self.most) {
-            self.least_length = worst.length.0 + 1;
-        }
+        // Intervals of one length never overlap, so one that ends later than the worst also begins later.
+        let worst = self.heap.peek().filter(|_| self.heap.len() == self.most);
+        worst.map_or(self.least_length, |worst| worst.length.0 + u32::from(worst.first_row < row))
     }
 }
 
-/// Scans the rows of the reads. In a store with both strands, those are the marked ones or those with an even DA.
-fn scan(reads: &Reads, marks: Option<&[AtomicU64]>, mut best: Best, job: &Job) -> Result<Vec<Interval>> {
+/// Scans the rows of the reads. The suffixes that begin with one symbol are a task, as no interval reaches beyond them.
+fn scan(reads: &Reads, marks: Option<&[AtomicU64]>, best: Best, job: &Job) -> Result<Vec<Interval>> {
+    let (table, best) = (&reads.index.store.table, Mutex::new(best));
+    let tasks = table.counts.iter().scan(0, |end, count| Some(std::mem::replace(end, *end + count)..*end));
+    job.phase("scanning the LCP", table.blocks(), 0.8);
+    job.each(tasks.skip(1), |rows| scan_rows(reads, rows, marks, &best, job))?;
+    Ok(std::mem::take(&mut lock(&best).heap).into_sorted_vec())
+}
+
+/// In a store with both strands, the rows of the reads are the marked ones or those with an even DA.
+fn scan_rows(
+    reads: &Reads,
+    rows: Range<u64>,
+    marks: Option<&[AtomicU64]>,
+    best: &Mutex<Best>,
+    job: &Job,
+) -> Result<()> {
     let (table, mut reader) = (&reads.index.store.table, reads.index.store.rows());
-    let (mut bwt, mut lcp, mut da) = (Vec::new(), Vec::new(), Vec::new());
-    // The length, first row and first number of each interval that has not ended. Numbers count the rows of the reads.
+    let (mut bwt, mut lcp, mut da, mut found) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    // The length, first row and first number of each interval that has not ended. Numbers count the rows that are looked at.
     let mut open: Vec<(u32, u64, u64)> = Vec::new();
     // The last row and its code, and the number of the last row whose code differed from the one before or was `$`.
     let (mut last_row, mut last_code, mut last_change) = (0, 0, 0);
     let (mut number, mut shared) = (0, 0);
-    let mut step = |row: u64, code: u8, shared: u32| {
-        let shared = if shared < best.least_length { 0 } else { shared };
+    let mut step = |row: u64, code: u8, shared: u32, found: &mut Vec<Interval>| {
         let mut first = (last_row, number.max(1) - 1);
         while let Some((length, first_row, first_number)) = open.pop_if(|(length, ..)| *length > shared) {
             if last_change > first_number {
-                best.offer(Interval { length: Reverse(length), first_row, occurrences: number - first_number });
+                found.push(Interval { length: Reverse(length), first_row, occurrences: number - first_number });
             }
             first = (first_row, first_number);
         }
@@ -151,27 +169,42 @@ fn scan(reads: &Reads, marks: Option<&[AtomicU64]>, mut best: Best, job: &Job) -
         last_change = std::hint::select_unpredictable((code == 0) | (code != last_code), number, last_change);
         (last_row, last_code, number) = (row, code, number + 1);
     };
-    job.phase("scanning the LCP", table.blocks(), 0.8);
-    for block in 0..table.blocks() {
+    let (block_len, mut ended) = (u64::from(table.block_len), rows.start);
+    for block in rows.start / block_len..rows.end.div_ceil(block_len) {
+        let least = lock(best).offer(&mut found, ended);
+        if table.tally.as_ref().is_some_and(|tally| least > tally.lcp_max) {
+            break;
+        }
         job.advance(1)?;
         reader.bwt(block, &mut bwt)?;
         reader.lcp(block, &mut lcp)?;
         if reads.stride == 2 && marks.is_none() {
             reader.da(block, &mut da)?;
         }
-        for (at, (row, (&code, &lcp))) in table.rows_of(block).zip(bwt.iter().zip(&lcp)).enumerate() {
-            shared = lcp.min(shared);
-            let of_a_read = match marks {
-                Some(marks) => marks[(row / 64) as usize].load(Relaxed) >> (row % 64) & 1 == 1,
-                None => da.get(at).is_none_or(|string| string.is_multiple_of(2)),
-            };
-            if of_a_read {
-                step(row, code, std::mem::replace(&mut shared, u32::MAX));
+        let first = table.rows_of(block).start;
+        let (start, end) = (rows.start.saturating_sub(first) as usize, lcp.len().min((rows.end - first) as usize));
+        for start in (start..end).step_by(CHUNK_ROWS) {
+            let mut chunk = start..end.min(start + CHUNK_ROWS);
+            // If no row of a chunk shares enough with the one before it, only its last can lie in an interval.
+            if lcp[chunk.clone()].iter().fold(true, |short, &lcp| short & (lcp < least)) {
+                chunk.start = chunk.end - 1;
+            }
+            for (at, row) in chunk.map(|at| (at, first + at as u64)) {
+                shared = if lcp[at] < least { 0 } else { lcp[at].min(shared) };
+                let of_a_read = match marks {
+                    Some(marks) => marks[(row / 64) as usize].load(Relaxed) >> (row % 64) & 1 == 1,
+                    None => da.get(at).is_none_or(|string| string.is_multiple_of(2)),
+                };
+                if of_a_read {
+                    step(row, bwt[at], std::mem::replace(&mut shared, u32::MAX), &mut found);
+                }
             }
         }
+        ended = first + end as u64;
     }
-    step(table.rows, 0, 0);
-    Ok(best.heap.into_sorted_vec())
+    step(rows.end, 0, 0, &mut found);
+    lock(best).offer(&mut found, rows.end);
+    Ok(())
 }
 
 /// A bit for each row of a store with both strands, set for the suffixes of the reads. It walks each read backward.

@@ -31,6 +31,7 @@ mod string_writer;
 mod strings;
 mod table;
 mod tally;
+mod temporary;
 mod tuning;
 
 /// The records of `proto/store.proto`.
@@ -60,6 +61,7 @@ pub(crate) use snapshot::Snapshot;
 pub(crate) use string_writer::{StringWriter, Task, composition};
 pub(crate) use strings::{Array, ArrayReader, StringReader};
 pub(crate) use table::{RANK_GROUP, SAMPLE_EVERY, TableReader};
+pub(crate) use temporary::Temporary;
 
 /// The newest version of the format that this library reads. It writes the oldest that can hold the index.
 pub(crate) const FORMAT_VERSION: u32 = 3;

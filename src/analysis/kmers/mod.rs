@@ -1,26 +1,23 @@
 //! Counting k-mers, for any k.
 //!
-//! A list needs the k-mers' symbols, which the arrays do not hold, so it is counted from the stored text: `windows`
-//! packs the k-mers and `table` counts as many of them as fit, pass after pass. `spectrum` reads the LCP instead.
+//! A list needs the k-mers' symbols, which the arrays do not hold, so `count` takes them from the stored text in one pass.
+//! `windows` packs them, `groups` brings equal ones together, `table` counts them and `sorted` puts them in order.
+//! `spectrum` reads the LCP instead where it can.
 
+mod count;
+mod groups;
+mod sorted;
 mod spectrum;
 mod table;
 mod windows;
-
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-use std::collections::binary_heap::PeekMut;
 
 use super::reads::Reads;
 use crate::error::{Error, Result};
 use crate::query::{Index, example};
 use crate::runtime::{Event, Job, Resources};
+use count::Wanted;
 pub(crate) use spectrum::spectrum;
-use table::Counted;
 use windows::{Selection, Windows};
-
-/// The list checks for a stop after so many k-mers.
-const CHECK_EVERY: u64 = 1 << 14;
 
 /// Which k-mers [`Index::kmers`] and [`Index::spectrum`] count. Start from `KmerOptions::default()`.
 #[derive(Clone, Debug, Default)]
@@ -105,32 +102,13 @@ pub(crate) fn list(index: &Index, k: usize, options: &KmerOptions, job: &Job, ea
         return Ok(());
     }
     let windows = Windows::new(&reads, k, Selection::kmers(options.canonical));
-    let mut counts = vec![0; if options.by_input { reads.inputs().len() } else { 1 }];
-    let (mut kmer, mut listed) = (Vec::new(), 0u64);
-    table::count(&reads, &windows, options.by_input, job, |mut shards| {
-        job.each(&mut shards, Counted::sort)?;
-        let mut rests: Vec<_> = shards.iter().map(Counted::entries).collect();
-        let firsts = rests.iter_mut().enumerate().filter_map(|(shard, rest)| Some(Reverse((rest.next()?, shard))));
-        let mut heads: BinaryHeap<_> = firsts.collect();
-        while let Some(&Reverse((first, _))) = heads.peek() {
-            while let Some(mut head) = heads.peek_mut().filter(|head| head.0.0.same_key(first)) {
-                let Reverse((entry, shard)) = *head;
-                counts[entry.input()] = entry.count();
-                match rests[shard].next() {
-                    Some(next) => *head = Reverse((next, shard)),
-                    None => _ = PeekMut::pop(head),
-                }
-            }
-            if options.admits(counts.iter().sum()) {
-                windows.spell(first.key(), &mut kmer);
-                each(&kmer, &counts)?;
-            }
-            counts.fill(0);
-            listed += 1;
-            if listed.is_multiple_of(CHECK_EVERY) {
-                job.check()?;
-            }
+    let (columns, mut kmer) = (if options.by_input { reads.inputs().len() } else { 1 }, Vec::new());
+    let (sorted, _) = count::count(&reads, &windows, Wanted::Keys { by_input: options.by_input }, job)?;
+    sorted.merge(columns, job, |key, counts| {
+        if !options.admits(counts.iter().sum()) {
+            return Ok(());
         }
-        Ok(())
+        windows.spell(key, &mut kmer);
+        each(&kmer, counts)
     })
 }

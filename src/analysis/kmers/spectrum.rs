@@ -3,11 +3,11 @@
 //! The occurrences of a k-mer are a run of rows whose LCP values, but for the first, are at least k. The arrays cannot
 //! tell which runs stand for a window with N, or for a palindrome. Those are few, and are counted from the text.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
+use super::KmerOptions;
+use super::count::{Bins, Tally, Wanted, count};
 use super::windows::{Selection, Windows};
-use super::{KmerOptions, table};
 use crate::analysis::reads::Reads;
 use crate::error::{Error, Result};
 use crate::query::Index;
@@ -17,11 +17,6 @@ use crate::store::encoding::bit_plane;
 
 /// The blocks of the LCP that a thread takes at a time.
 const SHARE_BLOCKS: u64 = 128;
-/// Counts below this are tallied in an array before they go to the map.
-const COMMON_COUNTS: usize = 1024;
-
-/// The number of distinct k-mers for each count.
-type Bins = BTreeMap<u64, u64>;
 
 /// [`Index::spectrum`] within a job.
 pub(crate) fn spectrum(index: &Index, k: usize, options: &KmerOptions, job: &Job) -> Result<Vec<(u64, u64)>> {
@@ -43,16 +38,14 @@ pub(crate) fn spectrum(index: &Index, k: usize, options: &KmerOptions, job: &Job
 }
 
 fn from_text(reads: &Reads, k: usize, selection: Selection, job: &Job) -> Result<Bins> {
-    let mut bins = Bins::new();
-    table::count(reads, &Windows::new(reads, k, selection), false, job, |shards| {
-        let tallies = job.each(shards, |shard| {
-            let mut tally = Tally::new();
-            shard.entries().for_each(|entry| tally.add(entry.count()));
-            Ok(tally.into_bins())
-        })?;
-        add_up(&mut bins, tallies);
+    let (sorted, tallies) = count(reads, &Windows::new(reads, k, selection), Wanted::Counts, job)?;
+    let mut rest = Tally::new();
+    sorted.merge(1, job, |_, counts| {
+        rest.add(counts[0]);
         Ok(())
     })?;
+    let mut bins = rest.into_bins();
+    add_up(&mut bins, tallies.into_iter().map(Tally::into_bins).collect());
     Ok(bins)
 }
 
@@ -145,28 +138,4 @@ fn take_away(bins: &mut Bins, count: u64, distinct: u64) -> Result<()> {
     let bin = bins.entry(count).or_default();
     *bin = bin.checked_sub(distinct).ok_or_else(|| Error::Damaged("the LCP does not agree with the strings".into()))?;
     Ok(())
-}
-
-struct Tally {
-    common: Vec<u64>,
-    rare: Bins,
-}
-
-impl Tally {
-    fn new() -> Tally {
-        Tally { common: vec![0; COMMON_COUNTS], rare: Bins::new() }
-    }
-
-    #[inline(always)]
-    fn add(&mut self, count: u64) {
-        match self.common.get_mut(count as usize) {
-            Some(bin) => *bin += 1,
-            None => *self.rare.entry(count).or_default() += 1,
-        }
-    }
-
-    fn into_bins(mut self) -> Bins {
-        self.rare.extend((0..).zip(self.common).filter(|&(_, distinct)| distinct > 0));
-        self.rare
-    }
 }

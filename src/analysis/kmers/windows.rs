@@ -1,7 +1,5 @@
 //! The k-mers of a read as keys: words that compare as the k-mers do, with the first symbol in the highest bits.
 
-use std::ops::RangeInclusive;
-
 use crate::analysis::reads::Reads;
 use crate::error::Result;
 
@@ -38,14 +36,20 @@ pub(super) struct Windows {
     values: [u8; 256],
 }
 
-/// One thread's buffers.
+/// Symbols as words, the first in the highest bits and with one more word at the end, from which keys are cut.
 #[derive(Default)]
-pub(super) struct Buffers {
-    values: Vec<u8>,
+pub(super) struct Packed {
     forward: Vec<u64>,
+    /// The reverse complement of all those words but the last, if the selection needs it.
     reverse: Vec<u64>,
-    picked: Vec<u32>,
-    key: Vec<u64>,
+}
+
+impl Packed {
+    /// The 64 bits from a given one on.
+    #[inline(always)]
+    pub fn bits(&self, first: usize) -> u64 {
+        bits_at(&self.forward, first)
+    }
 }
 
 impl Windows {
@@ -68,38 +72,36 @@ impl Windows {
         kmer.truncate(self.k);
     }
 
-    /// Calls `each` with the key of every selected window of `piece` whose first word is in `firsts`.
-    ///
-    /// `words` is [`Windows::words`], which a caller can make a constant.
+    /// Whether the keys are all the k-mers of DNA or RNA.
+    pub fn are_kmers_of_bases(&self) -> bool {
+        self.bases.is_some() && self.selection != Selection::Palindromes
+    }
+
+    /// Calls `each` with stretches of `piece`, of at least `k` symbols, that have all its selected windows. If keys have
+    /// two bits a symbol, the stretches have those in place of the symbols, and `values` is their buffer.
     #[inline(always)]
-    pub fn each_key(
+    pub fn each_stretch(
         &self,
-        words: usize,
         piece: &[u8],
-        firsts: RangeInclusive<u64>,
-        buffers: &mut Buffers,
-        mut each: impl FnMut(&[u64]) -> Result<()>,
+        values: &mut Vec<u8>,
+        mut each: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
         if self.selection == Selection::Ambiguous {
-            return self.each_ambiguous_stretch(piece, |stretch| {
-                self.keys_of::<8>(words, stretch, &firsts, buffers, &mut each)
-            });
+            return self.each_ambiguous_stretch(piece, each);
         }
         if self.bases.is_none() {
-            return self.keys_of::<8>(words, piece, &firsts, buffers, &mut each);
+            return each(piece);
         }
-        let mut values = std::mem::take(&mut buffers.values);
         values.clear();
         values.extend(piece.iter().map(|&symbol| self.values[usize::from(symbol)]));
         let mut start = 0;
         while start + self.k <= values.len() {
             let end = memchr::memchr(NO_BASE, &values[start..]).map_or(values.len(), |at| start + at);
             if end - start >= self.k {
-                self.keys_of::<2>(words, &values[start..end], &firsts, buffers, &mut each)?;
+                each(&values[start..end])?;
             }
             start = end + 1;
         }
-        buffers.values = values;
         Ok(())
     }
 
@@ -122,75 +124,75 @@ impl Windows {
         Ok(())
     }
 
-    /// [`Windows::each_key`] for at least `k` values of `BITS` bits, none of which is left out.
+    /// Packs what [`Windows::each_stretch`] gives.
     #[inline(always)]
-    fn keys_of<const BITS: usize>(
-        &self,
-        words: usize,
-        values: &[u8],
-        firsts: &RangeInclusive<u64>,
-        Buffers { forward, reverse, picked, key, .. }: &mut Buffers,
-        each: &mut impl FnMut(&[u64]) -> Result<()>,
-    ) -> Result<()> {
-        let (last, selection) = (values.len() - self.k, self.selection);
-        let both = matches!(selection, Selection::Canonical | Selection::Palindromes);
-        pack::<BITS>(values, forward);
-        // The reverse complement is packed with the padding of the last word in front.
-        let padding = (64 / BITS - values.len() % (64 / BITS)) % (64 / BITS);
-        if both {
-            reverse.clear();
-            reverse.extend(forward.iter().rev().skip(1).map(|&word| !reverse_pairs(word)).chain([0]));
+    pub fn pack(&self, stretch: &[u8], packed: &mut Packed) {
+        if self.bases.is_none() {
+            return self.take_bytes(stretch, packed);
         }
-        let last_mask = u64::MAX << (64 * words - BITS * self.k);
-        let word = |packed: &[u64], symbol: usize, number: usize| {
-            let (at, shift) = (BITS * symbol / 64 + number, BITS * symbol % 64);
-            let bits = packed[at] << shift | packed[at + 1] >> 1 >> (63 - shift);
-            if number + 1 == words { bits & last_mask } else { bits }
-        };
-        let mirror = |start: usize| padding + last - start;
+        // The product gathers the two low bits of four bytes in its highest byte.
+        let four = |values: &[u8; 4]| u64::from(u32::from_le_bytes(*values).wrapping_mul(0x4010_0401) >> 24);
+        self.fill(stretch, packed, |values: &[u8; 32]| {
+            values.as_chunks().0.iter().fold(0, |word, values| word << 8 | four(values))
+        });
+    }
 
-        // Picking the windows first spares a mispredicted branch for each when a pass takes only some of the keys.
-        picked.resize(picked.len().max(last + 1), 0);
-        let (mut count, least, width) = (0, *firsts.start(), firsts.end() - firsts.start());
-        for start in 0..last + 1 {
-            let ahead = word(forward, start, 0);
-            let back = if both { word(reverse, mirror(start), 0) } else { ahead };
-            let possible = selection != Selection::Palindromes || ahead == back;
-            picked[count] = start as u32;
-            count += usize::from(possible & (ahead.min(back).wrapping_sub(least) <= width));
+    /// Takes symbols that are packed already, the first in the highest bits of the first byte.
+    #[inline(always)]
+    pub fn take_bytes(&self, bytes: &[u8], packed: &mut Packed) {
+        self.fill(bytes, packed, |bytes| u64::from_be_bytes(*bytes));
+    }
+
+    #[inline(always)]
+    fn fill<const N: usize>(&self, bytes: &[u8], packed: &mut Packed, word: impl Fn(&[u8; N]) -> u64) {
+        let (Packed { forward, reverse }, (whole, rest), mut last) = (packed, bytes.as_chunks(), [0; N]);
+        last[..rest.len()].copy_from_slice(rest);
+        forward.clear();
+        forward.extend(whole.iter().map(&word));
+        forward.extend([word(&last), 0]);
+        if self.has_both_strands() {
+            reverse.clear();
+            reverse.extend(forward.iter().rev().skip(1).map(|&word| !reverse_pairs(word)));
+            reverse.push(0);
         }
-        key.resize(words, 0);
-        let key = &mut key[..words];
-        for start in picked[..count].iter().map(|&start| start as usize) {
+    }
+
+    #[inline(always)]
+    fn has_both_strands(&self) -> bool {
+        matches!(self.selection, Selection::Canonical | Selection::Palindromes)
+    }
+
+    /// Returns a function that writes the key of the window at a symbol of `packed`, and says whether it is selected.
+    #[inline(always)]
+    pub fn cutter(&self, Packed { forward, reverse }: &Packed) -> impl Fn(usize, &mut [u64]) -> bool {
+        let (bits, both) = (if self.bases.is_some() { 2 } else { 8 }, self.has_both_strands());
+        let (last_mask, last_start) =
+            (u64::MAX << (64 * self.words - bits * self.k), (64 * (forward.len() - 1)).wrapping_sub(bits * self.k));
+        let (forward, reverse, palindromes) = (&forward[..], &reverse[..], self.selection == Selection::Palindromes);
+        #[inline(always)]
+        move |start, key| {
             // The first word in which the two strands differ decides which is the lesser.
-            let (mut differs, mut reversed) = (false, false);
+            let (mut differs, mut reversed, words) = (false, false, key.len());
             for (number, slot) in key.iter_mut().enumerate() {
-                let ahead = word(forward, start, number);
-                let back = if both { word(reverse, mirror(start), number) } else { ahead };
+                let mask = if number + 1 == words { last_mask } else { u64::MAX };
+                let ahead = bits_at(forward, bits * start + 64 * number) & mask;
+                let back = if both { bits_at(reverse, last_start - bits * start + 64 * number) & mask } else { ahead };
+                if palindromes && ahead != back {
+                    return false;
+                }
                 reversed |= !differs & (back < ahead);
                 differs |= back != ahead;
                 *slot = std::hint::select_unpredictable(reversed, back, ahead);
             }
-            if !(differs && selection == Selection::Palindromes) {
-                each(key)?;
-            }
+            true
         }
-        Ok(())
     }
 }
 
-/// Replaces `packed` with the values, the first in the highest bits, and then one more word.
 #[inline(always)]
-fn pack<const BITS: usize>(values: &[u8], packed: &mut Vec<u64>) {
-    let word = |values: &[u8]| values.iter().fold(0, |word, &value| word << BITS | u64::from(value));
-    let whole = values.chunks_exact(64 / BITS);
-    let rest = whole.remainder();
-    packed.clear();
-    packed.extend(whole.map(word));
-    if !rest.is_empty() {
-        packed.push(word(rest) << (64 - BITS * rest.len()));
-    }
-    packed.push(0);
+fn bits_at(words: &[u64], first: usize) -> u64 {
+    let (low, high) = (words[first / 64 + 1], words[first / 64]);
+    ((u128::from(high) << 64 | u128::from(low)) << (first % 64) >> 64) as u64
 }
 
 /// Reverses the order of a word's pairs of bits.

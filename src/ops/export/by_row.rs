@@ -6,13 +6,11 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use tempfile::TempDir;
-
 use super::Encoder;
 use crate::bwt::invert::{Inverter, Piece};
-use crate::error::{IoContext, Result};
+use crate::error::Result;
 use crate::runtime::Job;
-use crate::store::{Buckets, Db, Draft, Existing, Sender, Shape, Snapshot, put, take};
+use crate::store::{Buckets, Db, Sender, Shape, Snapshot, Temporary, put, take};
 
 /// The rows that are encoded at a time.
 const CHUNK_ROWS: usize = 1 << 15;
@@ -27,7 +25,7 @@ pub(super) struct ByRow<'a> {
     /// The memory for each array.
     room: usize,
     /// Made when an array first needs it, and never committed. The draft is closed before its folder is removed.
-    temporary: OnceLock<(Draft, TempDir)>,
+    temporary: OnceLock<Temporary>,
 }
 
 /// Takes the value of each row, in any order.
@@ -126,13 +124,11 @@ impl<'a> ByRow<'a> {
     }
 
     fn temporary_db(&self) -> Result<&Db> {
-        if let Some((draft, _)) = self.temporary.get() {
-            return Ok(draft.db());
+        if let Some(temporary) = self.temporary.get() {
+            return Ok(temporary.db());
         }
-        let folder = tempfile::Builder::new().prefix("bwtdb-export-").tempdir();
-        let folder = folder.cannot("make a folder in", &std::env::temp_dir())?;
-        let draft = Draft::begin(folder.path(), Existing::Replace, self.job)?;
-        Ok(self.temporary.get_or_init(|| (draft, folder)).0.db())
+        let temporary = Temporary::new("bwtdb-export-", self.job)?;
+        Ok(self.temporary.get_or_init(|| temporary).db())
     }
 }
 
