@@ -7,6 +7,8 @@ use std::path::PathBuf;
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a call failed. Each message names the cause and, where there is one, the remedy.
+///
+/// A message names an option by its field, as in `` `both_strands` `` or `` `format=npy` ``.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -38,7 +40,7 @@ pub enum Error {
     #[error("{}", not_built(.0))]
     NotBuilt(&'static str),
     /// The memory budget is too small for the job.
-    #[error("{reason} needs more memory: use --memory {}M or more", needed.div_ceil(1 << 20))]
+    #[error("{reason} needs more memory: use `memory={}M` or more", needed.div_ceil(1 << 20))]
     #[non_exhaustive]
     Memory {
         /// What does not fit.
@@ -53,7 +55,7 @@ pub enum Error {
     #[error("{} is unfinished: run the command that began it again to complete it", .0.display())]
     Unfinished(PathBuf),
     /// The path holds a finished store, and replacing it was not asked for.
-    #[error("{} already holds an index: use --force to replace it", .0.display())]
+    #[error("{} already holds an index: use `force` to replace it", .0.display())]
     Exists(PathBuf),
     /// Another process is writing to the store.
     #[error("{} is being written by another process", .0.display())]
@@ -79,16 +81,33 @@ pub enum Error {
     /// The caller asked the job to stop.
     #[error("interrupted")]
     Interrupted,
+    /// The caller's own callback failed. [`Error::callback`] makes it, and `downcast` gives the error back.
+    #[error(transparent)]
+    Callback(Box<dyn std::error::Error + Send + Sync>),
 }
 
 fn not_built(array: &str) -> String {
     match array {
-        "qualities" => "this index has no qualities: build it with --qualities to keep them".into(),
-        _ => format!("this index has no {} array: build it with --{array} to store one", array.to_uppercase()),
+        "qualities" => "this index has no qualities: build it with `qualities` to keep them".into(),
+        _ => format!("this index has no {} array: build it with `{array}` to store one", array.to_uppercase()),
     }
 }
 
 impl Error {
+    /// Wraps an error of the caller's, with which a callback can end the call that it was given to.
+    ///
+    /// ```
+    /// use std::io::Write;
+    ///
+    /// fn list(index: &bwtdb::Index, out: &mut std::fs::File) -> bwtdb::Result<()> {
+    ///     let write = |kmer: &[u8], _: &[u64]| out.write_all(kmer).map_err(bwtdb::Error::callback);
+    ///     index.kmers(31, &Default::default(), &Default::default(), write)
+    /// }
+    /// ```
+    pub fn callback(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        Self::Callback(cause.into())
+    }
+
     /// Wraps a system error, telling a full disk from the rest.
     pub(crate) fn io(action: impl Into<String>, cause: io::Error) -> Self {
         let action = action.into();

@@ -3,10 +3,11 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use indicatif::{HumanBytes, HumanCount};
+use indicatif::HumanCount;
 use serde_json::{Map, Value, json};
 
 use super::text::{self, Cell, Symbol};
+use crate::runtime::Size;
 use crate::{BuildOptions, Info, InputInfo, Pairing};
 
 /// The width of the histogram's longest bar.
@@ -157,7 +158,7 @@ fn write_figures(info: &Info, out: &mut impl Write) -> io::Result<()> {
     }
     writeln!(out, "\nsize")?;
     for &(name, bytes) in info.array_bytes.iter().chain(&[("total", total_bytes(info))]) {
-        let (size, bits) = (HumanBytes(bytes).to_string(), 8.0 * per_symbol(bytes, info));
+        let (size, bits) = (Size(bytes).to_string(), 8.0 * per_symbol(bytes, info));
         writeln!(out, "  {name:<14}{size:>15} {bits:>7.2} bits a symbol")?;
     }
     Ok(())

@@ -5,6 +5,7 @@ mod ask;
 mod build;
 mod export;
 mod extract;
+mod flags;
 mod grow;
 mod info;
 mod join;

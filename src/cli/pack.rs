@@ -1,10 +1,9 @@
 use std::io::IsTerminal;
 use std::path::PathBuf;
 
-use indicatif::HumanBytes;
-
 use super::Usage;
 use super::resources::ResourceArgs;
+use crate::runtime::Size;
 use crate::runtime::output::is_stdout;
 use crate::{PackOptions, Packed};
 
@@ -44,6 +43,6 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         .resources
         .run("no archive was made", |resources| crate::pack(&args.store, &args.output, &options, resources))?;
     let bits = 8.0 * archive_bytes as f64 / symbols as f64;
-    args.resources.tell(format_args!("done: {}, {bits:.3} bits a symbol", HumanBytes(archive_bytes)));
+    args.resources.tell(format_args!("done: {}, {bits:.3} bits a symbol", Size(archive_bytes)));
     Ok(())
 }

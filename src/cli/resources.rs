@@ -3,12 +3,12 @@
 use std::time::Instant;
 
 use anyhow::Context;
-use indicatif::{HumanBytes, HumanCount};
+use indicatif::HumanCount;
 
 use super::progress::Progress;
 use super::{say, signals};
 use crate::runtime::memory::{self, Limit};
-use crate::runtime::{Job, system};
+use crate::runtime::{Job, Size, system};
 use crate::{Error, Resources, Summary};
 
 /// A size with no unit that is below this was surely not meant in bytes.
@@ -46,7 +46,7 @@ impl ResourceArgs {
         if let Some(bytes) = self.memory {
             resources = resources.memory(bytes);
             if let Some(Limit { source, bytes: limit, .. }) = Limit::tightest().filter(|limit| limit.bytes < bytes) {
-                let limit = HumanBytes(limit);
+                let limit = Size(limit);
                 self.tell(format_args!("--memory is more than {source} of {limit}: a large job may run out"));
             }
         }
@@ -65,10 +65,10 @@ impl ResourceArgs {
     /// The memory budget, and where it came from.
     fn budget(&self) -> String {
         match (self.memory, memory::default_budget()) {
-            (Some(bytes), _) => HumanBytes(bytes).to_string(),
-            (None, (bytes, None)) => format!("{}, the default", HumanBytes(bytes)),
+            (Some(bytes), _) => Size(bytes).to_string(),
+            (None, (bytes, None)) => format!("{}, the default", Size(bytes)),
             (None, (bytes, Some(limit))) => {
-                format!("{}, chosen to fit {} of {}", HumanBytes(bytes), limit.source, HumanBytes(limit.bytes))
+                format!("{}, chosen to fit {} of {}", Size(bytes), limit.source, Size(limit.bytes))
             }
         }
     }
@@ -87,9 +87,9 @@ impl ResourceArgs {
             HumanCount(strings),
             HumanCount(symbols),
             start.elapsed().as_secs_f64(),
-            HumanBytes(system().peak_memory()),
+            Size(system().peak_memory()),
             self.budget(),
-            HumanBytes(store_bytes),
+            Size(store_bytes),
         ));
         Ok(())
     }

@@ -41,11 +41,11 @@ pub(super) fn has_made_way() -> bool {
     *lock(&STATUS) == Status::GivenUp
 }
 
-/// Prints a line on standard error.
+/// Prints a line on standard error, with flags in place of the library's options.
 pub(super) fn say(line: std::fmt::Arguments) {
     let status = &mut *lock(&STATUS);
     erase(status);
-    write(&format!("{line}\n"));
+    write(&super::flags::spelled(&format!("{line}\n")));
 }
 
 /// Prints a warning, which `--quiet` does not silence.

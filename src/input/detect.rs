@@ -22,12 +22,12 @@ pub(super) fn binary_format(bytes: &mut Ahead, chosen: Option<InputFormat>) -> R
     match chosen {
         None | Some(InputFormat::Bam | InputFormat::Sam) if head.starts_with(bam::MAGIC) => Ok(Some(InputFormat::Bam)),
         Some(_) if head.starts_with(bam::MAGIC) => {
-            Err(Fault::Foreign("this is a BAM file: leave out --input-format".into()))
+            Err(Fault::Foreign("this is a BAM file: leave out `input_format`".into()))
         }
         None if head.starts_with(NUMPY_MAGIC) => Ok(Some(InputFormat::Msbwt)),
         None | Some(InputFormat::Fmd) if head.starts_with(fmd::MAGIC) => Ok(Some(InputFormat::Fmd)),
         Some(other) if other != InputFormat::Lines && head.starts_with(fmd::MAGIC) => {
-            Err(Fault::Foreign("this is an FMD file: leave out --input-format".into()))
+            Err(Fault::Foreign("this is an FMD file: leave out `input_format`".into()))
         }
         Some(format) if format.is_bwt() => Ok(chosen),
         _ => Ok(None),
@@ -47,7 +47,7 @@ pub(super) fn format(text: &mut Text, path: &Path, chosen: Option<InputFormat>) 
         (Some(InputFormat::Bam), false) if head.is_empty() => return Ok(None),
         (Some(InputFormat::Bam), false) => return Err(Fault::Foreign("this is not a BAM file".into())),
         (Some(InputFormat::Fasta | InputFormat::Fastq), true) => {
-            return Err(Fault::Foreign("this is a SAM file: leave out --input-format".into()));
+            return Err(Fault::Foreign("this is a SAM file: leave out `input_format`".into()));
         }
         (Some(_), _) => return Ok(chosen),
         (None, false) => {}
@@ -56,7 +56,7 @@ pub(super) fn format(text: &mut Text, path: &Path, chosen: Option<InputFormat>) 
         if head.contains(&0) {
             let cause = "this is binary data, not FASTA, FASTQ or lines of text";
             return Err(Fault::Foreign(format!(
-                "{cause} (--input-format lines reads it anyway, and bwt imports a BWT)"
+                "{cause} (`input_format=lines` reads it anyway, and bwt imports a BWT)"
             )));
         }
         if !has_sequence_suffix(path) {
@@ -69,7 +69,7 @@ pub(super) fn format(text: &mut Text, path: &Path, chosen: Option<InputFormat>) 
         Some(b'@') => Ok(Some(InputFormat::Fastq)),
         Some(_) => Err(text.unexpected(
             "the '>' or '@' header that the file's name promises \
-             (--input-format lines reads one string a line)",
+             (`input_format=lines` reads one string a line)",
         )),
     }
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 use super::decompress::WindowTooLarge;
 use super::{Room, is_stdin};
 use crate::error::Error;
+use crate::runtime::Size;
 
 pub(super) enum Fault {
     Io(io::Error),
@@ -44,8 +45,7 @@ impl Fault {
             }
             Self::Io(cause) => match cause.downcast::<WindowTooLarge>() {
                 Ok(WindowTooLarge(size)) => {
-                    let mib = size.div_ceil(1 << 20);
-                    return memory(format!("its decompression window of {mib} MiB"), size);
+                    return memory(format!("its decompression window of {}", Size(size)), size);
                 }
                 Err(cause) => cause.to_string(),
             },

@@ -57,7 +57,7 @@ pub(crate) const MAX_STRING: usize = 2_000_000_000;
 pub(crate) const MAX_NAME: usize = 4 << 20;
 /// Longest line of any kind, in bytes: the longest string with a blank after every symbol.
 const MAX_LINE: u64 = 2 * MAX_STRING as u64;
-const NO_QUALITIES: &str = "no qualities, but an index built with --qualities needs them for every read";
+const NO_QUALITIES: &str = "no qualities, but an index built with `qualities` needs them for every read";
 
 /// How the strings of an input file are laid out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

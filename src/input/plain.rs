@@ -46,7 +46,7 @@ impl Parser {
             self.shape = self.shape.after(&line).map_err(|format| {
                 Fault::Bad(format!(
                     "this looks like {format}, but the file does not start with a header: remove \
-                     what is above the first one, or use --input-format lines to index every line"
+                     what is above the first one, or use `input_format=lines` to index every line"
                 ))
             })?;
         }

@@ -7,6 +7,7 @@ use super::record::Record;
 use super::symbols::{all, is_quality};
 use super::text::Text;
 use super::{MAX_NAME, alignment};
+use crate::runtime::Size;
 
 /// The fields that every record has. The last two are the sequence and the quality.
 const FIELDS: usize = 11;
@@ -88,7 +89,7 @@ impl Parser {
             found @ ..FIELDS => Err(Fault::Bad(format!("the line has {found} of the {FIELDS} fields of SAM"))),
             _ if length > most => Err(Fault::NoRoom(length / 2)),
             _ if memchr(b'\t', line).is_some_and(|name| name > MAX_NAME - "/1".len()) => {
-                Err(Fault::Bad(format!("the name is over the limit of {} MiB", MAX_NAME >> 20)))
+                Err(Fault::Bad(format!("the name is over the limit of {}", Size(MAX_NAME as u64))))
             }
             _ => Ok(()),
         }

@@ -56,7 +56,7 @@ impl Summary {
                  skipped {secondary} secondary and {supplementary} supplementary records{dropped}"
             )
         });
-        alignments.into_iter().chain(rules.dna.then(|| format!("--dna changed {changed} symbols"))).collect()
+        alignments.into_iter().chain(rules.dna.then(|| format!("`dna` changed {changed} symbols"))).collect()
     }
 
     /// What the user should look into. Each warning is meant to follow the file's name.
@@ -79,16 +79,16 @@ impl Summary {
         );
         warn(rules.qualities && self.has_flags && self.strings > 0, &self.losses());
         if let Some(kind) = self.looks_like {
-            warn(true, &format!("this looks like {kind}. Each line is indexed; --input-format lines silences this"));
+            warn(true, &format!("this looks like {kind}. Each line is indexed; `input_format=lines` silences this"));
         }
         warn(
             rules.both_strands && matches!(self.content, Content::Other | Content::Mixed),
-            "--both-strands adds reverse complements, which mean nothing for proteins or text: \
+            "`both_strands` adds reverse complements, which mean nothing for proteins or text: \
              not all of this is DNA or RNA",
         );
         warn(
             self.md5.is_some() && self.original.is_none(),
-            "too much lies between two records to be kept within --memory, so the file cannot be given back byte for byte",
+            "too much lies between two records to be kept within `memory`, so the file cannot be given back byte for byte",
         );
         warnings
     }

@@ -8,6 +8,7 @@ use super::ahead::Ahead;
 use super::fault::{Fault, excerpt};
 use super::symbols::is_blank;
 use super::{MAX_LINE, MAX_NAME};
+use crate::runtime::Size;
 
 pub(super) const HEAD: usize = 64 << 10;
 /// A byte-order mark. Files joined with `cat` have one at the start of a later line.
@@ -145,8 +146,7 @@ impl Text {
         self.bytes.consume(1);
         self.rest_of_line(|piece| {
             if name.len() + piece.len() > MAX_NAME {
-                let mib = MAX_NAME >> 20;
-                return Err(Fault::Bad(format!("a header or comment is over the limit of {mib} MiB")));
+                return Err(Fault::Bad(format!("a header or comment is over the limit of {}", Size(MAX_NAME as u64))));
             }
             // A run of zeros left by a crash would otherwise hide the records that it replaced.
             if memchr(0, piece).is_some() {

@@ -143,7 +143,7 @@ impl BuildOptions {
             }
             (.., Some(_)) if self.keep_intermediates => "a part cannot keep its intermediate arrays".into(),
             (.., part) if self.prepare && (part.is_some() || self.keep_intermediates) => {
-                "--prepare serves all parts: it takes neither --part nor --keep-intermediates".into()
+                "`prepare` serves all parts: it takes neither `part` nor `keep_intermediates`".into()
             }
             _ => return Ok(()),
         }))

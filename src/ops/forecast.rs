@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::runtime::{Event, Job};
+use crate::runtime::{Event, Job, Size};
 use crate::store::proto::{Checkpoint, Manifest};
 
 /// From about this length on, the cuts are ordered by doubling.
@@ -25,7 +25,7 @@ pub(super) fn forecast_disk(store: &Path, state: &Checkpoint, job: &Job) {
     job.tell(Event::Note(&format!(
         "{} strings, {symbols} symbols; expect a peak of {} on disk",
         all.strings,
-        in_units(peak)
+        Size(peak)
     )));
     if let Ok(disk) = rustix::fs::statvfs(store)
         && let free = disk.f_bavail.saturating_mul(disk.f_frsize)
@@ -33,15 +33,8 @@ pub(super) fn forecast_disk(store: &Path, state: &Checkpoint, job: &Job) {
     {
         job.tell(Event::Warning(&format!(
             "only {} are free at {}: the build may not fit",
-            in_units(free),
+            Size(free),
             store.display()
         )));
     }
-}
-
-/// A size in the largest binary unit that it fills.
-fn in_units(bytes: u64) -> String {
-    let power = (bytes.max(1).ilog2() / 10).min(4);
-    let unit = ["B", "KiB", "MiB", "GiB", "TiB"][power as usize];
-    format!("{:.2} {unit}", bytes as f64 / (1u64 << (10 * power)) as f64)
 }

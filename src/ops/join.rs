@@ -119,7 +119,7 @@ impl Found {
         } else if self.whole.collection != other.whole.collection || self.whole.table != other.whole.table {
             Some("were built from different inputs".into())
         } else if self.part.step != other.part.step {
-            Some(format!("were built with different options: --step {} and {}", self.part.step, other.part.step))
+            Some(format!("were built with different options: `step` is {} and {}", self.part.step, other.part.step))
         } else {
             (self.part.number == other.part.number).then(|| format!("are both part {}", self.part.number))
         }
@@ -198,8 +198,8 @@ mod tests {
             (&["one", "one"], "are both part 1"),
             (&["one", "three"], "in 2 and in 3 parts"),
             (&["one", "other"], "different inputs"),
-            (&["one", "da"], "different options: --da"),
-            (&["one", "step"], "different options: --step"),
+            (&["one", "da"], "different options: `da`"),
+            (&["one", "step"], "different options: `step`"),
             (&["one", "whole"], "whole is a whole index"),
         ] {
             let parts = names.iter().map(|name| folder.path().join(name));

@@ -24,5 +24,5 @@ pub(crate) fn check(path: &Path, batches: &[Batch], writes_lines: bool) -> Resul
         }
         _ => return Ok(()),
     };
-    Err(Error::Invalid(format!("{} {what}: choose another name, or use --force to replace it", path.display())))
+    Err(Error::Invalid(format!("{} {what}: choose another name, or use `force` to replace it", path.display())))
 }

@@ -77,11 +77,11 @@ fn check(from: &Snapshot, asked: &BuildOptions) -> Result<()> {
         order: if given.order.is_empty() { order.clone() } else { given.order },
     };
     let difference = from.options.difference(&with_given);
-    let difference = difference.or((asked.step.is_some() && asked.step != step).then(|| "--step".into()));
+    let difference = difference.or((asked.step.is_some() && asked.step != step).then(|| "`step`".into()));
     Err(Error::Invalid(match difference {
         Some(option) => format!("the input was prepared with other options: {option}"),
         None if asked.prepare => "the input is a prepared store already".into(),
-        None if asked.keep_intermediates => "--keep-intermediates needs the reads, not a prepared store".into(),
+        None if asked.keep_intermediates => "`keep_intermediates` needs the reads, not a prepared store".into(),
         None => return Ok(()),
     }))
 }
@@ -136,8 +136,8 @@ mod tests {
         testing::build(&prepared, &[b"GATTACA".to_vec()], &options, &resources).unwrap();
         let with = |options| crate::build(&store, [&prepared], &options, &resources).err();
         for (error, expected) in [
-            (with(BuildOptions { sa: true, ..Default::default() }), "other options: --sa"),
-            (with(BuildOptions { step: Some(2), ..Default::default() }), "other options: --step"),
+            (with(BuildOptions { sa: true, ..Default::default() }), "other options: `sa`"),
+            (with(BuildOptions { step: Some(2), ..Default::default() }), "other options: `step`"),
             (with(options.clone()), "prepared store already"),
             (crate::join(&store, [&prepared], &Default::default(), &resources).err(), "is only prepared"),
             (Snapshot::open(&prepared).err(), "is only prepared"),

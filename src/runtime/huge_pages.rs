@@ -21,7 +21,7 @@ pub(crate) struct HugePages<T> {
 impl<T: Pod> HugePages<T> {
     pub fn new(len: usize) -> Result<HugePages<T>> {
         let map = memmap2::MmapMut::map_anon(len * size_of::<T>());
-        let map = map.map_err(|cause| Error::io("cannot get the memory that --memory allows", cause))?;
+        let map = map.map_err(|cause| Error::io("cannot get the memory that `memory` allows", cause))?;
         super::system().prefer_huge_pages(&map);
         Ok(HugePages { map: Arc::new(map.into()), start: 0, len, item: PhantomData })
     }

@@ -10,6 +10,7 @@ mod profile;
 mod progress;
 mod resources;
 mod scratch;
+mod size;
 mod system;
 
 pub(crate) use huge_pages::HugePages;
@@ -20,4 +21,5 @@ pub(crate) use profile::Profile;
 pub(crate) use resources::Tweaks;
 pub use resources::{Event, Resources};
 pub(crate) use scratch::Scratch;
+pub(crate) use size::Size;
 pub(crate) use system::system;

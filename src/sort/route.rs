@@ -28,7 +28,7 @@ impl std::fmt::Display for Route {
                 let (passes, step) = (counted(*passes, "pass", "passes"), counted(*step, "symbol", "symbols"));
                 write!(f, "the paper's algorithm, {passes} of {step}")
             }
-            Route::Prepared => f.write_str("prepared for `bwtdb build --part`"),
+            Route::Prepared => f.write_str("prepared for a build with `part`"),
             Route::Joined { parts } => write!(f, "{} joined", counted(*parts, "part", "parts")),
             Route::United { unions } => {
                 write!(f, "merged in {}, with no old suffixes sorted again", counted(*unions, "step", "steps"))

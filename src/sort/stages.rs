@@ -57,7 +57,7 @@ impl<'a> Request<'a> {
         let longest = self.strings.longest;
         if self.keep_intermediates && longest >= MOST_LEVELS {
             return Err(Error::Invalid(format!(
-                "--keep-intermediates is for strings of under {MOST_LEVELS} symbols, and one has {longest}: leave it out"
+                "`keep_intermediates` is for strings of under {MOST_LEVELS} symbols, and one has {longest}: leave it out"
             )));
         }
         let is_quick =
@@ -65,7 +65,7 @@ impl<'a> Request<'a> {
         let uncut = self.keep_intermediates || self.step.is_some_and(is_quick);
         if self.step.is_some() && !uncut {
             job.tell(Event::Note(&format!(
-                "--step is for short strings, and one has {longest} symbols: it is not used"
+                "`step` is for short strings, and one has {longest} symbols: it is not used"
             )));
         }
         let step = self.step.filter(|_| uncut).unwrap_or(u32::MAX);

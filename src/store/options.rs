@@ -12,13 +12,13 @@ impl Options {
     /// The flags in which two sets of options differ, if they do.
     pub fn difference(&self, other: &Options) -> Option<String> {
         let flags = [
-            ("--keep-case", self.keep_case != other.keep_case),
-            ("--dna", self.dna != other.dna),
-            ("--order", self.order != other.order),
-            ("--both-strands", self.both_strands != other.both_strands),
-            ("--da", self.da != other.da),
-            ("--sa", self.sa != other.sa),
-            ("--qualities", self.qualities != other.qualities),
+            ("`keep_case`", self.keep_case != other.keep_case),
+            ("`dna`", self.dna != other.dna),
+            ("`order`", self.order != other.order),
+            ("`both_strands`", self.both_strands != other.both_strands),
+            ("`da`", self.da != other.da),
+            ("`sa`", self.sa != other.sa),
+            ("`qualities`", self.qualities != other.qualities),
         ];
         let differing: Vec<&str> = flags.into_iter().filter_map(|(flag, differs)| differs.then_some(flag)).collect();
         (!differing.is_empty()).then(|| differing.join(", "))

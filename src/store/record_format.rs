@@ -20,7 +20,7 @@ impl RecordFormat {
     pub fn check(self, collection: &Collection) -> Result<()> {
         match self {
             RecordFormat::Fasta if collection.composition[usize::from(b'>')] > 0 => {
-                Err(Error::Invalid("the strings hold '>', which FASTA cannot: use --format lines".into()))
+                Err(Error::Invalid("the strings hold '>', which FASTA cannot: use `format=lines`".into()))
             }
             RecordFormat::Fastq if !collection.qualities => Err(Error::NotBuilt("qualities")),
             _ => Ok(()),

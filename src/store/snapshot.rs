@@ -64,10 +64,7 @@ impl Snapshot {
 
     /// The error for a prepared store that is given for something else.
     pub fn only_prepared(&self) -> Error {
-        Error::Invalid(format!(
-            "{} is only prepared: give it as the input to `bwtdb build --part`",
-            self.path.display()
-        ))
+        Error::Invalid(format!("{} is only prepared: give it as the input to a build with `part`", self.path.display()))
     }
 
     /// Opens a whole index, a part of one or a prepared store.

@@ -15,7 +15,7 @@ fn the_default_budget_fits_a_limit_on_address_space() {
     shell.env_remove("BWTDB_SYSTEM");
     let ran = shell.args(["-c", script, env!("CARGO_BIN_EXE_bwtdb")]).current_dir(sandbox.path("")).output().unwrap();
     let log = String::from_utf8_lossy(&ran.stderr);
-    assert!(ran.status.success() && log.contains("memory budget: 228.00 MiB, chosen to fit `ulimit -v`"), "{log}");
+    assert!(ran.status.success() && log.contains("memory budget: 228 MiB, chosen to fit `ulimit -v`"), "{log}");
 }
 
 #[test]

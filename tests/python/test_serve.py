@@ -138,7 +138,7 @@ def test_bad_requests_say_what_is_valid(serve, pb):
     for call, request, code, words in [
         (index.Get, pb.GetRequest(start=3, end=2), Code.OUT_OF_RANGE, "reversed"),
         (index.Get, pb.GetRequest(end=2**64 - 1), Code.OUT_OF_RANGE, "0..5"),
-        (index.Get, pb.GetRequest(arrays=[pb.ARRAY_DA]), Code.FAILED_PRECONDITION, "--da"),
+        (index.Get, pb.GetRequest(arrays=[pb.ARRAY_DA]), Code.FAILED_PRECONDITION, "`da`"),
         (index.Get, pb.GetRequest(arrays=[99]), Code.INVALID_ARGUMENT, "ARRAY_BWT"),
         (index.Get, pb.GetRequest(terminator=ord("A")), Code.INVALID_ARGUMENT, "also a symbol"),
         (index.Get, pb.GetRequest(terminator=256), Code.INVALID_ARGUMENT, "0 to 255"),

@@ -47,14 +47,14 @@ impl KmerOptions {
             return Err(Error::Invalid("the least count is greater than the greatest".into()));
         }
         if self.canonical {
-            reads.require_nucleotides("--canonical")?;
+            reads.require_nucleotides("`canonical`")?;
         }
         if reads.bases.is_some() && reads.index.alphabet().iter().any(|symbol| b"acgtu".contains(symbol)) {
-            job.tell(Event::Warning("k-mers with a lower-case base are left out: build with --dna to count them"));
+            job.tell(Event::Warning("k-mers with a lower-case base are left out: build with `dna` to count them"));
         }
         if reads.mixed {
             job.tell(Event::Warning(
-                "k-mers with U are left out, as the reads have T too: build with --dna to count them",
+                "k-mers with U are left out, as the reads have T too: build with `dna` to count them",
             ));
         }
         let longest = reads.index.store.collection.longest;

@@ -13,6 +13,8 @@ use crate::query::Index;
 use crate::runtime::cpu::vectorised;
 use crate::runtime::{Event, Job};
 
+/// Ends the warning about a pattern that was probably meant as a file of patterns.
+pub(crate) const NAMES_A_FILE: &str = "; it is the name of a file";
 /// What locating one row takes: its interval, its walk, its place and its match.
 const ROW_BYTES: usize = 128;
 /// Walking from a row to its place takes about as long as comparing a pattern with so many windows of the text.
@@ -40,11 +42,11 @@ impl<'a> Matcher<'a> {
         let reads = Reads::of(index, job)?;
         let mut rules = vec![Rules::new(&reads, options, Strand::Forward)];
         if options.reverse_complement {
-            reads.require_nucleotides("--reverse-complement")?;
+            reads.require_nucleotides("`reverse_complement`")?;
             rules.push(Rules::new(&reads, options, Strand::Reverse));
         }
         if options.iupac {
-            reads.require_nucleotides("--iupac")?;
+            reads.require_nucleotides("`iupac`")?;
         }
         let foreign = std::array::from_fn(|byte| {
             let matches_nothing = rules.iter().all(|rules| rules.differs[byte] == [0b11; 256]);
@@ -68,14 +70,14 @@ impl<'a> Matcher<'a> {
         }
         let (index, is_code) = (self.reads.index, !b"ACGTU".contains(&symbol.to_ascii_uppercase()));
         let fate = if index.store.options.dna && is_code && index.alphabet().contains(&b'N') {
-            "which counts as N in a store built with --dna"
+            "which counts as N in a store built with `dna`"
         } else {
             "which no string of the index has"
         };
         let advice = if str::from_utf8(pattern).is_ok_and(|name| Path::new(name).is_file()) {
-            "; to read patterns from that file, use --file"
+            NAMES_A_FILE
         } else if self.reads.bases.is_some() && !self.options.iupac && is_code && bases_of(symbol).is_some() {
-            "; to read it as an ambiguity code, use --iupac"
+            "; to read it as an ambiguity code, use `iupac`"
         } else {
             ""
         };

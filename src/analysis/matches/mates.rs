@@ -98,7 +98,7 @@ impl<'a> MateFinder<'a> {
     ) -> Result<Vec<u64>> {
         if let Some(partner) = partner.filter(|_| input.naming.nameless) {
             return Err(Error::Invalid(format!(
-                "--mates cannot pair {} with {}: their reads have no names, and different ones have been removed",
+                "`mates` cannot pair {} with {}: their reads have no names, and different ones have been removed",
                 input.name, partner.name
             )));
         }
@@ -129,7 +129,7 @@ impl<'a> MateFinder<'a> {
             others => format!("{others} other reads have its name"),
         };
         Err(Error::Invalid(format!(
-            "--mates finds no mate for \"{word}\" of {} (string {string}): {cause}",
+            "`mates` finds no mate for \"{word}\" of {} (string {string}): {cause}",
             input.name
         )))
     }
@@ -138,7 +138,7 @@ impl<'a> MateFinder<'a> {
 impl PairedInput {
     fn unpaired(&self) -> Error {
         Error::Invalid(format!(
-            "--mates needs paired reads, but {} has no partner and is not interleaved: the two files of a pair must \
+            "`mates` needs paired reads, but {} has no partner and is not interleaved: the two files of a pair must \
              have the same names in the same order, or else no names and equally many reads",
             self.name
         ))

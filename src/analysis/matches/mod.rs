@@ -12,7 +12,7 @@ use super::Strand;
 use crate::error::Result;
 use crate::query::{Index, example};
 use crate::runtime::{Job, Resources};
-pub(crate) use matcher::Matcher;
+pub(crate) use matcher::{Matcher, NAMES_A_FILE};
 pub(crate) use read_set::ReadSet;
 
 /// What counts as a match. Start from `SearchOptions::default()`, which asks for exact matches on the given strand.

@@ -119,7 +119,7 @@ pub(crate) fn overlaps(
         return Err(Error::Invalid("the least length must be at least 1".into()));
     }
     if options.reverse_complement {
-        reads.require_nucleotides("--reverse-complement")?;
+        reads.require_nucleotides("`reverse_complement`")?;
     }
     // Each thread holds both strands of a second read. They get an eighth of the budget, and a mebibyte in any case.
     let streamed = 2 * job.threads as u64 * index.store.collection.longest;

@@ -87,7 +87,7 @@ fn a_chosen_format_must_fit() {
     for file in forms(&ALIGNMENTS) {
         assert_eq!(outcome_as(&file, "in", chosen(InputFormat::Bam)), "AACGT|TNCC|CRT|");
         assert_eq!(outcome_as(&file, "in", chosen(InputFormat::Sam)), "AACGT|TNCC|CRT|");
-        assert!(outcome_as(&file, "in", chosen(InputFormat::Fastq)).contains("AM file: leave out --input-format"));
+        assert!(outcome_as(&file, "in", chosen(InputFormat::Fastq)).contains("AM file: leave out `input_format`"));
     }
     assert!(outcome_as(">a\nAC\n", "in", chosen(InputFormat::Bam)).contains("not a BAM file"));
     assert!(outcome_as("@a\nAC\n+\nII\n", "in", chosen(InputFormat::Sam)).contains("1 of the 11 fields"));

@@ -22,15 +22,15 @@ pub(super) fn encoder<'a>(index: &'a Index, rows: &Range<u64>, job: &Job) -> Res
     if !index.alphabet().iter().all(|symbol| known.any(|known| known == symbol)) {
         return Err(Error::Invalid(format!(
             "the fmd format needs symbols of ACGTN in that order, and this index has \"{}\": \
-             build it with --dna --order ACGTN, and for ropebwt3's searches with --both-strands",
+             build it with `dna` `order=ACGTN`, and for ropebwt3's searches with `both_strands`",
             index.alphabet().escape_ascii()
         )));
     }
     if *rows != (0..index.positions()) {
-        return Err(Error::Invalid("the fmd format holds a whole BWT: leave out --range".into()));
+        return Err(Error::Invalid("the fmd format holds a whole BWT: leave out `range`".into()));
     }
     if !index.store.options.both_strands {
-        job.tell(Event::Warning("ropebwt3's mem and sw need both strands: for them, build with --both-strands"));
+        job.tell(Event::Warning("ropebwt3's mem and sw need both strands: for them, build with `both_strands`"));
     }
 
     job.phase("measuring the runs", rows.end, 0.3);

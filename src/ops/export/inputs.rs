@@ -19,7 +19,7 @@ impl InputsFormat {
         let count = store::inputs(&index.store.batches).count();
         if self == InputsFormat::Digits && count > 10 {
             return Err(Error::Invalid(format!(
-                "one digit can number 10 inputs, and this index has {count}: use --inputs-format raw"
+                "one digit can number 10 inputs, and this index has {count}: use `inputs_format=raw`"
             )));
         }
         Ok(())

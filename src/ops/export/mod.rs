@@ -114,23 +114,23 @@ impl ExportOptions {
         let has_runs = matches!(self.format, ExportFormat::Msbwt | ExportFormat::Fmd);
         let has_five_bytes = self.lcp.is_some() && self.lcp_bytes == 5 || self.da.is_some() && self.da_bytes == 5;
         let fault = if files == 0 {
-            "nothing to export: name a file for --bwt, --lcp, --da, --sa, --qualities or --inputs"
+            "nothing to export: name a file for `bwt`, `lcp`, `da`, `sa`, `qualities` or `inputs`"
         } else if self.files().filter(|path| output::is_stdout(path)).count() > 1 {
             "only one array can go to standard output"
         } else if ![1, 2, 4, 5].contains(&self.lcp_bytes) {
             "an LCP value takes 1, 2, 4 or 5 bytes"
         } else if self.lcp_cap.is_some() && self.lcp.is_none() {
-            "--lcp-cap needs a file for --lcp"
+            "`lcp_cap` needs a file for `lcp`"
         } else if ![4, 5, 8].contains(&self.da_bytes) {
             "a DA value takes 4, 5 or 8 bytes"
         } else if self.format == ExportFormat::Npy && has_five_bytes {
-            "NumPy has no integers of 5 bytes: choose another width, or --format raw"
+            "NumPy has no integers of 5 bytes: choose another width, or `format=raw`"
         } else if self.inputs_format != InputsFormat::Raw && self.inputs.is_none() {
-            "--inputs-format needs a file for --inputs"
+            "`inputs_format` needs a file for `inputs`"
         } else if has_runs && (self.bwt.is_none() || files > 1) {
             "the msbwt and fmd formats hold only the BWT: export the other arrays as raw or npy"
         } else if has_runs && self.terminator != b'$' {
-            "the msbwt and fmd formats have their own code for the terminator: leave out --terminator"
+            "the msbwt and fmd formats have their own code for the terminator: leave out `terminator`"
         } else {
             return Ok(());
         };
@@ -245,8 +245,8 @@ fn header(options: &ExportOptions, width: usize, rows: &Range<u64>) -> Vec<u8> {
 fn warn_of_name(path: &Path, format: ExportFormat, job: &Job) {
     let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
     let truth = match extension.to_str() {
-        Some("npy") if format == ExportFormat::Raw => "is a raw array, which NumPy cannot load: add --format npy",
-        Some("fmd") if format != ExportFormat::Fmd => "is not in the format that ropebwt3 loads: add --format fmd",
+        Some("npy") if format == ExportFormat::Raw => "is a raw array, which NumPy cannot load: add `format=npy`",
+        Some("fmd") if format != ExportFormat::Fmd => "is not in the format that ropebwt3 loads: add `format=fmd`",
         Some("gz" | "bgz" | "bz2" | "xz" | "zst" | "zip" | "npz") => {
             "is not compressed, whatever its name says: to compress it, export to - and pipe that on"
         }
@@ -285,9 +285,9 @@ fn check_width<T: Copy + Into<u64>>(array: &str, mut scan: Scan<T>, most: u64, w
         if let Some(value) = values.iter().map(|&value| most.min(value.into())).find(|&value| !fits(value, width)) {
             let enough = [2, 4].into_iter().find(|&width| fits(most, width)).unwrap_or(8);
             let or_cap =
-                if array == "lcp" { format!(", or --lcp-cap {}", u64::MAX >> (64 - 8 * width)) } else { String::new() };
+                if array == "lcp" { format!(", or `lcp_cap={}`", u64::MAX >> (64 - 8 * width)) } else { String::new() };
             return Err(Error::Invalid(format!(
-                "the {} value {value} does not fit --{array}-bytes {width}: the largest is {most}, so use --{array}-bytes {enough}{or_cap}",
+                "the {} value {value} does not fit `{array}_bytes={width}`: the largest is {most}, so use `{array}_bytes={enough}`{or_cap}",
                 array.to_uppercase()
             )));
         }

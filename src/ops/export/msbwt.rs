@@ -16,12 +16,12 @@ pub(super) fn encoder<'a>(index: &'a Index, rows: &Range<u64>, job: &Job) -> Res
     let alphabet = index.alphabet();
     if !alphabet.iter().all(|symbol| SYMBOLS[1..].contains(symbol)) || !alphabet.is_sorted() {
         return Err(Error::Invalid(format!(
-            "the msbwt format needs symbols of ACGNT in that order, and this index has \"{}\": build it with --dna and without --order",
+            "the msbwt format needs symbols of ACGNT in that order, and this index has \"{}\": build it with `dna` and without `order`",
             alphabet.escape_ascii()
         )));
     }
     if *rows != (0..index.positions()) {
-        return Err(Error::Invalid("the msbwt format holds a whole BWT: leave out --range".into()));
+        return Err(Error::Invalid("the msbwt format holds a whole BWT: leave out `range`".into()));
     }
 
     job.phase("measuring the runs", rows.end, 0.5);

@@ -79,7 +79,7 @@ impl<'a> Inputs<'a> {
 /// Fails if a terminator is given for input that has none.
 pub(crate) fn check_terminator(format: Option<InputFormat>, terminator: Option<u8>) -> Result<()> {
     if terminator.is_some() && format != Some(InputFormat::Bwt) {
-        return Err(Error::Invalid("--terminator belongs to --input-format bwt".into()));
+        return Err(Error::Invalid("`terminator` belongs to `input_format=bwt`".into()));
     }
     Ok(())
 }

@@ -34,7 +34,7 @@ pub(crate) struct Pass {
 pub(crate) fn trace(store: &Snapshot) -> Result<Trace> {
     let Some(state) = &store.intermediates else {
         return Err(Error::Invalid(
-            "the store has no intermediate arrays that this version wrote: build it with --keep-intermediates".into(),
+            "the store has no intermediate arrays that this version wrote: build it with `keep_intermediates`".into(),
         ));
     };
     let passes = crate::sort::stages::passes(state);

@@ -102,11 +102,11 @@ fn takes_both_strands(strands: Strands, file: &str, rules: Rules, layout: Layout
              own and questions about both strands count twice. ropebwt keeps the order without -s and -r"
         ))),
         Strands::Alternating if rules.both_strands || layout.is_whole_index => job.tell(Event::Note(&format!(
-            "{file} holds both strands of each read: it is indexed as those reads with --both-strands"
+            "{file} holds both strands of each read: it is indexed as those reads with `both_strands`"
         ))),
         Strands::Alternating => {
             let cause = "it holds both strands of each read, as ropebwt writes by default, and they would count twice \
-                         in an index of one strand: build the index with --both-strands, or the BWT with ropebwt's -R";
+                         in an index of one strand: build the index with `both_strands`, or the BWT with ropebwt's -R";
             return Err(Error::Input { file: file.into(), cause: cause.into() });
         }
     }
@@ -137,7 +137,7 @@ fn survey<'a>(
             (Some(survey), None) => found = Some((order, survey)),
             (Some(_), Some((chosen, _))) => job.tell(Event::Warning(&format!(
                 "{file} is a BWT both if its symbols sort as {chosen} and as {other}, with different strings: \
-                 {chosen} was taken; if its writer meant the other, use --order {other}",
+                 {chosen} was taken; if its writer meant the other, use `order={other}`",
                 chosen = chosen.escape_ascii(),
                 other = order.escape_ascii()
             ))),
@@ -148,7 +148,7 @@ fn survey<'a>(
     }
     let Some((order, survey)) = found else {
         let tried: Vec<String> = orders.iter().map(|order| order.escape_ascii().to_string()).collect();
-        let advice = if is_plain { "; if its symbols sort otherwise, give their --order" } else { "" };
+        let advice = if is_plain { "; if its symbols sort otherwise, give their `order`" } else { "" };
         let cause = format!(
             "it is not the BWT of any strings: with the symbols in the order {}, some positions belong to no string{advice}",
             tried.join(" or ")
@@ -158,7 +158,7 @@ fn survey<'a>(
     if order != &alphabet[..] && layout.order.is_empty() {
         let order = order.escape_ascii();
         job.tell(Event::Note(&format!(
-            "{file} sorts as {order}; an index sorts that way only if built with --order {order}"
+            "{file} sorts as {order}; an index sorts that way only if built with `order={order}`"
         )));
     }
     Ok((bwt, survey))
@@ -235,7 +235,7 @@ impl Spool {
         let (rows, strings) = (self.counts.into_iter().fold(0, u64::saturating_add), count(self.terminator));
         if rows > 0 && strings == 0 {
             let other = USUAL_TERMINATORS.iter().find(|&&(byte, _)| count(byte) > 0 && self.format == InputFormat::Bwt);
-            let advice = other.map(|(_, typed)| format!("; try --terminator {typed}")).unwrap_or_default();
+            let advice = other.map(|(_, typed)| format!("; try `terminator={typed}`")).unwrap_or_default();
             return Err(format!("it is not a BWT: it has no terminator '{}'{advice}", self.terminator.escape_ascii()));
         }
         if self.terminator != b'\n' && count(b'\n') > 0 {

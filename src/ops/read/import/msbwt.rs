@@ -10,7 +10,7 @@ const SYMBOLS: &[u8] = b"$ACGNT";
 const LONGEST_HEADER: u32 = 10_000;
 
 pub(super) const NO_RUNS: &str = "it is a NumPy array, but not msbwt's runs or codes of $ACGNT; \
-     only what `export --format msbwt` and msbwt write can be read, and a raw BWT with --input-format bwt";
+     only what an export with `format=msbwt` and msbwt write can be read, and a raw BWT with `input_format=bwt`";
 
 /// Reads the header of a `.npy` file, and returns the number of bytes that it announces.
 pub(super) fn read_header(input: &mut dyn Read) -> io::Result<u64> {
@@ -24,7 +24,7 @@ pub(super) fn read_header(input: &mut dyn Read) -> io::Result<u64> {
     };
     let start = take(MAGIC.len() as u32 + 2)?;
     let Some(&[major @ 1..=3, _]) = start.strip_prefix(MAGIC) else {
-        return Err(refusal("it is not a NumPy file, as msbwt's are: for one byte a symbol, use --input-format bwt"));
+        return Err(refusal("it is not a NumPy file, as msbwt's are: for one byte a symbol, use `input_format=bwt`"));
     };
     let len = take(if major == 1 { 2 } else { 4 })?.iter().rfold(0, |len, &byte| len << 8 | u32::from(byte));
     let header = take(len.min(LONGEST_HEADER))?;

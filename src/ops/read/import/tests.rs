@@ -98,7 +98,7 @@ fn what_cannot_be_a_bwt_is_refused_with_its_cause() {
     let changed = |at: usize, bytes: &[u8]| [&good[..at], bytes, &good[at + bytes.len()..]].concat();
     let format = |input_format| BuildOptions { input_format, ..BuildOptions::default() };
     for (bytes, options, words) in [
-        (b"AACCTTGAA#T#A".to_vec(), plain(), "no terminator '$'; try --terminator '#'"),
+        (b"AACCTTGAA#T#A".to_vec(), plain(), "no terminator '$'; try `terminator='#'`"),
         (b"AACCTT\nGAA$T$A".to_vec(), plain(), "line feeds"),
         (Vec::new(), plain(), "empty"),
         (b"AACCTTGAA$T$A".to_vec(), format(Some(InputFormat::Msbwt)), "not a NumPy file"),
@@ -142,7 +142,7 @@ fn a_bwt_of_both_strands_makes_an_index_of_both_strands() {
     std::fs::write(&file, bwt(&both(&[b"GATTACA".to_vec()]), b"", b'$')).unwrap();
     let options = crate::AppendOptions { input_format: Some(InputFormat::Bwt), terminator: None };
     let refusal = crate::append(&store, [&file], &options, &Default::default()).unwrap_err().to_string();
-    assert!(refusal.contains("build the index with --both-strands"), "{refusal}");
+    assert!(refusal.contains("build the index with `both_strands`"), "{refusal}");
 }
 
 #[test]
