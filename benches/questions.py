@@ -2,7 +2,8 @@
 """Times the questions about ecoli30 beside the tools that people ask them of, and checks that the answers agree.
 
 It prints a Markdown table. Jellyfish, KMC, seqkit and sga are installed if they are missing; ropebwt3 is used if it is
-on the PATH. Everything runs on two threads, once.
+on the PATH, and Python and gRPC are timed if `./dev test` has installed them. Everything runs once, on two threads but
+for the counts, which have one. A row whose tool is "loaded" has only the time of the searches.
 """
 
 import argparse
@@ -10,22 +11,28 @@ import gzip
 import hashlib
 import itertools
 import os
+import random
 import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import datasets
-from measure import BenchError, Usage, measure, need, say
+from measure import BenchError, Command, Usage, measure, need, say
 from tools import ROOT, TARGET
 
 PACKAGES = {"jellyfish": "jellyfish", "kmc": "kmc", "seqkit": "seqkit", "sga": "sga"}
 # The reads of ecoli30 whose overlaps sga is timed on, and those of mix3 whose maximal matches are sought.
 SAMPLE = 100_000
 MIN_OVERLAP = 75
+PATTERNS = 1_000_000
+SMALL = "copies"
+PYTHON = TARGET / "venv/bin/python"
+# Long answers are compared by their digests.
+DIGEST = "md5sum < out > digest && mv digest out"
 
 # Brings the lines that a tool printed into a form that can be compared.
 Answer = Callable[[Iterable[str]], object]
@@ -68,15 +75,22 @@ class Peer:
     before: str = ""
     after: str = ""
     answer: Answer = in_any_order
+    # The command reports its own seconds on standard error, and perhaps its KiB.
+    is_loaded: bool = False
 
 
 @dataclass(frozen=True)
 class Question:
     title: str
-    # The arguments of bwtdb. The stores `one` and `both` hold ecoli30, and `sample` its first reads.
+    # The arguments of bwtdb. The stores `one` and `both` hold ecoli30, `sample` its first reads, and
+    # `small` 20 million symbols of another kind.
     arguments: str
     peers: tuple[Peer, ...] = ()
     answer: Answer = in_any_order
+    after: str = ""
+    resources: str = "--memory 256M --threads 2"
+    # The most that it should take: as a share of its first peer's time, or in seconds if it has no peer.
+    target: float | None = None
 
 
 def questions(probe: str) -> list[Question]:
@@ -100,26 +114,48 @@ def questions(probe: str) -> list[Question]:
     )
     locate = Peer("seqkit", f"seqkit locate -j 2 -m 2 -p {probe} reads.fq > out", answer=seqkit_places)
     grep = Peer("seqkit", f"seqkit grep -j 2 -s -p {probe} reads.fq > hits.fq", after="seqkit seq -s hits.fq > out")
+    dump = Peer(
+        "kmc",
+        f"{kmc.command} && kmc_tools -hp -t2 transform counts dump out",
+        after=f"kmc_tools -hp transform counts dump -s out && {DIGEST}",
+    )
+    batches = [Peer("genedex", "./genedex reads.fq patterns > out", after=DIGEST, is_loaded=True)] + [
+        Peer(way, f"{PYTHON} {ROOT}/benches/batch.py {way} ./bwtdb one patterns > out", after=DIGEST, is_loaded=True)
+        for way in ["python", "grpc"]
+    ]
+    roomy = Peer("bwtdb in 128M", "./bwtdb repeats small --top 10000 --memory 128M --threads 2 -q > out", after=DIGEST)
     return [
-        Question("Canonical 31-mer spectrum, both strands stored", "kmers both -k 31 -C --histogram", (kmc, histogram)),
-        Question("The same, one strand stored", "kmers one -k 31 -C --histogram", (histogram,)),
+        Question("Canonical 31-mer spectrum", "kmers one -k 31 -C --histogram", (kmc, histogram), target=1 / 3),
+        Question("The same, both strands stored", "kmers both -k 31 -C --histogram", (kmc,), target=1 / 3),
+        Question("List of canonical 31-mers", "kmers one -k 31 -C", (dump,), after=DIGEST, target=1),
         Question(
-            "List of canonical 31-mers",
-            "kmers one -k 31 -C",
-            (Peer("jellyfish", f"{jellyfish} dump -ct counts.jf > out"),),
+            f"Counts of {PATTERNS:,} 31-mers, half of them random",
+            "count one --file patterns",
+            tuple(batches),
+            after=DIGEST,
+            resources="--memory 256M --threads 1",
+            target=1.5,
         ),
         Question(
             "Places of a 31-mer, 2 mismatches, both strands", f"locate one {probe} -r -m 2", (locate,), columns(3, 2, 4)
         ),
         Question("Reads that hold a 31-mer", f"grep one {probe} -r --format lines", (grep,)),
-        Question(f"Maximal matches of {SAMPLE:,} reads, both strands stored", "mems both queries.fq", (ropebwt3,)),
-        Question("The same, one strand stored", "mems one queries.fq", (ropebwt3,)),
+        Question(f"Maximal matches of {SAMPLE:,} reads", "mems one queries.fq", (ropebwt3,), target=0.5),
+        Question("The same, both strands stored", "mems both queries.fq", (ropebwt3,), target=0.5),
         Question(
             f"Overlaps of {SAMPLE:,} reads, both strands", f"overlaps sample -l {MIN_OVERLAP} -r", (sga,), paf_overlaps
         ),
         Question("Overlaps of all reads, one strand", f"overlaps one -l {MIN_OVERLAP}"),
-        Question("The 100 longest repeats, one strand stored", "repeats one"),
-        Question("The same, both strands stored", "repeats both"),
+        Question("The 100 longest repeats", "repeats one", target=5),
+        Question("The same, both strands stored", "repeats both", target=5),
+        Question(
+            f"The 10,000 longest repeats of {SMALL}, in 64M",
+            "repeats small --top 10000",
+            (roomy,),
+            after=DIGEST,
+            resources="--memory 64M --threads 2",
+            target=1,
+        ),
     ]
 
 
@@ -137,7 +173,15 @@ def prepare(program: Path, data: Path, work: Path) -> str:
     queries = itertools.islice(fastq_records(datasets.get("mix3", data).path), SAMPLE)
     for name, records in [("sample.fq", sample), ("queries.fq", queries)]:
         (work / name).write_text("".join(map("".join, records)))
-    for store in ["one reads.fq", "both reads.fq --both-strands", "sample sample.fq"]:
+    rng, patterns = random.Random(1), []
+    for _, read, *_ in itertools.islice(
+        (record for record in fastq_records(reads) if "N" not in record[1]), PATTERNS // 2
+    ):
+        start = rng.randrange(len(read) - 31)
+        patterns += [read[start : start + 31], "".join(rng.choices("ACGT", k=31))]
+    (work / "patterns").write_text("\n".join(patterns) + "\n")
+    (work / "small.fa").symlink_to(datasets.get(SMALL, data).path)
+    for store in ["one reads.fq", "both reads.fq --both-strands", "sample sample.fq", "small small.fa"]:
         subprocess.run([program, "build", "--quiet", "-o", *store.split()], cwd=work, check=True)
     return sample[1000][1][20:51]
 
@@ -145,19 +189,61 @@ def prepare(program: Path, data: Path, work: Path) -> str:
 def ask(peer: Peer, work: Path) -> tuple[Usage, object]:
     say(peer.command)
     measure(["sh", "-c", peer.before], work)
-    usage, _ = measure(["sh", "-c", peer.command], work)
+    usage, printed = measure(["sh", "-c", peer.command], work)
+    if peer.is_loaded:
+        seconds, *kibibytes = printed.splitlines()[-1].split()
+        usage = replace(usage, wall=float(seconds), cpu=0, memory=sum(map(int, kibibytes)) << 10)
     measure(["sh", "-c", peer.after], work)
     with gzip.open(work / "sample.asqg.gz", "rt") if peer.tool == "sga" else (work / "out").open() as lines:
         return usage, peer.answer(lines)
 
 
-def cells(usage: Usage) -> str:
-    return f"{usage.wall:.2f} | {usage.cpu:.2f} | {usage.memory >> 20:,}"
+def row(title: str, peer: Peer, usage: Usage, verdict: str = "") -> None:
+    cpu, memory = f"{usage.cpu:.2f}" if usage.cpu else "", f"{usage.memory >> 20:,}" if usage.memory else ""
+    tool = f"{peer.tool}, loaded" if peer.is_loaded else peer.tool
+    print(f"| {title} | {tool} | {usage.wall:.2f} | {cpu} | {memory} | {verdict} |", flush=True)
+
+
+def is_ready(peer: Peer, work: Path) -> bool:
+    """Installs or builds a peer, where that can be done."""
+    if peer.tool in PACKAGES:
+        need(peer.tool, PACKAGES[peer.tool])
+    elif peer.tool == "genedex":
+        flags = {"RUSTFLAGS": "-Ctarget-cpu=native", "CFLAGS": "-march=native"}
+        command: Command = ["cargo", "build", "--release", "--locked", "--target-dir", TARGET / "genedex"]
+        subprocess.run(list(map(str, command)), cwd=ROOT / "benches/genedex", env=os.environ | flags, check=True)
+        (work / "genedex").symlink_to(TARGET / "genedex/release/genedex-bench")
+    elif peer.tool in ("python", "grpc"):
+        module = "bwtdb._native" if peer.tool == "python" else "grpc_tools"
+        return PYTHON.exists() and not subprocess.run([PYTHON, "-c", f"import {module}"], check=False).returncode
+    return peer.tool != "ropebwt3" or bool(shutil.which(peer.tool))
+
+
+def compare(question: Question, work: Path, asked: dict[Peer, tuple[Usage, object]]) -> None:
+    command = f"./bwtdb {question.arguments} {question.resources} --quiet > out"
+    ours = Peer("bwtdb", command, after=question.after, answer=question.answer)
+    usage, answer = ask(ours, work)
+    for peer in question.peers:
+        if peer not in asked and is_ready(peer, work):
+            asked[peer] = ask(peer, work)
+        if peer not in asked:
+            say(f"{peer.tool} is not installed, so it is left out")
+        elif not answer or asked[peer][1] != answer:
+            raise BenchError(f"{peer.tool} and `bwtdb {question.arguments}` disagree")
+    verdict = ""
+    if question.target and not question.peers:
+        verdict = f"at most {question.target:.2g} s"
+    elif question.target and question.peers[0] in asked:
+        verdict = f"{usage.wall / asked[question.peers[0]][0].wall:.2f} of the next, at most {question.target:.2g}"
+    row(question.title, ours, usage, verdict)
+    for peer in filter(asked.__contains__, question.peers):
+        row("", peer, asked[peer][0])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", help="the commands to time, such as kmers or mems (default: all)")
+    parser.add_argument("--quick", action="store_true", help="only the questions with a target, and no Jellyfish")
     parser.add_argument("--data", type=Path, default=TARGET / "bench-data", help="where the data sets are, or are made")
     parser.add_argument("--program", type=Path, help="the bwtdb to time (default: build it)")
     args = parser.parse_args()
@@ -169,24 +255,12 @@ def main() -> None:
         work.mkdir()
         os.symlink(program, work / "bwtdb")
         probe, asked = prepare(program, args.data.resolve(), work), dict[Peer, tuple[Usage, object]]()
-        print("| Question | Tool | Seconds | CPU seconds | Peak MiB |\n|---|---|---:|---:|---:|")
+        print("| Question | Tool | Seconds | CPU seconds | Peak MiB | Target |\n|---|---|---:|---:|---:|---|")
         for question in questions(probe):
-            if args.only and question.arguments.split()[0] not in args.only:
-                continue
-            command = f"./bwtdb {question.arguments} --memory 256M --threads 2 --quiet > out"
-            usage, answer = ask(Peer("bwtdb", command, answer=question.answer), work)
-            print(f"| {question.title} | bwtdb | {cells(usage)} |", flush=True)
-            for peer in question.peers:
-                if peer.tool in PACKAGES:
-                    need(peer.tool, PACKAGES[peer.tool])
-                elif not shutil.which(peer.tool):
-                    say(f"{peer.tool} is not on the PATH, so it is left out")
-                    continue
-                if peer not in asked:
-                    asked[peer] = ask(peer, work)
-                    print(f"| | {peer.tool} | {cells(asked[peer][0])} |", flush=True)
-                if not answer or asked[peer][1] != answer:
-                    raise BenchError(f"{peer.tool} and `bwtdb {question.arguments}` disagree")
+            if args.quick:
+                question = replace(question, peers=tuple(peer for peer in question.peers if peer.tool != "jellyfish"))
+            if (question.target or not args.quick) and (not args.only or question.arguments.split()[0] in args.only):
+                compare(question, work, asked)
 
 
 if __name__ == "__main__":

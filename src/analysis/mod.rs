@@ -1,4 +1,4 @@
-//! Questions about the reads: k-mers, inexact and maximal matches, overlaps and repeats. docs/questions.md has the
+//! Questions about the reads: k-mers, inexact and maximal matches, overlaps and repeats. docs/queries.md has the
 //! rules.
 //!
 //! Every answer speaks of the reads as they were given, so it is the same with and without both strands, DA and SA.

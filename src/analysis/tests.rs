@@ -176,25 +176,29 @@ fn kmers_and_spectra_are_as_counted() {
 }
 
 #[test]
-fn long_reads_are_counted_in_pieces_and_in_many_passes() {
+fn long_reads_are_counted_in_pieces_and_through_the_disk() {
     let (folder, rng) = (testing::folder(), &mut fastrand::Rng::with_seed(1));
     let mut read: Vec<u8> = (0..super::reads::PIECE + 99).map(|_| b"ACGT"[rng.usize(..4)]).collect();
     read[super::reads::PIECE + 1] = b'N';
+    // More k-mers share this run's minimizer than one record holds.
+    read[1000..1700].fill(b'A');
     let store = folder.path().join("idx");
     testing::build(&store, &[read.clone()], &BuildOptions::default(), &Resources::default()).unwrap();
     let (index, mut resources) = (Index::open(&store).unwrap(), Resources::default().threads(2));
     resources.tweaks.spare = Some(0);
-    let mut counts = BTreeMap::new();
-    read.windows(6).filter(|kmer| !kmer.contains(&b'N')).for_each(|kmer| *counts.entry(kmer).or_insert(0) += 1);
-    let mut expected = counts.iter();
-    let check = |kmer: &[u8], counts: &[u64]| {
-        assert_eq!(expected.next(), Some((&kmer, &counts[0])));
-        Ok(())
-    };
-    index.kmers(6, &KmerOptions::default(), &resources, check).unwrap();
-    assert_eq!(expected.next(), None);
-    let spectrum = index.spectrum(6, &KmerOptions::default(), &resources).unwrap();
-    assert_eq!(spectrum.iter().map(|(count, distinct)| count * distinct).sum::<u64>(), counts.values().sum::<u64>());
+    for k in [6, 31, 300] {
+        let (mut counts, mut spectrum) = (BTreeMap::new(), BTreeMap::new());
+        read.windows(k).filter(|kmer| !kmer.contains(&b'N')).for_each(|kmer| *counts.entry(kmer).or_insert(0) += 1);
+        counts.values().for_each(|&count| *spectrum.entry(count).or_insert(0) += 1);
+        let mut expected = counts.iter();
+        let check = |kmer: &[u8], counts: &[u64]| {
+            assert_eq!(expected.next(), Some((&kmer, &counts[0])));
+            Ok(())
+        };
+        index.kmers(k, &KmerOptions::default(), &resources, check).unwrap();
+        assert_eq!(expected.next(), None);
+        assert_eq!(index.spectrum(k, &KmerOptions::default(), &resources).unwrap(), Vec::from_iter(spectrum));
+    }
     let across = &read[super::reads::PIECE - 20..][..40];
     let counts = index.count_by_input(&[across, b""], &SearchOptions::default(), &resources).unwrap();
     assert_eq!(counts, [[1], [read.len() as u64 + 1]]);

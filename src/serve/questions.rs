@@ -3,16 +3,18 @@
 use super::answers::{Batch, Call, MESSAGE_BYTES, Reply, check_patterns, place};
 use super::proto::{
     CountMatchesRequest, CountMatchesResponse, FindMatchesRequest, FindMatchesResponse, GrepRequest, GrepResponse,
-    Match, MatchCount, Matching, Mem, MemsRequest, MemsResponse, SpectrumRequest, SpectrumResponse,
+    Match, MatchCount, Matching, Mem, MemPlace, MemsRequest, MemsResponse, SpectrumRequest, SpectrumResponse,
 };
 use crate::analysis::matches::{Matcher, ReadSet};
 use crate::analysis::mems::USUAL_MIN_LENGTH;
 use crate::analysis::{KmerOptions, SearchOptions, Strand};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::runtime::{Job, Resources};
 
 /// The budget of a call. A spectrum may fill it; a search takes less than a fifth.
 const CALL_BYTES: u64 = 256 << 20;
+/// So many places of one maximal match always fit a message.
+const MOST_POSITIONS: u32 = 10_000;
 
 pub(super) fn resources(call: &Call) -> Resources {
     Resources::default().memory(CALL_BYTES).threads(1).stop_flag(call.cancelled.clone())
@@ -29,7 +31,8 @@ pub(super) fn count_matches(
     reply: Reply<CountMatchesResponse>,
 ) -> Result<()> {
     check_patterns(&request.patterns)?;
-    let (options, send) = (options(request.matching), |counts| reply(CountMatchesResponse { counts }));
+    let options = SearchOptions { strings: request.strings, ..options(request.matching) };
+    let send = |counts| reply(CountMatchesResponse { counts });
     Job::run(&resources(&call), |job| {
         let (matcher, mut batch) = (Matcher::new(call.index, &options, job)?, Batch::new(&send));
         matcher.check(&request.patterns)?;
@@ -69,12 +72,27 @@ pub(super) fn grep(call: Call, request: GrepRequest, reply: Reply<GrepResponse>)
 
 pub(super) fn mems(call: Call, request: MemsRequest, reply: Reply<MemsResponse>) -> Result<()> {
     check_patterns(&request.queries)?;
+    if request.positions > MOST_POSITIONS {
+        return Err(Error::Invalid(format!("a call gives at most {MOST_POSITIONS} places of a match")));
+    }
     let min_length = request.min_length.map_or(USUAL_MIN_LENGTH, |length| length as usize);
     let send = |mems| reply(MemsResponse { mems });
     let mut batch = Batch::new(&send);
-    for (query, mems) in (0..).zip(call.index.mems(&request.queries, min_length, &resources(&call))?) {
-        mems.iter().try_for_each(|mem| batch.push(Mem { query, start: mem.start, end: mem.end, hits: mem.hits }))?;
-    }
+    let (queries, most) = (&request.queries, request.positions.into());
+    call.index.locate_mems(queries, min_length, most, &resources(&call), |query, mem, places| {
+        let places = places.iter().map(|place| MemPlace {
+            number: place.string,
+            offset: place.offset,
+            reverse: place.strand == Strand::Reverse,
+        });
+        batch.push(Mem {
+            query: query as u32,
+            start: mem.start,
+            end: mem.end,
+            hits: mem.hits,
+            places: places.collect(),
+        })
+    })?;
     batch.flush()
 }
 

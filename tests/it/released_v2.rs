@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::support::{Sandbox, copy_folder};
 
-fn version_2() -> Sandbox {
+pub fn version_2() -> Sandbox {
     let sandbox = Sandbox::new();
     copy_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/v2"), &sandbox.path(""));
     sandbox

@@ -221,6 +221,11 @@ def test_questions_about_the_reads(serve, pb):
     assert batch.numbers == sorted({2 * number for number, *_ in expected})
     (batch,) = index.Mems(pb.MemsRequest(queries=[b"", b"XX" + pattern], min_length=9))
     assert list(batch.mems) == [pb.Mem(query=1, start=2, end=11, hits=len(naive.matches(STRINGS, pattern, 0)))]
+    (batch,) = index.Mems(pb.MemsRequest(queries=[pattern], min_length=9, positions=10_000))
+    places = [(place.number / 2, place.offset, "+-"[place.reverse], 0) for place in batch.mems[0].places]
+    assert places == naive.matches(STRINGS, pattern, 0)
+    (batch,) = index.CountMatches(pb.CountMatchesRequest(patterns=[b"A"], strings=True))
+    assert batch.counts[0].total == sum(b"A" in string for string in STRINGS)
     spectrum = index.Spectrum(pb.SpectrumRequest(k=6, canonical=True))
     assert dict(zip(spectrum.counts, spectrum.distinct)) == Counter(naive.canonical_kmers(STRINGS, 6).values())
 
@@ -230,6 +235,7 @@ def test_questions_about_the_reads(serve, pb):
         (index.Spectrum, pb.SpectrumRequest(), "at least 1"),
         (index.Grep, pb.GrepRequest(patterns=[b"A"], mates=True), "no partner"),
         (index.Mems, pb.MemsRequest(queries=[b"A"] * 10_001), "10000"),
+        (index.Mems, pb.MemsRequest(queries=[b"A"], positions=10_001), "10000 places"),
     ]:
         code, details = failure(call, request)
         assert (code, words in details) == (Code.INVALID_ARGUMENT, True), details
