@@ -2,9 +2,9 @@
 
 use super::layout::Layout;
 use crate::error::{Error, Result};
-use crate::runtime::Job;
+use crate::runtime::{Job, open_file_limit};
 use crate::store::proto::LevelBlock;
-use crate::store::{Pool, bits};
+use crate::store::{INTERMEDIATE_RUN_BYTES, Pool, Shape, bits};
 
 /// What a thread gets at least, if the budget has it: room for the levels' blocks and its open files.
 pub(super) const LEAST_WORK_BYTES: usize = 15 << 20;
@@ -105,10 +105,19 @@ impl Budget {
         few.min(most).max(cached).max(CACHED_UNITS * self.unit / 8)
     }
 
-    /// What a sender should take of `room`, if all send `total` bytes to so many buckets. Larger parcels would cost
-    /// more in fresh memory than they save.
-    pub fn parcels(&self, room: usize, total: u64, buckets: usize) -> usize {
-        room.min((total as usize / self.threads / FILLINGS).max(buckets * self.unit))
+    /// The shape of so many buckets, to which all threads send `total` bytes in records of up to `width`. Each sender
+    /// has `room` for its parcels and its open files.
+    pub fn shape(&self, buckets: usize, width: usize, total: u64, room: usize) -> Shape {
+        /// A group of buckets should have so many squared units of bytes, which a small page cache can hold.
+        const GROUP_UNITS: u64 = 2;
+        /// A thread may have so many senders at once.
+        const SENDERS: u64 = 2;
+        let files = open_file_limit() / 2 * 7 / 8 / SENDERS / self.threads as u64;
+        let wanted = total / (GROUP_UNITS * (self.unit as u64).pow(2));
+        let groups = (wanted.min(files) as usize).min(room / 4 / INTERMEDIATE_RUN_BYTES).max(1);
+        // Larger parcels than these would cost more in fresh memory than they save.
+        let ample = (total as usize / self.threads / FILLINGS).max(buckets * self.unit);
+        Shape { buckets, width, room: ample.min(room - (groups - 1) * INTERMEDIATE_RUN_BYTES), groups }
     }
 
     /// The room of a sender whose thread also holds a bucket, and perhaps a second sender.

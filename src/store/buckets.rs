@@ -3,12 +3,15 @@
 //! Each thread has a [`Sender`], which gathers a *parcel* of records for every bucket. A full parcel waits in the
 //! [`Pool`] if that has room. Otherwise it becomes a block of the `spill` family, with a link to the sender's previous
 //! parcel for the same bucket. A bucket is read by following those links, from its last parcel to its first.
+//!
+//! Neighbouring buckets form a *group*, whose parcels share files. While one group is read, the files of the next are
+//! fetched from the disk in one sweep, and once it has been read its files are deleted.
 
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
-use super::db::{Db, Run, damaged};
+use super::db::{Db, ReadAhead, Run, damaged};
 use super::family::{Family, Key};
 use super::frame::Effort;
 use super::pool::{Held, Pool};
@@ -40,7 +43,7 @@ pub(crate) struct Shape {
     pub width: usize,
     /// The memory that each sender has for its parcels.
     pub room: usize,
-    /// The disk is freed in so many steps as the buckets are read. Each costs every sender an open file.
+    /// Each group costs every sender an open file.
     pub groups: usize,
 }
 
@@ -51,6 +54,15 @@ impl Shape {
     }
 }
 
+#[derive(Default)]
+struct Group {
+    /// Its buckets that have not been read.
+    unread: AtomicUsize,
+    /// Whether any of its parcels is in the store.
+    is_stored: AtomicBool,
+    ahead: Mutex<Option<ReadAhead>>,
+}
+
 pub(crate) struct Buckets<'a> {
     db: &'a Db,
     pool: Option<&'a Pool>,
@@ -59,10 +71,9 @@ pub(crate) struct Buckets<'a> {
     width: usize,
     /// The bytes of a full parcel.
     capacity: usize,
-    /// The buckets whose parcels share files.
+    /// The buckets of a group.
     group_len: usize,
-    /// For each group, the buckets that have not been read, and whether any parcel is in the store.
-    groups: Vec<(AtomicUsize, AtomicBool)>,
+    groups: Vec<Group>,
     bytes: Vec<AtomicU64>,
     /// The parcels of each finished sender, by its lane and then by bucket.
     sent: Mutex<BTreeMap<usize, Vec<Vec<Parcels>>>>,
@@ -71,7 +82,7 @@ pub(crate) struct Buckets<'a> {
 impl<'a> Buckets<'a> {
     pub fn new(db: &'a Db, pool: Option<&'a Pool>, Shape { buckets, width, room, groups }: Shape) -> Buckets<'a> {
         let group_len = buckets.div_ceil(groups);
-        let group = |first: usize| (AtomicUsize::new(group_len.min(buckets - first)), AtomicBool::new(false));
+        let group = |first: usize| Group { unread: group_len.min(buckets - first).into(), ..Group::default() };
         Buckets {
             db,
             pool,
@@ -125,6 +136,8 @@ impl<'a> Buckets<'a> {
         let take = |(&lane, sent): (&usize, &mut Vec<Vec<Parcels>>)| (lane, std::mem::take(&mut sent[bucket]));
         let sent: Vec<_> = lock(&self.sent).iter_mut().map(take).collect();
         let (mut bytes, group) = (Vec::new(), bucket / self.group_len);
+        self.read_ahead(group, u64::MAX)?;
+        self.read_ahead(group + 1, self.bytes(bucket))?;
         let mut deliver = |bytes: &mut Vec<u8>| {
             bytes.extend([0; SLACK]);
             job.check()
@@ -151,9 +164,21 @@ impl<'a> Buckets<'a> {
                 }
             }
         }
-        let (unread, is_stored) = &self.groups[group];
+        let Group { unread, is_stored, .. } = &self.groups[group];
         if unread.fetch_sub(1, Relaxed) == 1 && is_stored.swap(false, Relaxed) {
             self.db.discard(Family::Spill, Key::prefix([self.prefix, group]))?;
+        }
+        Ok(())
+    }
+
+    /// Has the system fetch so many more bytes of a group's files.
+    fn read_ahead(&self, number: usize, bytes: u64) -> Result<()> {
+        if let Some(group) = self.groups.get(number).filter(|group| group.is_stored.load(Relaxed)) {
+            let mut ahead = lock(&group.ahead);
+            if ahead.is_none() {
+                *ahead = Some(self.db.read_ahead(Family::Spill, Key::prefix([self.prefix, number]))?);
+            }
+            ahead.iter_mut().for_each(|ahead| ahead.advance(bytes));
         }
         Ok(())
     }
@@ -175,7 +200,7 @@ impl<'a> Buckets<'a> {
         let lanes = saved.lanes.iter().map(|sent| (sent.lane as usize, sent.links.iter().map(parcels).collect()));
         (self.prefix, self.sent) = (saved.prefix as usize, Mutex::new(lanes.collect()));
         self.bytes = saved.bytes.iter().map(|&bytes| bytes.into()).collect();
-        self.groups.iter().for_each(|(_, is_stored)| is_stored.store(true, Relaxed));
+        self.groups.iter().for_each(|group| group.is_stored.store(true, Relaxed));
         self
     }
 
@@ -187,7 +212,7 @@ impl<'a> Buckets<'a> {
 impl Drop for Buckets<'_> {
     /// Frees the buckets that were never read. If that fails, they go with the draft's other intermediate arrays.
     fn drop(&mut self) {
-        if self.groups.iter().any(|(_, is_stored)| is_stored.load(Relaxed)) {
+        if self.groups.iter().any(|group| group.is_stored.load(Relaxed)) {
             let _ = self.db.discard(Family::Spill, Key::prefix([self.prefix]));
         }
     }
@@ -303,7 +328,7 @@ impl Sender<'_> {
         self.stored += 1;
         sent.push(Parcels::Stored(self.stored));
         let group = bucket / all.group_len;
-        all.groups[group].1.store(true, Relaxed);
+        all.groups[group].is_stored.store(true, Relaxed);
         self.runs[group].put(all.key(group, self.lane, self.stored), parcel, Effort::Stored)
     }
 

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::ErrorKind;
+use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::path::Path;
 
@@ -50,6 +51,16 @@ impl System for Linux {
 
     fn prefer_huge_pages(&self, map: &MmapMut) {
         let _ = map.advise(Advice::HugePage);
+    }
+
+    fn read_ahead(&self, path: &Path, bytes: Range<u64>) {
+        /// Linux cuts a request down to the device's own read-ahead, which is seldom less than this.
+        const SLICE: u64 = 128 << 10;
+        let Ok(file) = File::open(path) else { return };
+        for start in bytes.clone().step_by(SLICE as usize) {
+            let len = std::num::NonZeroU64::new(SLICE.min(bytes.end - start));
+            let _ = rustix::fs::fadvise(&file, start, len, rustix::fs::Advice::WillNeed);
+        }
     }
 
     fn begin_write_out(&self, path: &Path) {

@@ -8,6 +8,7 @@ mod cgroup;
 #[cfg(target_os = "linux")]
 mod linux;
 
+use std::ops::Range;
 use std::path::Path;
 
 use memmap2::MmapMut;
@@ -40,6 +41,9 @@ pub(crate) trait System: Sync {
 
     /// Asks that a mapping get huge pages. A system that gives none is only slower.
     fn prefer_huge_pages(&self, _map: &MmapMut) {}
+
+    /// Starts to read some bytes of a file into the page cache.
+    fn read_ahead(&self, _path: &Path, _bytes: Range<u64>) {}
 
     /// Starts to write a file's pages out, so that a later sync has less to wait for. That sync reports any failure.
     fn begin_write_out(&self, _path: &Path) {}

@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 use crate::sort::budget::Windows;
 use crate::store::proto::{Doubling, StoredChunk};
-use crate::store::{Buckets, Columns, Parcel, Shape, bits};
+use crate::store::{Buckets, Columns, Parcel};
 
 const HAS_SAMPLE: u32 = 1 << 31;
 const OFFSET_BYTES: usize = size_of::<u32>();
@@ -47,8 +47,7 @@ pub(super) fn first_level(ranks: Ranks, state: &Doubling) -> Result<Vec<StoredCh
     let integers = FirstLevel::context_words(layout) + layout.cut_columns() + usize::from(has_skips);
     let windows = work.budget.windows(ranks.cuts, OFFSET_BYTES + integers * INTEGER_BYTES, work.budget.work, 1);
     let width = OFFSET_BYTES + (integers + SAMPLE) * (1 + INTEGER_BYTES);
-    let room = work.budget.parcels(work.budget.work, ranks.cuts * width as u64, windows.count());
-    let shape = Shape { buckets: windows.count(), width, room, groups: 1 };
+    let shape = work.budget.shape(windows.count(), width, ranks.cuts * width as u64, work.budget.work);
     let buckets = Buckets::new(work.db, Some(&work.budget.pool), shape);
     let placing = Placing { ranks, state, windows, buckets, integers, has_skips };
 
@@ -163,7 +162,7 @@ impl Placing<'_> {
 fn write_record(offset: u32, integers: &[u64], record: &mut [u8]) -> usize {
     record[..OFFSET_BYTES].copy_from_slice(&offset.to_le_bytes());
     integers.iter().fold(OFFSET_BYTES, |at, &integer| {
-        let (bytes, len) = (&mut record[at..][..1 + INTEGER_BYTES], (bits(integer | 1) + 7) / 8);
+        let (bytes, len) = (&mut record[at..][..1 + INTEGER_BYTES], integer.max(1).ilog2() / 8 + 1);
         bytes[0] = len as u8;
         bytes[1..].copy_from_slice(&integer.to_le_bytes());
         at + 1 + len as usize

@@ -14,7 +14,7 @@ use crate::sort::Work;
 use crate::sort::budget::Windows;
 use crate::sort::layout::too_large;
 use crate::store::proto::Doubling;
-use crate::store::{Buckets, Columns, Effort, Family, Key, Sender, Shape, bits, put, take};
+use crate::store::{Buckets, Columns, Effort, Family, Key, Sender, bits, put, take};
 
 /// The LCP of a row that ties with the row before. It is the greatest, so it changes no minimum.
 pub(super) const TIED: u32 = u32::MAX;
@@ -82,9 +82,9 @@ impl<'a> Ranks<'a> {
 
     /// Buckets for records that have an offset in a window, and so many bits more.
     pub fn buckets(&self, bits: u32) -> Buckets<'a> {
-        let (budget, count, bits) = (&self.work.budget, self.windows.count(), self.windows.shift + bits);
-        let shape =
-            Shape::of_numbers(count, bits, budget.parcels(budget.side_room(), self.cuts * u64::from(bits) / 8, count));
+        let (budget, width) = (&self.work.budget, (self.windows.shift + bits).div_ceil(8).max(1));
+        let total = self.cuts * u64::from(width);
+        let shape = budget.shape(self.windows.count(), width as usize, total, budget.side_room());
         Buckets::new(self.work.db, Some(&self.work.budget.pool), shape)
     }
 

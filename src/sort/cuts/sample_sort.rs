@@ -16,8 +16,8 @@ use crate::sort::Work;
 use crate::sort::budget::BUCKETS_IN_WORK;
 use crate::store::{Buckets, SLACK, Sender, Shape};
 
-/// The disk is freed in so many steps while the buckets are sorted.
-const GROUPS: usize = 4;
+/// The disk is freed in at least so many steps while the buckets are sorted.
+const FEWEST_GROUPS: usize = 4;
 /// The sample keeps about so many words for each of its places, which are two for each bucket.
 const WORDS_A_PLACE: usize = 256;
 /// A word of the sample takes up to so many bytes, with its share of the lists of its record.
@@ -113,8 +113,9 @@ impl<'a> SampleSort<'a> {
         let mut first_words: Vec<u64> = splitters.iter().map(|(key, _)| key[0]).collect();
         first_words.resize((splitters.len() + 1).next_power_of_two(), u64::MAX);
         let longest_record = bucket::most_bytes(most_words + payloads);
-        let room = work.budget.parcels(work.budget.work, (bytes as f64 * scale) as u64, splitters.len() + 1);
-        let shape = Shape { buckets: splitters.len() + 1, width: longest_record, room, groups: GROUPS };
+        let total = (bytes as f64 * scale) as u64;
+        let shape = work.budget.shape(splitters.len() + 1, longest_record, total, work.budget.work);
+        let shape = Shape { groups: shape.groups.max(FEWEST_GROUPS), ..shape };
         let buckets = Buckets::new(work.db, Some(&work.budget.pool), shape);
         SampleSort { work, buckets, splitters, first_words, payloads: *payloads, longest_record }
     }

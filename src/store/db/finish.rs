@@ -43,7 +43,7 @@ impl Db {
     /// A file with the blocks of some neighbouring files.
     fn one_file(&self, family: Family, files: &[&LiveFile], job: &Job) -> Result<PathBuf> {
         if let [only] = files {
-            return Ok(self.path.join(only.name.trim_start_matches('/')));
+            return Ok(self.path_of(only));
         }
         self.before_write()?;
         let (mut cursor, (mut file, path)) = (self.cursor(family)?, self.create_file()?);

@@ -1,6 +1,7 @@
 //! One RocksDB database: blocks in, blocks out.
 
 mod finish;
+mod read_ahead;
 mod run;
 mod scan;
 
@@ -11,6 +12,7 @@ use std::sync::atomic::AtomicU64;
 use rocksdb::checkpoint::Checkpoint;
 use rocksdb::{ColumnFamily, ColumnFamilyDescriptor, DB, DBPinnableSlice, IngestExternalFileOptions, Options};
 
+pub(super) use self::read_ahead::ReadAhead;
 pub(crate) use self::run::{INTERMEDIATE_RUN_BYTES, RUN_BYTES, Run};
 pub(crate) use self::scan::Scan;
 use super::family::{Family, Key};
@@ -147,6 +149,10 @@ impl Db {
         let mut options = IngestExternalFileOptions::default();
         options.set_move_files(true);
         self.inner.ingest_external_file_cf_opts(self.handle(family)?, &options, paths).map_err(storage)
+    }
+
+    fn path_of(&self, file: &rocksdb::LiveFile) -> PathBuf {
+        self.path.join(file.name.trim_start_matches('/'))
     }
 
     fn handle(&self, family: Family) -> Result<&ColumnFamily> {
