@@ -12,7 +12,7 @@ use crate::combine::{costs, subtract};
 use crate::error::{Error, Result};
 use crate::runtime::{Event, Job, Resources};
 use crate::sort::{self, Route};
-use crate::store::proto::{Batch, Checkpoint, Combining, Input, Manifest, Options, Shard, Table};
+use crate::store::proto::{Batch, Checkpoint, Combining, Input, Manifest, Shard, Table};
 use crate::store::{Draft, Existing, Snapshot, StringWriter, input_named, note_removal, placed, strings_of_input};
 
 /// Which strings [`remove`] takes out. Start from `RemoveOptions::default()` and set what you need.

@@ -256,6 +256,6 @@ fn seed_place(contig: usize, coordinate: i32) -> u64 {
 #[inline(always)]
 fn vote(old: Cell, new: Cell) -> Cell {
     let (old_votes, new_votes) = (old & !3, new & !3);
-    let votes = if (old ^ new) % VOTE == 0 { old_votes + new_votes } else { old_votes.abs_diff(new_votes) };
+    let votes = if (old ^ new).is_multiple_of(VOTE) { old_votes + new_votes } else { old_votes.abs_diff(new_votes) };
     votes.min(MOST_VOTES * VOTE) | (if old_votes > new_votes { old } else { new } % VOTE)
 }

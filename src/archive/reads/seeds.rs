@@ -63,7 +63,7 @@ impl SeedTable {
     #[inline(always)]
     pub fn find(&self, seed: Seed) -> impl Iterator<Item = (u64, bool)> {
         let own = entry(seed, 0);
-        let fits = move |found: &&u64| (**found ^ own) % (1 << CHECK_BITS) == 0;
+        let fits = move |found: &&u64| (**found ^ own).is_multiple_of(1 << CHECK_BITS);
         let entries = self.buckets[self.bucket(seed)].iter().filter(fits);
         entries.map(move |found| (found >> (CHECK_BITS + 1), (found ^ own) >> CHECK_BITS & 1 == 1))
     }

@@ -204,7 +204,7 @@ impl<'a> Lists<'a> {
             let minima = &minima.as_chunks::<LISTS>().0.as_chunks::<GROUP>().0[group];
             let valid = first_bits(excess.len() - start);
             let distinct = bit_plane(&flags.as_chunks().0[group], 0) & valid;
-            for list in 0..self.count.min(LISTS) {
+            for (list, &first_least) in minima[0].iter().enumerate().take(self.count) {
                 let own = !differences(lists, &[list as u8; GROUP]) & valid;
                 let to = self.ends[list] as usize..(self.ends[list] + own.count_ones()) as usize;
                 self.ends[list] = to.end as u32;
@@ -218,7 +218,7 @@ impl<'a> Lists<'a> {
                     *place = places[start + take_lowest(&mut left)];
                 }
                 // The sum carries each distinct suffix forward to the list's next entry.
-                let carried = (!own).wrapping_add(distinct & !own).wrapping_add(u64::from(minima[0][list] == 0));
+                let carried = (!own).wrapping_add(distinct & !own).wrapping_add(u64::from(first_least == 0));
                 let mut new = (carried | distinct) & own;
                 while new != 0 {
                     let from = passed + (distinct & (new ^ (new - 1))).count_ones();
