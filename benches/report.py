@@ -62,7 +62,7 @@ class Section:
     def markdown(self, results: Results) -> str:
         tables = [
             _table(USAGE, [_usage_row(results, case, against) for case, against in self.rows], text=2),
-            _table(PARTS, list(_parts_rows(results, self.rows)), text=1),
+            _table(PARTS, list(_parts_rows(results, self.cases())), text=1),
             _table(PHASES, list(_phase_rows(results, self.profiled)), text=2),
             _table(FAMILIES, list(_family_rows(results, self.families)), text=2),
             _table(PREDICTION, list(_prediction_rows(results, self.predicted)), text=2),
@@ -72,7 +72,7 @@ class Section:
 
 
 USAGE = "Set|Tool|Wall, s|CPU, s|ns a symbol|Memory, MiB|Disk, MiB|Disk, B a symbol|Written, B a symbol|Time ratio|Memory ratio"
-PARTS = "Set|Parts|Preparation, s|Slowest part, s|Join, s|Both, of a whole build|A part's disk, MiB|Of a whole build's"
+PARTS = "Set|Parts|Preparation, s|Slowest part, s|Join, s|A part's disk, MiB"
 PHASES = "Set|Phase of bwtdb|Wall, s|Share"
 FAMILIES = "Set|Family|Raw, B a symbol|Stored, B a symbol|Of that, zstd level 1 would leave"
 PREDICTION = "Set|Run|Work, s|Longest chain, s|Predicted wall, s|Predicted speed-up|Measured speed-up"
@@ -101,18 +101,12 @@ def _usage_row(results: Results, case: Case, against: Case | None) -> list[str]:
     return row
 
 
-def _parts_rows(results: Results, rows: Sequence[tuple[Case, Case | None]]) -> Iterator[list[str]]:
-    for case, against in rows:
-        if case.parts and case in results and against and against in results:
-            (prepare, *parts, join), whole = results.steps(case), results.usage(against)
-            slowest, disk = max(part.wall for part in parts), max(part.disk for part in parts)
-            times = [
-                f"{prepare.wall:.2f}",
-                f"{slowest:.2f}",
-                f"{join.wall:.2f}",
-                f"{results.usage(case).wall / whole.wall:.0%}",
-            ]
-            yield [case.set, str(case.parts), *times, f"{disk / MIB:,.0f}", f"{disk / whole.disk:.0%}"]
+def _parts_rows(results: Results, cases: Sequence[Case]) -> Iterator[list[str]]:
+    for case in cases:
+        if case.parts and case in results:
+            prepare, *parts, join = results.steps(case)
+            times = (f"{wall:.2f}" for wall in (prepare.wall, max(part.wall for part in parts), join.wall))
+            yield [case.set, str(case.parts), *times, f"{max(part.disk for part in parts) / MIB:,.0f}"]
 
 
 def _phase_rows(results: Results, cases: Sequence[Case]) -> Iterator[list[str]]:

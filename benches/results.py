@@ -44,9 +44,10 @@ class Results:
         ]
 
     def usage(self, case: Case) -> Usage:
-        """With parts, the wall time is the slowest part's and the join's, without the preparation."""
+        """Parts run side by side on a cluster, so of their wall times only the slowest counts."""
         steps = self.steps(case)
-        return replace(in_turn(steps), wall=max((part.wall for part in steps[1:-1]), default=0) + steps[-1].wall)
+        total, parts = in_turn(steps), [part.wall for part in steps[1:-1]]
+        return replace(total, wall=total.wall - sum(parts) + max(parts, default=0))
 
     def profile(self, case: Case) -> Profile | None:
         """That of the run with the median work."""

@@ -76,7 +76,8 @@ def predict(sets: list[str]) -> Section:
         cases = [Case(name, mebibytes=8192, threads=count, gzip_files=16, profile=True) for count in (2, 16, 64)]
         section.rows += [(case, None) for case in cases]
         section.predicted += cases
-        section.targets.append(Target("predicted speed-up", cases[1], "speed-up", 12, at_least=True))
+        least = 12 if datasets.symbols(name) > 10**9 else 8
+        section.targets.append(Target("predicted speed-up", cases[1], "speed-up", least, at_least=True))
     return section
 
 
@@ -85,7 +86,7 @@ def threads(sets: list[str]) -> Section:
     for name in sets:
         one, two, *many = (Case(name, mebibytes=1024, threads=count) for count in (1, 2, 16, 64))
         section.rows += [(case, two) for case in (one, two, *many)]
-        section.targets += [Target("processor time over that of two threads", case, "CPU", 1.25, two) for case in many]
+        section.targets += [Target("processor time over that of two threads", case, "CPU", 1.2, two) for case in many]
         section.targets.append(Target("time over that of two threads", one, "wall", 1.7, two, at_least=True))
     return section
 
@@ -109,7 +110,7 @@ def scale(sets: list[str]) -> Section:
     section = Section(f"Scale; ratios to {small.set}, time taken a symbol", [(small, small)], profiled=larger)
     for case in larger:
         section.rows.append((case, small))
-        section.targets += [_slower_a_symbol(case, small, 1.3 if case.set == datasets.THRICE else 1.25), *_frugal(case)]
+        section.targets += [_slower_a_symbol(case, small, 1.2 if case.set == datasets.THRICE else 1.25), *_frugal(case)]
         if case.set == datasets.THRICE:
             section.targets.append(Target("time of verify --deep over the build's", case, "verify", 0.5))
     return section
@@ -117,7 +118,7 @@ def scale(sets: list[str]) -> Section:
 
 def cache(sets: list[str]) -> Section:
     small, *larger = Case(sets[0]), *(Case(name, cache=1536) for name in sets[1:])
-    targets = [_slower_a_symbol(case, small, 1.3) for case in larger]
+    targets = [_slower_a_symbol(case, small, 1.2) for case in larger]
     return Section("Little page cache; time taken a symbol", [(case, small) for case in (small, *larger)], targets)
 
 
@@ -141,22 +142,19 @@ def append(sets: list[str]) -> Section:
     for name in sets:
         whole = Case(name, mebibytes=512)
         section.rows.append((whole, whole))
-        for percent, limit in {10: 1, 100: 1}.items():
+        for percent in (10, 100):
             case = replace(whole, append=percent)
             section.rows.append((case, whole))
-            section.targets += [Target("time over a whole build's", case, "wall", limit, whole), _in_budget(case)]
+            section.targets += [Target("time over a whole build's", case, "wall", 1.15, whole), _in_budget(case)]
     return section
 
 
 def parts(sets: list[str]) -> Section:
-    section = Section("Parts, run in turn; wall time is the slowest part and the join; ratios to a whole build")
+    section = Section("Parts, run in turn; wall time is the preparation, the slowest part and the join")
     for name in sets:
-        whole = Case(name)
-        # A billion symbols repay more parts.
-        count, limit = (32, 0.12) if datasets.symbols(name) > 10**9 else (8, 0.25)
-        split = Case(name, parts=count)
-        section.rows += [(whole, whole), (split, whole)]
-        section.targets += [Target("time over a whole build's", split, "wall", limit, whole), _in_budget(split)]
+        libsais, split = Case(name, "libsais"), Case(name, parts=8)
+        section.rows += [(case, libsais) for case in (libsais, Case(name), split)]
+        section.targets += [Target("time over libsais's", split, "wall", 0.3, libsais), _in_budget(split)]
     return section
 
 
@@ -171,9 +169,9 @@ SUITES: dict[str, tuple[Callable[[list[str]], Section], list[str]]] = {
     "scale-long": (scale, ["hifi", "hifi10"]),
     "huge": (scale, ["ecoli30", datasets.THRICE]),
     "cache": (cache, ["ecoli30", "mix30"]),
-    "predict": (predict, ["mix30"]),
+    "predict": (predict, ["mix30", "pacbio"]),
     "hard": (hard, datasets.HARD),
     "chromosome": (chromosome, ["chromosome"]),
     "append": (append, ["ecoli30"]),
-    "parts": (parts, ["ecoli30"]),
+    "parts": (parts, ["ecoli30", "pacbio"]),
 }

@@ -10,15 +10,16 @@ use super::contents::{Form, Layout};
 use super::sections::{Kind, MOST_BYTES, Section, SectionReader, SectionWriter};
 use super::{names, qualities};
 use crate::error::{Error, Result};
-use crate::runtime::Job;
+use crate::runtime::{BLOCK_LEN, Job};
 use crate::store::Field;
 use crate::store::frame::{Effort, compress, decompress};
 
 const PLAIN_SECTION_BYTES: usize = 1 << 20;
-/// The models start afresh in each section, so longer ones are smaller in sum.
-const CODED_SECTION_BYTES: usize = if cfg!(test) { 1 << 13 } else { 4 << 20 };
+/// A coded section has so many times [`Job::block_len`] bytes. The models start afresh in each, so longer ones are
+/// smaller in sum.
+const CODED_SECTION_UNITS: usize = 512;
 /// The most that a thread holds of a section that `pack` wrote: its payload, its texts and a model.
-pub(crate) const SECTION_THREAD_BYTES: usize = 2 * CODED_SECTION_BYTES;
+pub(crate) const SECTION_THREAD_BYTES: usize = 2 * CODED_SECTION_UNITS * BLOCK_LEN;
 
 /// The methods by which a coded section keeps a text.
 const ZSTD: u8 = 0;
@@ -72,7 +73,7 @@ impl<'a, W: Write> LineWriter<'a, W> {
         if self.layout.is_paired() && !self.pair(string, field, text)? {
             return Ok(());
         }
-        let most = if self.layout.is_coded() { CODED_SECTION_BYTES } else { PLAIN_SECTION_BYTES };
+        let most = if self.layout.is_coded() { CODED_SECTION_UNITS * self.job.block_len } else { PLAIN_SECTION_BYTES };
         let room = |texts: &Texts| most - texts.iter().map(Vec::len).sum::<usize>();
         while !text.is_empty() {
             let Some((section, texts)) = self.pending.last_mut().filter(|(_, texts)| room(texts) > 0) else {

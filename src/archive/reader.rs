@@ -153,7 +153,7 @@ impl Archive {
             }
         };
 
-        let mut records = Assembler::new(LineReader::new(&mut self.sections, self.layout, job), all, sink);
+        let mut records = Assembler::new(LineReader::new(&mut self.sections, self.layout, job), all, sink, job);
         match source {
             Source::Bwt(inverter) => {
                 job.phase("inverting the BWT", table.rows, 1.0);

@@ -5,11 +5,12 @@ use std::io::Read;
 use super::lines::LineReader;
 use crate::error::{Error, Result};
 use crate::input::MAX_NAME;
+use crate::runtime::Job;
 use crate::store::proto::Collection;
 use crate::store::{Field, Record};
 
-/// A string without qualities is handed on whenever so many of its symbols have gathered.
-const PIECE_BYTES: usize = if cfg!(test) { 1 << 8 } else { 1 << 16 };
+/// A piece of a string has at least so many times [`Job::block_len`] symbols.
+const PIECE_UNITS: usize = 8;
 
 pub(super) struct Assembler<'a, R, S> {
     lines: LineReader<'a, R>,
@@ -25,15 +26,17 @@ struct Open<S> {
     name: Vec<u8>,
     sequence: Vec<u8>,
     quality: Vec<u8>,
-    /// A record's qualities come after all its symbols, so a record that has them is held whole.
-    is_held: bool,
+    /// The record is handed on whenever so many symbols have gathered. One with qualities is held whole, as they come
+    /// after all its symbols.
+    piece_len: usize,
 }
 
 impl<'a, R: Read, S: FnMut(Record, bool) -> Result<()>> Assembler<'a, R, S> {
     /// `sink` takes each piece of a record, and whether it is the last.
-    pub fn new(lines: LineReader<'a, R>, all: &'a Collection, sink: S) -> Self {
+    pub fn new(lines: LineReader<'a, R>, all: &'a Collection, sink: S, job: &Job) -> Self {
         let (name, sequence, quality) = Default::default();
-        Assembler { lines, all, open: Open { sink, name, sequence, quality, is_held: all.qualities }, named: None }
+        let piece_len = if all.qualities { usize::MAX } else { PIECE_UNITS * job.block_len };
+        Assembler { lines, all, open: Open { sink, name, sequence, quality, piece_len }, named: None }
     }
 
     /// Takes the next symbols of a string that the lines do not hold.
@@ -76,7 +79,7 @@ impl<'a, R: Read, S: FnMut(Record, bool) -> Result<()>> Assembler<'a, R, S> {
 impl<S: FnMut(Record, bool) -> Result<()>> Open<S> {
     fn extend(&mut self, symbols: &[u8]) -> Result<()> {
         self.sequence.extend_from_slice(symbols);
-        if self.sequence.len() >= PIECE_BYTES && !self.is_held { self.hand_on(false) } else { Ok(()) }
+        if self.sequence.len() >= self.piece_len { self.hand_on(false) } else { Ok(()) }
     }
 
     fn hand_on(&mut self, ends: bool) -> Result<()> {

@@ -16,8 +16,6 @@ use crate::store::{Draft, Snapshot};
 
 /// Finished indexes are sorted again only if uniting them would cost so many times as much.
 const REBUILD_FACTOR: f64 = 1.15;
-/// Nor are they sorted again to save less than a millisecond. Tests take that route with tiny inputs.
-const LEAST_SAVING: u64 = if cfg!(test) { 0 } else { 1_000_000 };
 
 /// The finished indexes that the new one is made of.
 #[derive(Default)]
@@ -99,7 +97,9 @@ impl OldIndexes {
     fn plan(&self, context: &Context) -> Result<Vec<Shard>> {
         let (all, old) = (Shard::of(context.collection), self.shards.iter().map(|shard| shard.strings).sum());
         let shards: Vec<Shard> = self.shards.iter().cloned().chain(context.measure(old)?).collect();
-        let most = (costs::sort(&all) as f64 * REBUILD_FACTOR) as u64 + LEAST_SAVING;
+        // They are not sorted again to save under a millisecond, which is about this with the usual blocks.
+        let least_saving = (context.job.block_len as u64 / 8).pow(2);
+        let most = (costs::sort(&all) as f64 * REBUILD_FACTOR) as u64 + least_saving;
         Ok(if context.can_unite(&shards) && context.cost(&shards) <= most { shards } else { vec![all] })
     }
 }

@@ -3,6 +3,7 @@
 //! Every part knows where its rows lie in the whole, and the first word of the suffix before its own first, so its
 //! blocks and the LCP at its seam are final. Joining copies the blocks as they are and writes those that two parts share.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::Summary;
@@ -97,9 +98,13 @@ impl Found {
         Ok(store)
     }
 
+    fn rows(&self) -> Range<u64> {
+        self.part.span.as_ref().map_or(0..0, |span| span.start..span.end)
+    }
+
     fn copy_blocks(&self, db: &Db, table: &Table, job: &Job) -> Result<()> {
         let (store, block_len) = (self.open()?, u64::from(table.block_len));
-        let blocks = self.part.span.as_ref().map_or(0..0, |span| span.start.div_ceil(block_len)..span.end / block_len);
+        let blocks = self.rows().start.div_ceil(block_len)..self.rows().end / block_len;
         let mut runs: Vec<_> = table.families().map(|family| db.run(family)).collect();
         for key in blocks.map(|block| table.key(block)) {
             runs.iter_mut().try_for_each(|run| run.copy(key, &store.db, key))?;
@@ -119,7 +124,10 @@ impl Found {
         } else if self.whole.collection != other.whole.collection || self.whole.table != other.whole.table {
             Some("were built from different inputs".into())
         } else if self.part.step != other.part.step {
-            Some(format!("were built with different options: `step` is {} and {}", self.part.step, other.part.step))
+            let steps = format!("`step` is {} and {}", self.part.step, other.part.step);
+            Some(format!("were built by different versions of bwtdb, or with different options: {steps}"))
+        } else if self.part.number + 1 == other.part.number && self.rows().end != other.rows().start {
+            Some("do not meet, as different versions of bwtdb built them: build all parts with one".into())
         } else {
             (self.part.number == other.part.number).then(|| format!("are both part {}", self.part.number))
         }

@@ -138,7 +138,7 @@ fn try_reads(store: &Snapshot, job: &Job) -> Result<Option<Mapper>> {
     let most_bytes = estimate_bwt(store, job)? / 8 * if all.qualities { 10 } else { 7 };
     job.phase("assembling the reads", all.strings, if all.qualities { 0.2 } else { 0.5 });
     let mapper = reads::assemble(store, job)?;
-    Ok((reads::estimate(store, &mapper)? <= most_bytes).then_some(mapper))
+    Ok((reads::estimate(store, &mapper, job)? <= most_bytes).then_some(mapper))
 }
 
 /// The size of the coded BWT, from some evenly spaced stretches.

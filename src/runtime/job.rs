@@ -22,7 +22,7 @@ const THREAD_FILES: u64 = 7;
 /// The standard streams, an input, locks, and RocksDB's manifests and logs.
 const OWN_FILES: u64 = 16;
 /// Rows in a block of a finished array.
-const BLOCK_LEN: usize = 8192;
+pub(crate) const BLOCK_LEN: usize = 8192;
 
 /// Waking a thread can take tens of microseconds, which is as long as a small level takes.
 const LONGEST_SPIN: Duration = Duration::from_micros(200);

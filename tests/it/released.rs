@@ -98,6 +98,18 @@ fn parts_of_version_1_can_be_joined() {
 }
 
 #[test]
+fn a_part_of_version_1_joins_a_new_one_rightly_or_not_at_all() {
+    let sandbox = version_1();
+    sandbox.run("build -o new-2 --da --part 2/2 parts.fa").ok();
+    let joined = sandbox.run("join -o whole part-1 new-2");
+    if joined.code == Some(0) {
+        sandbox.assert_holds("whole", &sequences(&sandbox.read("parts.fa")));
+    } else {
+        joined.fails(1, "different versions of bwtdb");
+    }
+}
+
+#[test]
 fn a_newer_format_is_refused_with_the_advice_to_upgrade() {
     let sandbox = version_1();
     let mut archive = sandbox.read("dna-bwt.bwtdb");

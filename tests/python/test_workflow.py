@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import shutil
+import signal
 import subprocess
 import time
 from pathlib import Path
@@ -31,6 +32,13 @@ FORGOTTEN = "echo 'slurm_load_jobs error: Invalid job id specified' >&2; exit 1"
 def script(path, text):
     path.write_text(f"#!/usr/bin/env bash\n{text}\n")
     path.chmod(0o755)
+
+
+def wait_until(log, condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline, log.read_text()
+        time.sleep(0.05)
 
 
 @pytest.fixture
@@ -120,7 +128,7 @@ def test_a_restarted_snakemake_waits_for_the_slurm_jobs_that_are_still_running(p
     script(tmp_path / "squeue", 'job=${2#--jobs=}; cat "state-$job" 2>/dev/null || echo RUNNING')
     script(tmp_path / "held", 'until [[ $* != *"--part 2/2"* || -e go ]]; do sleep 0.05; done; exec "$BWTDB" "$@"')
     (tmp_path / "reads.txt").write_text("GATTACA\nTACA\n")
-    command = ["snakemake", "-s", workflow / "Snakefile", "--profile", workflow / "slurm", "--nolock", "--config"]
+    command = ["snakemake", "-s", workflow / "Snakefile", "--profile", workflow / "slurm", "--config"]
     command += ["inputs=reads.txt", "output=idx", "parts=2", "memory=64M", "bwtdb=./held"]
     env = {**os.environ, "BWTDB": str(program), "PATH": f"{tmp_path}:{os.environ['PATH']}", "HOME": str(tmp_path)}
     log = tmp_path / "snakemake.log"
@@ -130,20 +138,15 @@ def test_a_restarted_snakemake_waits_for_the_slurm_jobs_that_are_still_running(p
         with log.open("w") as out:
             return subprocess.Popen(words, cwd=tmp_path, env=env, stdout=out, stderr=out)
 
-    def wait_until(condition):
-        deadline = time.monotonic() + 90
-        while not condition():
-            assert time.monotonic() < deadline, log.read_text()
-            time.sleep(0.05)
-
     # One part ends while no Snakemake watches, and the other is still running at the restart.
     snakemake = start(status_every=2)
     try:
-        wait_until(lambda: log.read_text().count("Submitted job") == 3)
+        wait_until(log, lambda: log.read_text().count("Submitted job") == 3)
         snakemake.kill()
-        wait_until(lambda: len(list(tmp_path.glob("state-*"))) == 2)
+        wait_until(log, lambda: len(list(tmp_path.glob("state-*"))) == 2)
+        subprocess.run([*command, "--unlock"], cwd=tmp_path, env=env, capture_output=True, check=True)
         snakemake = start(status_every=1)
-        wait_until(lambda: "Submitted job" in log.read_text() or snakemake.poll() is not None)
+        wait_until(log, lambda: "Submitted job" in log.read_text() or snakemake.poll() is not None)
     finally:
         (tmp_path / "go").touch()
         with contextlib.suppress(subprocess.TimeoutExpired):
@@ -153,6 +156,32 @@ def test_a_restarted_snakemake_waits_for_the_slurm_jobs_that_are_still_running(p
     submitted = (tmp_path / "submitted").read_text().splitlines()
     assert len(submitted) == 4 and all("--mem=1344M" in line for line in submitted)
     assert bwtdb("extract", "idx") == b"GATTACA\nTACA\n"
+
+
+def test_ctrl_c_cancels_the_slurm_jobs_under_a_relative_profile_and_another_directory(tmp_path):
+    shutil.copytree(SNAKEFILE.parent, tmp_path / "workflow")
+    script(tmp_path / "sbatch", "echo '7;far'")
+    script(tmp_path / "squeue", "echo RUNNING")
+    script(tmp_path / "scancel", 'echo "$*" >cancelled')
+    (tmp_path / "work").mkdir()
+    (tmp_path / "work/reads.txt").write_text("GATTACA\n")
+    command = ["snakemake", "-s", "workflow/Snakefile", "--profile", "workflow/slurm", "--directory", "work"]
+    command += ["--config", "inputs=reads.txt", "output=idx"]
+    env = {**os.environ, "PATH": f"{tmp_path}:{os.environ['PATH']}", "HOME": str(tmp_path)}
+    log = tmp_path / "snakemake.log"
+    # A signal that this process ignores would be ignored by Snakemake too.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with log.open("w") as out:
+        snakemake = subprocess.Popen(command, cwd=tmp_path, env=env, stdout=out, stderr=out)
+    signal.signal(signal.SIGINT, inherited)
+    try:
+        wait_until(log, lambda: "Submitted job" in log.read_text())
+        time.sleep(1)
+        snakemake.send_signal(signal.SIGINT)
+        snakemake.wait(90)
+    finally:
+        snakemake.kill()
+    assert (tmp_path / "work/cancelled").read_text() == "--clusters=far 7\n", log.read_text()
 
 
 @pytest.mark.parametrize(

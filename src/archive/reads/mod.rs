@@ -34,13 +34,14 @@ use crate::store::{Field, Record, Records, Snapshot};
 
 /// No string of an archive in this form is longer.
 pub(crate) const LONGEST: u64 = 1 << 19;
-/// A block ends once its records fill this much, and twice as much with qualities, and twice that with both strands.
-/// The model starts afresh in each, so longer blocks are smaller in sum, and shorter ones quicker to look into.
-const BLOCK_BYTES: usize = if cfg!(test) { 1 << 11 } else { 5 << 18 };
+/// A block ends once its records fill so many times [`Job::block_len`] bytes, twice as many with qualities, and twice
+/// that with both strands. The model starts afresh in each, so longer blocks are smaller in sum, and shorter ones
+/// quicker to look into.
+const BLOCK_UNITS: usize = 160;
 /// No block's records fill more, even with the longest name and string at their end.
 const MOST_BLOCK_BYTES: usize = 12 << 20;
-/// The bytes of the reference in a section.
-const REFERENCE_SECTION_BYTES: usize = if cfg!(test) { 1 << 6 } else { 1 << 20 };
+/// A section has so many times [`Job::block_len`] bytes of the reference.
+const REFERENCE_SECTION_UNITS: usize = 128;
 /// The store's blocks and a sample of the reads, which are held beside the assembly.
 const READER_BYTES: usize = 8 << 20;
 /// The stretches of the strings from which their coded size is estimated.
@@ -82,13 +83,12 @@ pub(crate) fn assemble(store: &Snapshot, job: &Job) -> Result<Mapper> {
 }
 
 /// The bytes that a store's strings would take in this form, from a block of some evenly spaced stretches.
-pub(crate) fn estimate(store: &Snapshot, mapper: &Mapper) -> Result<u64> {
+pub(crate) fn estimate(store: &Snapshot, mapper: &Mapper, job: &Job) -> Result<u64> {
+    let stretch_bytes = BLOCK_UNITS * job.block_len / STRETCHES as usize;
     let (all, mut reader, mut sample) = (&store.collection, store.strings(), Records::default());
     for stretch in 0..STRETCHES {
         let mut strings = all.strings * stretch / STRETCHES..all.strings * (stretch + 1) / STRETCHES;
-        while let Some(string) =
-            strings.next().filter(|_| sample.bytes() * STRETCHES as usize <= BLOCK_BYTES * (stretch as usize + 1))
-        {
+        while let Some(string) = strings.next().filter(|_| sample.bytes() <= stretch_bytes * (stretch as usize + 1)) {
             reader.sequence(string, &mut sample.text)?;
             sample.end();
         }
@@ -105,12 +105,12 @@ pub(crate) fn write(
     job: &Job,
 ) -> Result<StringFigures> {
     let (all, mut first) = (&store.collection, 0);
-    mapper.reference.packed.chunks(REFERENCE_SECTION_BYTES, |bytes| {
+    mapper.reference.packed.chunks(REFERENCE_SECTION_UNITS * job.block_len, |bytes| {
         sections
             .put(&Section::new(Kind::Reference, first, bytes.len(), bytes.into()))
             .map(|()| first += bytes.len() as u64)
     })?;
-    let block_bytes = BLOCK_BYTES << (u8::from(all.qualities) + u8::from(store.options.both_strands));
+    let block_bytes = (BLOCK_UNITS * job.block_len) << (u8::from(all.qualities) + u8::from(store.options.both_strands));
     let (mut reader, mut figures, mut string) = (store.strings(), StringFigures::new(all), 0);
     while string < all.strings {
         let mut window = Vec::new();

@@ -63,7 +63,9 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(5);
         for (codes, rows, longest_run) in [
             (1, 3, 1),
-            (2, 1024, 3000),
+            (2, 1 << 16, 200_000),
+            (6, 140_000, 3),
+            (9, 1 << 17, 40),
             (6, 5000, 1),
             (6, 5000, 5),
             (6, 3072, 60),

@@ -11,8 +11,8 @@ use crate::runtime::Job;
 use crate::runtime::output::Output;
 use crate::store::Placed;
 
-/// The text that a thread compresses at once.
-const CHUNK_BYTES: usize = if cfg!(test) { 1 << 10 } else { 1 << 20 };
+/// A thread compresses so many times [`Job::block_len`] bytes at once.
+const CHUNK_UNITS: usize = 128;
 const ZSTD_LEVEL: i32 = 3;
 /// Higher levels need more memory than a thread may have.
 const XZ_LEVEL: u32 = 0;
@@ -92,7 +92,7 @@ pub(super) struct Files<'a> {
 impl<'a> Files<'a> {
     /// The memory that compressing may take.
     pub fn most_bytes(job: &Job) -> usize {
-        job.threads * (2 * CHUNK_BYTES + COMPRESSOR_BYTES)
+        job.threads * (2 * CHUNK_UNITS * job.block_len + COMPRESSOR_BYTES)
     }
 
     /// Begins the first of `paths`. Fails if any of them exists, unless `force`, or would harm `source`.
@@ -118,14 +118,14 @@ impl<'a> Files<'a> {
             return self.output.put(text);
         }
         self.text.extend_from_slice(text);
-        let round = self.job.threads * CHUNK_BYTES;
+        let round = self.job.threads * CHUNK_UNITS * self.job.block_len;
         if self.text.len() >= round { self.compress(self.text.len() / round * round, false) } else { Ok(()) }
     }
 
     /// Writes the first `len` bytes of the text, and then the end of the file if it `ends`.
     fn compress(&mut self, len: usize, ends: bool) -> Result<()> {
         let Some((codec, path)) = self.codec.zip(self.paths.last()) else { return Ok(()) };
-        let chunks = self.text[..len].chunks(CHUNK_BYTES).chain(ends.then_some(&[][..]));
+        let chunks = self.text[..len].chunks(CHUNK_UNITS * self.job.block_len).chain(ends.then_some(&[][..]));
         let packed = self.job.each(chunks, |chunk| codec.compress(chunk).cannot("compress", path))?;
         self.text.drain(..len);
         packed.iter().try_for_each(|bytes| self.output.put(bytes))

@@ -23,7 +23,7 @@ use crate::store::Db;
 use crate::store::proto::Table;
 
 /// The rows of a superblock: the counts within it fit 16 bits.
-const SUPERBLOCK: usize = if cfg!(test) { 1 << 10 } else { 1 << 16 };
+const SUPERBLOCK: usize = 1 << 16;
 /// The last label. A head has no count for it, as that follows from the others.
 const LAST: u8 = LABELS as u8 - 1;
 /// Marks, in a head's offset, a segment of bit planes.
