@@ -71,9 +71,6 @@ pub(super) struct Layout {
 pub(super) struct Phrases {
     pub len: usize,
     pub marker: u64,
-    /// The symbols of an integer until the cuts are in order. It may be twice `len`, because a record is better off
-    /// with few integers, and a level with narrow ones.
-    pub wide_len: usize,
 }
 
 /// How a cut's string and its offset in that string share one integer, the *place*.
@@ -115,7 +112,7 @@ impl Layout {
         let frequencies: Vec<u64> = table.alphabet.iter().map(frequency).collect();
         let digits = Digits::choose(&frequencies, !state.uncut);
         let code_bits = bits(frequencies.len() as u64).max(digits.bits);
-        let wide_len = (DIGIT_BITS.min(u64::BITS - 2 - code_bits) / digits.bits) as usize;
+        let len = (DIGIT_BITS.min(u64::BITS - 2 - code_bits) / digits.bits) as usize;
 
         let suffixes = strings.longest as usize + 1;
         let words = Words::new(digits, if state.uncut { suffixes } else { Rule::MOST_LEVELS }, state.step as usize);
@@ -129,12 +126,7 @@ impl Layout {
         if bits(strings.rows) + bits(strings.longest) > u64::BITS + 2 || bits(count) + offset_bits > u64::BITS {
             return Err(too_large(&strings));
         }
-        let len = if words.digits.bits <= 2 && wide_len.is_multiple_of(2) && !state.uncut && super::knob("NA", 1) == 1 {
-            wide_len / 2
-        } else {
-            wide_len
-        };
-        let phrases = Phrases { len, marker: 1 << code_bits, wide_len };
+        let phrases = Phrases { len, marker: 1 << code_bits };
         let mut layout = Layout {
             strings,
             skips,
@@ -205,9 +197,9 @@ impl Layout {
         self.phrases.marker << (self.words.digits.bits as usize * (self.phrases.len - level % self.phrases.len))
     }
 
-    /// The integers that a cut takes to N_0: the wide ones of its phrase, and then its place if all have one.
+    /// The integers that a cut takes to N_0: those of its phrase, and then its place if all have one.
     pub fn cut_columns(&self) -> usize {
-        (self.levels - 1) / self.phrases.wide_len + 1 + usize::from(self.places.for_all)
+        self.phrase_columns(0) + usize::from(self.places.for_all)
     }
 
     /// The words that a suffix of a level may need, up to the end of its cut's context.

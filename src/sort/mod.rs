@@ -30,9 +30,6 @@ use crate::runtime::Job;
 use crate::store::proto::{Checkpoint, Collection, Manifest, Part};
 use crate::store::{Db, Draft};
 
-pub fn knob(name: &str, usual: usize) -> usize {
-    std::env::var(name).map_or(usual, |v| v.parse().unwrap())
-}
 /// What the stages before Merge-suffixes work with.
 struct Work<'a> {
     /// It holds the collection, and takes the intermediate arrays.

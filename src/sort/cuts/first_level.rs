@@ -16,10 +16,8 @@ pub(super) struct FirstLevel<'a> {
     /// The next chunk.
     next: StoredChunk,
     chunk: Chunk,
-    /// The wide integers of a phrase. The least narrow one that is full, and the bits of its digits.
-    phrase_integers: usize,
+    /// The least integer of a phrase that is full, and so is followed by another.
     full: u64,
-    full_bits: u32,
     block: Columns,
     written: Vec<StoredChunk>,
 }
@@ -28,20 +26,8 @@ impl<'a> FirstLevel<'a> {
     pub fn new(work: &Work<'a>, lane: usize) -> FirstLevel<'a> {
         let (layout, run) = (work.layout, work.db.run(Family::N));
         let (next, chunk) = (StoredChunk { lane: lane as u32, number: 0, rows: 0 }, Chunk::of_level(layout, 0));
-        let phrase_integers = layout.cut_columns() - usize::from(layout.places.for_all);
-        let (full, full_bits) = (layout.least_full_phrase(0), layout.words.digits.bits * layout.phrases.len as u32);
-        FirstLevel {
-            layout,
-            job: work.job,
-            run,
-            next,
-            chunk,
-            phrase_integers,
-            full,
-            full_bits,
-            block: Columns::default(),
-            written: Vec::new(),
-        }
+        let (full, block, written) = (layout.least_full_phrase(0), Columns::default(), Vec::new());
+        FirstLevel { layout, job: work.job, run, next, chunk, full, block, written }
     }
 
     /// The words of a key that hold the context of any cut.
@@ -74,21 +60,15 @@ impl<'a> FirstLevel<'a> {
             chunk.marks.push(Mark { row: chunk.excess.len() as u32, level, place });
         }
         chunk.excess.push(excess);
-        let (mut rest, mut next) = (column(0), 1);
-        for values in &mut chunk.phrases {
-            if rest < self.full {
-                values.push(rest);
+        for (number, values) in chunk.phrases.iter_mut().enumerate() {
+            let integer = column(number);
+            values.push(integer);
+            if integer < self.full {
                 break;
-            }
-            values.push(self.full | rest & ((1 << self.full_bits) - 1));
-            rest >>= self.full_bits;
-            // A wide integer without digits is the phrase's last, unless the next one is not 0.
-            if rest < 2 * layout.phrases.marker && next < self.phrase_integers {
-                (rest, next) = (column(next).max(rest), next + 1);
             }
         }
         if layout.places.for_all {
-            chunk.places.push(column(self.phrase_integers));
+            chunk.places.push(column(chunk.phrases.len()));
         }
         if chunk.excess.len() == layout.chunk_len { self.write() } else { Ok(()) }
     }

@@ -230,11 +230,11 @@ impl<'a> Stretch<'a> {
         let code = start.checked_sub(1).map_or(0, |before| self.symbols[usize::from(self.text.bytes[before])].0);
         let mut is_done = false;
         for column in columns {
-            let len = (end - start).min(phrases.wide_len);
+            let len = (end - start).min(phrases.len);
             let (digits, bits) = (self.packed.digits_at(end - len), width * len as u32);
             let integer = (phrases.marker | u64::from(code)) << bits | digits >> 1 >> (u64::BITS - 1 - bits);
             *column = if is_done { 0 } else { integer };
-            (end, is_done) = (end - len, len < phrases.wide_len);
+            (end, is_done) = (end - len, len < phrases.len);
         }
     }
 
