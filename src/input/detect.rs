@@ -42,7 +42,7 @@ pub(super) fn format(text: &mut Text, path: &Path, chosen: Option<InputFormat>) 
         let advice = advice.replace("FILE", &shell_word(path));
         return Err(Fault::Foreign(format!("this is {kind}: {advice}")));
     }
-    match (chosen, sam::recognises(head.strip_prefix(BOM).unwrap_or(head).trim_ascii_start())) {
+    match (chosen, sam::recognises(visible(head))) {
         (None | Some(InputFormat::Bam), true) => return Ok(Some(InputFormat::Sam)),
         (Some(InputFormat::Bam), false) if head.is_empty() => return Ok(None),
         (Some(InputFormat::Bam), false) => return Err(Fault::Foreign("this is not a BAM file".into())),
@@ -74,10 +74,18 @@ pub(super) fn format(text: &mut Text, path: &Path, chosen: Option<InputFormat>) 
     }
 }
 
+/// Text without the byte-order marks and the blanks that it begins with.
+fn visible(mut text: &[u8]) -> &[u8] {
+    while let Some(rest) = text.strip_prefix(BOM) {
+        text = rest;
+    }
+    text.trim_ascii_start()
+}
+
 /// The first visible byte that is not in a comment line.
 fn first_content(head: &[u8]) -> Option<u8> {
     head.split(|byte| b"\r\n".contains(byte))
-        .filter_map(|line| line.strip_prefix(BOM).unwrap_or(line).trim_ascii_start().first())
+        .filter_map(|line| visible(line).first())
         .copied()
         .find(|&first| !starts_comment(first))
 }
@@ -120,7 +128,7 @@ pub(super) fn binary_kind(head: &[u8]) -> Option<Kind> {
 }
 
 fn text_kind(head: &[u8]) -> Option<Kind> {
-    let head = head.strip_prefix(BOM).unwrap_or(head).trim_ascii_start();
+    let head = visible(head);
     let starts = |marks: &[&str]| {
         let start = |mark: &str| head.get(..mark.len()).unwrap_or_default();
         marks.iter().any(|mark| start(mark).eq_ignore_ascii_case(mark.as_bytes()))

@@ -243,7 +243,9 @@ fn records_go_on_from_one_section_into_the_next() {
     std::fs::write(&reads, (0..40).map(record).collect::<String>()).unwrap();
     let options = BuildOptions { qualities: true, both_strands: true, ..BuildOptions::default() };
     crate::build(&store, [reads], &options, &Resources::default()).unwrap();
-    pack(&store, &archive, &PackOptions::default(), &Resources::default().threads(2)).unwrap();
+    let mut short_sections = Resources::default().threads(2);
+    short_sections.tweaks.block_len = Some(16);
+    pack(&store, &archive, &PackOptions { keep_bwt: true, ..PackOptions::default() }, &short_sections).unwrap();
     let bytes = fs::read(&archive).unwrap();
     let mut reader = SectionReader::new(&bytes[..], String::new()).unwrap();
     let kinds = std::iter::repeat_with(|| reader.any().unwrap().kind).take_while(|&kind| kind != Kind::End);

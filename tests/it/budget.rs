@@ -48,7 +48,7 @@ fn commands_keep_to_a_budget_that_their_work_does_not_fit() {
         "merge -o merged idx more",
         "remove merged 100..2000",
         "verify --deep idx",
-        "export idx --bwt bwt --lcp lcp --sa sa",
+        "export idx --bwt bwt --lcp lcp --da da",
         "pack idx -o idx.bwtdb",
         "unpack idx.bwtdb -o back",
         "extract idx.bwtdb",

@@ -126,7 +126,7 @@ fn a_newer_format_is_refused_with_the_advice_to_upgrade() {
 
     for line in ["info newer", "get newer 0", "append newer dna-1.fa", "info newer.bwtdb", "unpack newer.bwtdb -o new"]
     {
-        sandbox.run(line).fails(1, "format version 1000 is newer than this program's 2: upgrade bwtdb");
+        sandbox.run(line).fails(1, "format version 1000 is newer than this program's 3: upgrade bwtdb");
     }
     assert_eq!(sandbox.list("newer"), ["BWTDB", "HEAD", "db-1"]);
     assert!(sandbox.read("newer/HEAD") == head.as_bytes() && !sandbox.path("new").exists());

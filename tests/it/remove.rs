@@ -19,7 +19,9 @@ fn what_remains_is_what_a_build_of_it_gives() {
     sandbox.run(&format!("build -o rest one.fq {flags}")).ok();
     sandbox.run("append rest three.fq").ok();
     sandbox.assert_holds("idx", &["GATTACA", "TGTAATC", "ACAG", "CTGT", "GATTACA", "TGTAATC"].map(Vec::from));
-    let [ours, theirs] = ["idx", "rest"].map(|store| sandbox.run(&format!("info {store} --json")).json());
+    let [ours, mut theirs] = ["idx", "rest"].map(|store| sandbox.run(&format!("info {store} --json")).json());
+    // A file that has lost a read cannot be given back.
+    assert!(theirs["batches"][0]["inputs"][0]["md5"].take().is_string());
     for key in ["alphabet", "composition", "longest", "runs", "lcp_histogram", "batches"] {
         assert_eq!(ours[key], theirs[key], "{key}");
     }
