@@ -248,16 +248,11 @@ pub(super) fn count_bwt(raw: &[u8], codes: usize, len: usize, mut count: impl Fn
 /// Adds up `value`, which is at most [`LONGEST_RUN`], of each byte.
 #[inline(always)]
 pub(super) fn sum_bytes(bytes: &[u8], value: impl Fn(u8) -> u8) -> u32 {
-    // The narrower the sums are, the more of them a vector holds. Seven values fit a byte.
-    const LANES: usize = 32;
-    let (groups, rest) = bytes.as_chunks::<{ 7 * LANES }>();
-    let mut total: u32 = rest.iter().map(|&byte| u32::from(value(byte))).sum();
-    for group in groups {
-        let mut sums = [0u8; LANES];
-        for bytes in group.as_chunks::<LANES>().0 {
-            sums.iter_mut().zip(bytes).for_each(|(sum, &byte)| *sum += value(byte));
-        }
-        total += sums.iter().map(|&sum| u32::from(sum)).sum::<u32>();
+    // The narrower the sums are, the more of them a vector holds. So many values fit 16 bits.
+    const GROUP: usize = 1024;
+    let mut total = 0;
+    for group in bytes.chunks(GROUP) {
+        total += u32::from(group.iter().fold(0u16, |sum, &byte| sum + u16::from(value(byte))));
     }
     total
 }

@@ -10,8 +10,9 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::runtime::cpu::{prefetch, vectorised};
+use crate::runtime::cpu::{CACHE_LINE, prefetch, vectorised};
 use crate::sort::radix::Sorter;
+use crate::store::encoding::differences;
 use crate::store::{SLACK, bits};
 
 /// A header has, from its lowest bit: the bytes of the first payload less 1, the caller's flag, and the key's words.
@@ -189,18 +190,15 @@ impl<'a> Record<'a> {
     /// The number of the first word, from `from` on, in which two keys differ. For equal keys it is their length.
     #[inline(always)]
     fn difference(self, other: Record, mut from: usize) -> usize {
-        /// So many words are compared at a time, without a branch. They may lie past the end of a key.
-        const LANES: usize = SLACK / WORD_BYTES;
+        // Eight words are compared at a time, without a branch. They may lie past the end of a key.
         let len = self.len();
         loop {
-            let words = |record: Record| -> [u64; LANES] {
+            let bytes = |record: Record| -> [u8; SLACK] {
                 bytemuck::pod_read_unaligned(&record.0[HEADER_BYTES + from * WORD_BYTES..][..SLACK])
             };
-            let (ours, theirs) = (words(self), words(other));
-            let differing =
-                (0..LANES).fold(1u32 << LANES, |all, lane| all | u32::from(ours[lane] != theirs[lane]) << lane);
-            from += differing.trailing_zeros() as usize;
-            if (differing != 1 << LANES) | (from >= len) {
+            let differing = differences(&bytes(self), &bytes(other));
+            from += differing.trailing_zeros() as usize / WORD_BYTES;
+            if (differing != 0) | (from >= len) {
                 return from.min(len);
             }
         }
@@ -238,7 +236,7 @@ impl Bucket {
     pub fn prefetch(&self, number: usize) {
         let at = self.order[number.min(self.order.len() - 1)] as usize;
         prefetch(&self.bytes, at);
-        prefetch(&self.bytes, at + 40);
+        prefetch(&self.bytes, at + CACHE_LINE);
     }
 
     /// Sorts the records in the first `len` bytes, whose payloads have so many integers.
