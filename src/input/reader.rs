@@ -21,6 +21,8 @@ use crate::store::Records;
 /// A batch ends early once it has taken so many times its size from the file. FASTQ is twice its names and bases.
 const INPUT_A_BATCH: usize = 2;
 
+type Helper = Box<dyn FnOnce() + Send>;
+
 pub(crate) struct Reader<'a> {
     path: PathBuf,
     room: Room<'a>,
@@ -117,9 +119,13 @@ impl<'a> Reader<'a> {
         })
     }
 
-    /// Decompression that may run beside a [`Reader::fill`] of `bytes`, and that the next one then need not do.
-    pub fn helpers(&self, bytes: usize) -> Vec<impl FnOnce() + Send + use<>> {
-        self.layers.iter().take(1).flat_map(|layer| layer.helpers(2 * INPUT_A_BATCH * bytes)).collect()
+    /// Work that may run beside a [`Reader::fill`] of `bytes`: the MD5 of what has been read, and decompression that the
+    /// next one then need not do.
+    pub fn helpers(&self, bytes: usize) -> Vec<Helper> {
+        let checksum = self.record.tracer.as_ref().map(Tracer::checksum);
+        let digesting = checksum.map(|checksum| Box::new(move || checksum.catch_up()) as Helper);
+        let decompressing = self.layers.iter().take(1).flat_map(|layer| layer.helpers(2 * INPUT_A_BATCH * bytes));
+        decompressing.map(|helper| Box::new(helper) as Helper).chain(digesting).collect()
     }
 
     /// What the file has held so far.

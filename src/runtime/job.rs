@@ -20,7 +20,7 @@ const WORK_BYTES: u64 = 15 * MIB;
 /// The files that a thread may be writing: one for each array of a table, and then its scans' files.
 const THREAD_FILES: u64 = 7;
 /// The standard streams, an input, locks, and RocksDB's manifests and logs.
-const OWN_FILES: u64 = 16;
+const OWN_FILES: u64 = 20;
 /// Rows in a block of a finished array.
 pub(crate) const BLOCK_LEN: usize = 8192;
 

@@ -16,6 +16,8 @@ use super::proto::{Checkpoint, Manifest};
 use crate::error::{Error, IoContext, Result};
 use crate::runtime::{Event, Job, lock};
 
+/// The folder, within the working database's, of the database that becomes the index.
+const FINISHED: &str = "finished";
 /// How long a failed or interrupted writer waits for its last checkpoint to reach the disk.
 const GRACE: Duration = Duration::from_millis(400);
 
@@ -35,8 +37,10 @@ impl Existing {
 }
 
 pub(crate) struct Draft {
-    // Declared first, so that it is closed before the workspace removes its files.
+    // These are declared first, so that they are closed before the workspace removes their files.
     db: Db,
+    /// It stays empty until the commit moves the finished arrays into it.
+    finished: Db,
     workspace: Workspace,
 }
 
@@ -68,7 +72,8 @@ impl Draft {
                 path.display()
             )));
         }
-        Ok(Draft { db: Db::open_for_writing(&path.join(WORK), job)?, workspace })
+        let (db, finished) = open(&path.join(WORK), job)?;
+        Ok(Draft { db, finished, workspace })
     }
 
     pub fn db(&self) -> &Db {
@@ -82,20 +87,20 @@ impl Draft {
 
     /// Replaces all that was written with the database of the [`Draft::saved`] checkpoint.
     pub fn restore(self, job: &Job) -> Result<Draft> {
-        let Draft { db, workspace } = self;
-        drop(db);
+        let Draft { db, finished, workspace } = self;
+        drop((db, finished));
         let (folder, work) = (&workspace.folder, workspace.folder.path.join(WORK));
         let (number, state) =
             checkpoints::newest(folder).ok_or_else(|| Error::Damaged("the checkpoint is gone".into()))?;
         folder::remove_folder(&work)?;
         checkpoints::restore(&folder.entry(CHECKPOINT, number), &work)?;
-        let db = Db::open_for_writing(&work, job).inspect_err(|error| {
+        let (db, finished) = open(&work, job).inspect_err(|error| {
             if matches!(error, Error::Damaged(_)) {
                 let _ = workspace.forget();
             }
         })?;
         db.number_from(state.next_number);
-        Ok(Draft { db, workspace })
+        Ok(Draft { db, finished, workspace })
     }
 
     /// Deletes all checkpoints.
@@ -120,18 +125,19 @@ impl Draft {
 
     /// Writes the manifest, puts everything on the disk and makes it the store's index. Returns its size in bytes.
     pub fn commit(self, manifest: &Manifest, job: &Job) -> Result<u64> {
-        let Draft { db, workspace } = self;
+        let Draft { db, finished, workspace } = self;
         let (folder, work) = (&workspace.folder, workspace.folder.path.join(WORK));
         let manifest =
             Manifest { format_version: manifest.least_version(), written_by: WRITTEN_BY.into(), ..manifest.clone() };
         let bytes = manifest.encode_to_vec();
         workspace.stop_saving(Duration::ZERO)?;
-        let work = match manifest.intermediates {
-            Some(_) => db.close(&bytes).map(|()| work)?,
-            None => {
-                let finished = work.join("finished");
-                db.without_intermediates(&finished, job)?.close(&bytes).map(|()| finished)?
-            }
+        let work = if manifest.intermediates.is_some() {
+            drop(finished);
+            folder::remove_folder(&work.join(FINISHED))?;
+            db.close(&bytes).map(|()| work)?
+        } else {
+            db.move_finished(&finished, job)?;
+            finished.close(&bytes).map(|()| work.join(FINISHED))?
         };
 
         let mut size = 0;
@@ -153,6 +159,14 @@ impl Draft {
         let _ = folder.remove_checkpoints(job).or_else(|_| workspace.forget());
         Ok(size)
     }
+}
+
+/// Opens a draft's two databases side by side, as each takes milliseconds.
+fn open(work: &Path, job: &Job) -> Result<(Db, Db)> {
+    fs::create_dir_all(work).cannot("create", work)?;
+    let (db, finished) =
+        rayon::join(|| Db::open_for_writing(work, job), || Db::for_finished(&work.join(FINISHED), job));
+    Ok((db?, finished?))
 }
 
 impl Workspace {

@@ -9,6 +9,7 @@
 //! edits        copy 3, insert ";note␊", copy 2, copy 4 in lower case, skip 1
 //! ```
 
+mod checksum;
 mod restorer;
 mod template;
 mod tracer;

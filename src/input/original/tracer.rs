@@ -6,8 +6,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use md5::{Digest, Md5};
-
+use super::checksum::Checksum;
 use super::template::Part;
 use super::{COPY, INSERT, KIND_BITS, LAST_COPY, LONGEST_INSERT, SKIP, Template, changed};
 use crate::input::unicode::{Encoding, Widener};
@@ -27,7 +26,7 @@ pub(in crate::input) struct Tap {
     most: usize,
     encoding: Option<Encoding>,
     widener: Widener,
-    md5: Md5,
+    md5: Arc<Checksum>,
 }
 
 impl Tap {
@@ -36,11 +35,11 @@ impl Tap {
         // This is room for a FASTQ record and its line ends.
         let most = longest.saturating_add(MAX_NAME).saturating_mul(3);
         let widener = Widener::new(encoding);
-        Arc::new(Mutex::new(Tap { waiting: Some(Vec::new()), most, encoding, widener, md5: Md5::new() }))
+        Arc::new(Mutex::new(Tap { waiting: Some(Vec::new()), most, encoding, widener, md5: Arc::default() }))
     }
 
     pub fn push(&mut self, text: &[u8]) {
-        self.md5.update(self.widener.widen(text));
+        self.md5.push(self.widener.widen(text));
         self.waiting.take_if(|waiting| waiting.len() + text.len() > self.most);
         self.waiting.iter_mut().for_each(|waiting| waiting.extend_from_slice(text));
     }
@@ -76,6 +75,10 @@ impl Tracer {
         Tracer { template: Template::guess(format, head), script }
     }
 
+    pub fn checksum(&self) -> Arc<Checksum> {
+        lock(&self.script.tap).md5.clone()
+    }
+
     /// Takes the next piece of a record, as it is stored, and adds to `edits`.
     pub fn push(&mut self, piece: Record, ends: bool, edits: &mut Vec<u8>) {
         let script = &mut self.script;
@@ -101,7 +104,7 @@ impl Tracer {
         let tap = lock(&script.tap);
         let Encoding { width, big_endian } = tap.encoding.unwrap_or(Encoding { width: 0, big_endian: false });
         let original = Original { unit_bytes: width as u32, big_endian, last_edits: script.edits, ..template.layout };
-        (tap.md5.clone().finalize().into(), script.handed, tap.waiting.is_some().then_some(original))
+        (tap.md5.finish(), script.handed, tap.waiting.is_some().then_some(original))
     }
 }
 
@@ -117,12 +120,31 @@ impl Script {
     }
 
     #[inline]
-    fn find(&mut self, usual: &[u8], n_is_any: bool, out: &mut Vec<u8>) {
-        if self.kind == COPY && self.ahead(usual.len()).starts_with(usual) {
-            (self.count, self.used) = (self.count + usual.len() as u64, self.used + usual.len());
-        } else {
-            usual.iter().for_each(|&byte| self.find_byte(byte, n_is_any, out));
+    fn find(&mut self, mut usual: &[u8], n_is_any: bool, out: &mut Vec<u8>) {
+        loop {
+            let len = self.continued(usual);
+            (self.count, self.used) = (self.count + len as u64, self.used + len);
+            let Some((&next, rest)) = usual[len..].split_first() else { return };
+            self.find_byte(next, n_is_any, out);
+            usual = rest;
         }
+    }
+
+    /// How many of the usual bytes the growing edit can take too.
+    #[inline]
+    fn continued(&mut self, usual: &[u8]) -> usize {
+        /// So many bytes are compared at a time, without a branch.
+        const LANES: usize = 32;
+        let (kind, file) = (self.kind, self.ahead(usual.len()));
+        if kind > LAST_COPY {
+            return 0;
+        } else if kind == COPY && file.starts_with(usual) {
+            return usual.len();
+        }
+        let fits = |(&usual, &found): (&u8, &u8)| changed(usual, kind) == found;
+        let groups = usual.as_chunks::<LANES>().0.iter().zip(file.as_chunks::<LANES>().0);
+        let whole = LANES * groups.take_while(|(a, b)| a.iter().zip(*b).fold(true, |all, two| all & fits(two))).count();
+        whole + usual[whole..].iter().zip(&file[whole..]).take_while(|&two| fits(two)).count()
     }
 
     fn find_byte(&mut self, usual: u8, n_is_any: bool, out: &mut Vec<u8>) {

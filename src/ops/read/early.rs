@@ -124,7 +124,7 @@ impl EarlyFile<'_> {
     }
 }
 
-/// The task that has `parse` take a batch of `bytes`, and those that decompress the next batch meanwhile.
+/// The task that has `parse` take a batch of `bytes`, and those that help it meanwhile.
 pub(super) fn batch_tasks<'a, 'room>(
     reader: &'a mut Reader<'room>,
     bytes: usize,

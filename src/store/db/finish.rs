@@ -15,13 +15,17 @@ const FILES_A_FAMILY: usize = 12;
 const ENOUGH_BLOCKS: u64 = 1024;
 
 impl Db {
-    /// Moves the finished arrays into a new database at `path`, which has no trace of the files and families that came
-    /// and went.
-    pub(in crate::store) fn without_intermediates(self, path: &Path, job: &Job) -> Result<Db> {
+    /// Creates a database that has the families of the finished arrays alone.
+    pub(in crate::store) fn for_finished(path: &Path, job: &Job) -> Result<Db> {
+        Db::open_with(finished(), path, job)
+    }
+
+    /// Moves the finished arrays into a database from [`Db::for_finished`], which then has no trace of the files and
+    /// families that came and went.
+    pub(in crate::store) fn move_finished(self, db: &Db, job: &Job) -> Result<()> {
         let files = self.inner.live_files().map_err(storage)?;
-        let finished = Family::ALL.iter().copied().filter(|family| !family.is_intermediate());
         let mut groups = Vec::new();
-        for family in finished.clone() {
+        for family in finished() {
             let own = files.iter().filter(|file| file.column_family_name == family.name());
             groups.extend(group(own.collect()).into_iter().map(|files| (family, files)));
         }
@@ -32,12 +36,11 @@ impl Db {
         let paths = job.each(&groups, |(family, files)| self.one_file(*family, files, job))?;
         drop(self);
 
-        let db = Db::open_with(finished.clone(), path, job)?;
-        for family in finished {
+        for family in finished() {
             let own = groups.iter().zip(&paths).filter(|((other, _), _)| *other == family);
             db.ingest(family, own.map(|(_, path)| path.clone()).collect())?;
         }
-        Ok(db)
+        Ok(())
     }
 
     /// A file with the blocks of some neighbouring files.
@@ -66,6 +69,10 @@ impl Db {
         options.disable_wal(true);
         self.inner.put_opt(MANIFEST_KEY, manifest, &options).and_then(|()| self.inner.flush()).map_err(storage)
     }
+}
+
+fn finished() -> impl Iterator<Item = Family> {
+    Family::ALL.iter().copied().filter(|family| !family.is_intermediate())
 }
 
 /// Cuts a family's files into groups of neighbours, each of which is to become one file.

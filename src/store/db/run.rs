@@ -13,6 +13,8 @@ use crate::store::sst::{self, SstWriter};
 const FILE_BLOCKS: usize = 1 << 15;
 const INTERMEDIATE_FILE_BLOCKS: usize = 1 << 12;
 const FILE_BYTES: u64 = 256 << 20;
+/// A finished array is sent to the disk in steps of this size, so that the commit has little left to wait for.
+const WRITE_OUT_BYTES: u64 = 4 << 20;
 /// What the index of a file that is being written holds for each block.
 const INDEX_ENTRY_BYTES: usize = 32;
 /// RocksDB's copy of the block that is being written.
@@ -66,7 +68,11 @@ impl<'a> Run<'a> {
                 self.file.insert(file)
             }
         };
+        let before = file.bytes();
         file.put(key.bytes(), frame).map_err(storage)?;
+        if !self.family.is_intermediate() && before / WRITE_OUT_BYTES < file.bytes() / WRITE_OUT_BYTES {
+            self.paths.last().inspect(|path| system().begin_write_out(path));
+        }
         if let Some(profile) = &self.db.profile {
             let shrink = || zstd::bulk::compress(frame, 1).map_or(0, |again| again.len());
             profile.count_block(self.family.name(), frame::content_len(frame).unwrap_or(0), frame.len(), shrink);
