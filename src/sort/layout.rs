@@ -17,7 +17,7 @@ const BLOCKS_BYTES: usize = 9 << 20;
 /// A level's blocks have at most so many units of rows. Each block costs a few microseconds in the store.
 const BLOCK_UNITS: usize = 4;
 /// A small input gets about so many blocks, as each piece reads part of a block of every level.
-const FEWEST_BLOCKS: u64 = 1024;
+const FEWEST_BLOCKS: u64 = 256;
 
 /// Chunks are short enough for the processor's cache, unless the levels would then have more than so many together.
 const MOST_CHUNKS: u64 = 1 << 18;
