@@ -216,10 +216,10 @@ pub(crate) fn size(number: u32) -> u8 {
 }
 
 /// Maps the differences 0, -1, 1, -2 and so on to 0, 1, 2, 3 and so on.
-pub(crate) fn fold(difference: u32) -> u32 {
+pub(crate) fn zigzag(difference: u32) -> u32 {
     difference << 1 ^ (difference as i32 >> 31) as u32
 }
 
-pub(crate) fn unfold(folded: u32) -> u32 {
-    folded >> 1 ^ (folded & 1).wrapping_neg()
+pub(crate) fn unzigzag(number: u32) -> u32 {
+    number >> 1 ^ (number & 1).wrapping_neg()
 }

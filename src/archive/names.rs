@@ -4,7 +4,7 @@
 
 use std::io::Write;
 
-use super::model::{Coder, Contexts, Decoder, Encoder, Model, fold, unfold};
+use super::model::{Coder, Contexts, Decoder, Encoder, Model, unzigzag, zigzag};
 
 /// A number has at most so many digits, and any before them belong to the stem.
 const MOST_DIGITS: usize = 9;
@@ -106,10 +106,10 @@ impl<C: Coder> Names<C> {
             last.number = model.code(contexts, 2, field.number.is_some()).then(|| {
                 let (number, key) = (field.number.unwrap_or(0), place | self.repeats << 7);
                 let number = match *saving > 0 {
-                    true => before.wrapping_add(unfold(model.number(7, key, fold(number.wrapping_sub(before))))),
+                    true => before.wrapping_add(unzigzag(model.number(7, key, zigzag(number.wrapping_sub(before))))),
                     false => model.number(8, key, number),
                 };
-                let saved = fold(number.wrapping_sub(before)).leading_zeros() as i32 - number.leading_zeros() as i32;
+                let saved = zigzag(number.wrapping_sub(before)).leading_zeros() as i32 - number.leading_zeros() as i32;
                 // A bit is taken off because unrelated numbers have small differences about as often as small values.
                 *saving += saved - 1 - (*saving >> 4);
                 number

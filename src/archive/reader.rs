@@ -39,8 +39,8 @@ pub(crate) struct Archive {
     has_read_edits: bool,
 }
 
-/// Where the strings come from while the lines are read.
-enum Source<'a> {
+/// The form in which the archive has the strings, with what gives them while the lines are read.
+enum StoredAs<'a> {
     Bwt(Box<Inverter<'a>>),
     Matches(MatchSections),
     Lines,
@@ -132,7 +132,7 @@ impl Archive {
                 let room = job.spare.saturating_sub(beside_strings.max(job.threads * THREAD_BYTES));
                 let mut inverter = Inverter::new(table, all, room, scratch, job)?;
                 self.rows(job, |rows| inverter.push(rows))?;
-                Source::Bwt(Box::new(inverter))
+                StoredAs::Bwt(Box::new(inverter))
             }
             Form::Matches => {
                 let needed = self.layout.reference_memory as usize + SECTION_THREAD_BYTES;
@@ -140,7 +140,7 @@ impl Archive {
                     let needed = job.memory_for(needed as u64);
                     return Err(Error::Memory { reason: "decoding this archive".into(), needed });
                 }
-                Source::Matches(MatchSections::read(&mut self.sections, all.strings, scratch, job)?)
+                StoredAs::Matches(MatchSections::read(&mut self.sections, all.strings, scratch, job)?)
             }
             Form::Reads => return self.blocks(&[0..all.strings; 1], job, scratch, |_, record| sink(record, true)),
             Form::All => {
@@ -149,23 +149,23 @@ impl Archive {
                     let group = Groups { table, form: Form::All }.read(self.row, &mut self.sections)?;
                     self.row += u64::from(group[0].count);
                 }
-                Source::Lines
+                StoredAs::Lines
             }
         };
 
         let mut records = Assembler::new(LineReader::new(&mut self.sections, self.layout, job), all, sink, job);
         match source {
-            Source::Bwt(inverter) => {
+            StoredAs::Bwt(inverter) => {
                 job.phase("inverting the BWT", table.rows, 1.0);
                 inverter.run(job, |piece: Piece| records.push(piece.string, piece.symbols, piece.ends_string))?;
             }
-            Source::Matches(sections) => {
+            StoredAs::Matches(sections) => {
                 job.phase("decoding the strings", all.strings, 1.0);
                 sections.decode(self.layout.reference_memory as usize, |string, symbols| {
                     records.push(string, symbols, true).and_then(|()| job.advance(1))
                 })?;
             }
-            Source::Lines => {
+            StoredAs::Lines => {
                 job.phase("unpacking the strings", all.strings, 1.0);
                 (0..all.strings).try_for_each(|string| records.read(string).and_then(|()| job.advance(1)))?;
             }

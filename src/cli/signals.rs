@@ -11,7 +11,7 @@ use signal_hook::low_level;
 use super::{say, terminal};
 
 /// After a signal, work that is stuck in a system call gets so long to stop. Being killed loses nothing but time.
-const PATIENCE: Duration = Duration::from_millis(1200);
+const TIME_TO_STOP: Duration = Duration::from_millis(1200);
 
 /// The signal that has arrived, or 0.
 static RECEIVED: AtomicI32 = AtomicI32::new(0);
@@ -34,7 +34,7 @@ pub(super) fn watch(then: &'static str) -> std::io::Result<Arc<AtomicBool>> {
     let mut signals = Signals::new([SIGINT, SIGTERM])?;
     std::thread::Builder::new().spawn(move || {
         if signals.forever().next().is_some() {
-            std::thread::sleep(PATIENCE);
+            std::thread::sleep(TIME_TO_STOP);
             terminal::make_way();
             say(format_args!("error: interrupted: {then}"));
             end_if_received();

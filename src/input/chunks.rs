@@ -7,11 +7,29 @@ use std::io::{self, Read};
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::sync::{Arc, Mutex, MutexGuard};
 
+use super::ahead::Ahead;
 use super::decompress::{Codec, Decoder};
+use super::source::Source;
 use crate::runtime::lock;
 
 /// The decompressed size of a chunk.
 pub(super) const CHUNK_BYTES: usize = 128 << 10;
+
+/// The content of `source`, decompressed if need be with a window of at most `limit` bytes. Each layer of compression
+/// is added to `layers`.
+pub(super) fn open(source: Source, limit: u64, layers: &mut Vec<Arc<Chunks>>) -> io::Result<Ahead> {
+    let mut bytes = Ahead::new(source);
+    while let Some(codec) = Codec::of(&mut bytes)? {
+        // Web servers compress .gz files again. Any other inner layer would need a second window.
+        if !matches!((layers.len(), codec), (0, _) | (1, Codec::Gzip)) {
+            return Err(io::Error::other("it is compressed several times over: decompress it first"));
+        }
+        let chunks = Chunks::new(codec, codec.decoder(bytes, limit)?);
+        bytes = Ahead::new(Box::new(chunks.reader()));
+        layers.push(chunks);
+    }
+    Ok(bytes)
+}
 
 #[derive(Default)]
 struct Chunk {

@@ -1,15 +1,12 @@
 //! Recognises gzip, bzip2, xz and zstd by content, and decodes every member or stream of them.
 
 use std::io::{self, BufRead, ErrorKind, Read};
-use std::sync::Arc;
 
 use liblzma::stream::{self, Action, Status, Stream};
 use zstd::stream::raw::{self, DParameter, Operation};
 
 use super::ahead::Ahead;
-use super::chunks::Chunks;
 use super::gzip::{Blocks, Gzip};
-use super::source::Source;
 
 /// The payload of the I/O error for a decoder that needs this many bytes and may not have them.
 #[derive(Debug, thiserror::Error)]
@@ -29,6 +26,16 @@ pub(super) trait Decoder: Read + Send {
     }
 }
 
+impl Decoder for Gzip {
+    fn take_blocks(&mut self, most: usize) -> Option<Blocks> {
+        self.whole_blocks(most)
+    }
+
+    fn lacks_end_block(&self) -> bool {
+        self.unclosed
+    }
+}
+
 impl Decoder for bzip2::bufread::MultiBzDecoder<Ahead> {}
 impl Decoder for Xz {}
 impl Decoder for Zstd {}
@@ -42,7 +49,7 @@ pub(super) enum Codec {
 }
 
 impl Codec {
-    fn of(bytes: &mut Ahead) -> io::Result<Option<Self>> {
+    pub fn of(bytes: &mut Ahead) -> io::Result<Option<Self>> {
         Ok(match bytes.peek(10)? {
             [0x1f, 0x8b, ..] => Some(Self::Gzip),
             // "BZh9" could begin a line of text, so the mark of a block or of the end must follow.
@@ -58,7 +65,7 @@ impl Codec {
         })
     }
 
-    fn decoder(self, bytes: Ahead, limit: u64) -> io::Result<Box<dyn Decoder>> {
+    pub fn decoder(self, bytes: Ahead, limit: u64) -> io::Result<Box<dyn Decoder>> {
         Ok(match self {
             Self::Gzip => Box::new(Gzip::new(bytes)),
             Self::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(bytes)),
@@ -84,22 +91,6 @@ impl Codec {
             io::Error::other(format!("the {name} data is damaged ({cause})"))
         }
     }
-}
-
-/// The content of `source`, decompressed if need be with a window of at most `limit` bytes. Each layer of compression
-/// is added to `layers`.
-pub(super) fn open(source: Source, limit: u64, layers: &mut Vec<Arc<Chunks>>) -> io::Result<Ahead> {
-    let mut bytes = Ahead::new(source);
-    while let Some(codec) = Codec::of(&mut bytes)? {
-        // Web servers compress .gz files again. Any other inner layer would need a second window.
-        if !matches!((layers.len(), codec), (0, _) | (1, Codec::Gzip)) {
-            return Err(io::Error::other("it is compressed several times over: decompress it first"));
-        }
-        let chunks = Chunks::new(codec, codec.decoder(bytes, limit)?);
-        bytes = Ahead::new(Box::new(chunks.reader()));
-        layers.push(chunks);
-    }
-    Ok(bytes)
 }
 
 /// The crate's own reader hides the stream, which alone knows how much memory it wants.

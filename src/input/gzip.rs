@@ -5,7 +5,6 @@ use std::io::{self, BufRead, Read};
 use flate2::bufread::{GzDecoder, MultiGzDecoder};
 
 use super::ahead::Ahead;
-use super::decompress::Decoder;
 
 const BLOCK_HEADER_BYTES: usize = 18;
 /// A member ends with its checksum and its inflated size.
@@ -16,7 +15,7 @@ pub(super) struct Gzip {
     /// `None` after a failure.
     place: Option<Place>,
     /// Whether the latest member is a BGZF block with data. A whole BGZF file ends with an empty one.
-    unclosed: bool,
+    pub unclosed: bool,
 }
 
 enum Place {
@@ -67,8 +66,9 @@ impl Read for Gzip {
     }
 }
 
-impl Decoder for Gzip {
-    fn take_blocks(&mut self, most: usize) -> Option<Blocks> {
+impl Gzip {
+    /// Takes the BGZF blocks that come next, up to `most` bytes.
+    pub fn whole_blocks(&mut self, most: usize) -> Option<Blocks> {
         let Some(Place::BetweenMembers(bytes)) = &mut self.place else { return None };
         let mut blocks = Blocks::default();
         while blocks.size.max(blocks.deflated.len()) + LARGEST_BLOCK <= most
@@ -81,10 +81,6 @@ impl Decoder for Gzip {
             bytes.consume(length);
         }
         (!blocks.deflated.is_empty()).then_some(blocks)
-    }
-
-    fn lacks_end_block(&self) -> bool {
-        self.unclosed
     }
 }
 

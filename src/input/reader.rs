@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::ahead::Ahead;
-use super::chunks::Chunks;
+use super::chunks::{self, Chunks};
 use super::fault::Fault;
 use super::original::{Tap, Tracer};
 use super::record::Record;
@@ -14,7 +14,7 @@ use super::source::{self, Shared, Source};
 use super::text::Text;
 use super::unicode::Encoding;
 use super::{InputFormat, NO_QUALITIES, Room, Rules, Summary};
-use super::{bam, decompress, detect, fasta, fastq, lookalike, plain, sam, unicode};
+use super::{bam, detect, fasta, fastq, lookalike, plain, sam, unicode};
 use crate::error::Result;
 use crate::store::Records;
 
@@ -59,7 +59,7 @@ impl<'a> Reader<'a> {
     /// [`Reader::open`] on an open source, for which `path` is only a name.
     pub fn of(source: Source, path: &Path, rules: Rules, room: Room<'a>) -> Result<Self> {
         let (mut record, mut layers) = (Record::new(rules, room.longest), Vec::new());
-        let opened = decompress::open(source, room.decoder_bytes, &mut layers).map_err(Fault::Io);
+        let opened = chunks::open(source, room.decoder_bytes, &mut layers).map_err(Fault::Io);
         let (mut text, binary, encoding) =
             opened.and_then(|bytes| as_text(bytes, rules)).map_err(|fault| fault.into_error(path, "", &room))?;
         // Finding the format may pass over comments, so the tap comes first.

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::detect::{ARCHIVE, CRAM, SRA, binary_kind};
 use super::symbols::are_bases;
 use super::text::HEAD;
-use super::{InputFormat, Reader, Room, Rules, decompress};
+use super::{InputFormat, Reader, Room, Rules, chunks};
 use crate::store::Records;
 
 /// What kind of sequence data the regular file at `path` starts with, if any. A fault further on does not matter.
@@ -14,7 +14,7 @@ pub(crate) fn sequence_data(path: &Path) -> Option<SequenceData> {
     // Enough for `xz -9` and `zstd --long`. Only the part of a window that is filled takes memory.
     const WINDOW_BYTES: u64 = 1 << 31;
     let open = || File::open(path).ok().map(Box::new);
-    let mut bytes = decompress::open(open()?, WINDOW_BYTES, &mut Vec::new()).ok()?;
+    let mut bytes = chunks::open(open()?, WINDOW_BYTES, &mut Vec::new()).ok()?;
     let head = bytes.head(HEAD).ok()?;
     match binary_kind(head) {
         Some((CRAM | SRA, _)) => return Some(SequenceData::Records),

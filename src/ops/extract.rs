@@ -89,7 +89,8 @@ pub fn extract(
     Job::run(resources, |job| extract_in(job, source, output, options))
 }
 
-enum Source {
+/// The store or the archive that reads are extracted from.
+enum Holder {
     Store(Box<Snapshot>),
     Archive(Box<Archive>),
 }
@@ -108,14 +109,14 @@ pub(crate) fn extract_in(job: &Job, path: &Path, output: &Path, options: &Extrac
         return Err(Error::Invalid(format!("{choices} do not go together: ask for one of them")));
     }
     let source = match Archive::is_at(path) {
-        true => Source::Archive(Archive::open(path)?.into()),
-        false => Source::Store(Snapshot::open(path)?.into()),
+        true => Holder::Archive(Archive::open(path)?.into()),
+        false => Holder::Store(Snapshot::open(path)?.into()),
     };
     let mut manifest = match &source {
-        Source::Archive(archive) => archive.contents.clone().into_manifest(),
-        Source::Store(store) => store.manifest(),
+        Holder::Archive(archive) => archive.contents.clone().into_manifest(),
+        Holder::Store(store) => store.manifest(),
     };
-    if let (Source::Store(store), true) = (&source, options.interleaved) {
+    if let (Holder::Store(store), true) = (&source, options.interleaved) {
         manifest.batches = store.named_batches(&|| job.check())?;
     }
     let all = manifest.collection.clone().unwrap_or_default();
@@ -137,10 +138,10 @@ pub(crate) fn extract_in(job: &Job, path: &Path, output: &Path, options: &Extrac
         (Some(format), Some(pairs), source) => {
             mates::write(source, &pairs, strands, format, job, &mut |text| files.put(text))?
         }
-        (Some(format), _, Source::Store(store)) => {
+        (Some(format), _, Holder::Store(store)) => {
             from_store(&store, &mut filter, format, job, &mut |text| files.put(text))?
         }
-        (Some(format), _, Source::Archive(archive)) => {
+        (Some(format), _, Holder::Archive(archive)) => {
             from_archive(*archive, &mut filter, format, job, &mut |text| files.put(text))?
         }
     }

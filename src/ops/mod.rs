@@ -8,7 +8,6 @@ pub(crate) mod info;
 pub(crate) mod join;
 pub(crate) mod merge;
 pub(crate) mod pack;
-mod prepared;
 pub(crate) mod read;
 pub(crate) mod remove;
 pub(crate) mod unpack;

@@ -11,8 +11,11 @@ use super::proto::{
 };
 use crate::error::{Error, Result};
 use crate::query::{Index, Scan};
+use crate::runtime::Resources;
 use crate::store::StringReader;
 
+/// The budget of a call. A spectrum may fill it; a search takes less than a fifth.
+const CALL_BYTES: u64 = 256 << 20;
 const MOST_PATTERNS: usize = 10_000;
 /// A message is sent once it has this many bytes, and a string is cut into pieces of as many symbols.
 pub(super) const MESSAGE_BYTES: usize = 64 << 10;
@@ -24,6 +27,13 @@ pub(super) struct Call<'a> {
     pub index: &'a Index,
     /// Set once the client has cancelled the call or gone, or the deadline has passed.
     pub cancelled: &'a Arc<AtomicBool>,
+}
+
+impl Call<'_> {
+    /// The resources of a call that runs a job.
+    pub fn resources(&self) -> Resources {
+        Resources::default().memory(CALL_BYTES).threads(1).stop_flag(self.cancelled.clone())
+    }
 }
 
 /// Sends a message, waiting while the client is behind. It fails once the client has gone.
@@ -83,7 +93,7 @@ pub(super) fn count(call: Call, request: CountRequest, reply: Reply<CountRespons
     let counts = match &request.patterns[..] {
         // Starting a job would take longer than this search.
         [pattern] => vec![call.index.count(pattern)?],
-        patterns => call.index.count_many(patterns, &super::questions::resources(&call))?,
+        patterns => call.index.count_many(patterns, &call.resources())?,
     };
     reply(CountResponse { counts })
 }

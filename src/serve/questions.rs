@@ -9,16 +9,10 @@ use crate::analysis::matches::{Matcher, ReadSet};
 use crate::analysis::mems::USUAL_MIN_LENGTH;
 use crate::analysis::{KmerOptions, SearchOptions, Strand};
 use crate::error::{Error, Result};
-use crate::runtime::{Job, Resources};
+use crate::runtime::Job;
 
-/// The budget of a call. A spectrum may fill it; a search takes less than a fifth.
-const CALL_BYTES: u64 = 256 << 20;
 /// So many places of one maximal match always fit a message.
 const MOST_POSITIONS: u32 = 10_000;
-
-pub(super) fn resources(call: &Call) -> Resources {
-    Resources::default().memory(CALL_BYTES).threads(1).stop_flag(call.cancelled.clone())
-}
 
 fn options(matching: Option<Matching>) -> SearchOptions {
     let Matching { reverse_complement, mismatches, iupac } = matching.unwrap_or_default();
@@ -33,7 +27,7 @@ pub(super) fn count_matches(
     check_patterns(&request.patterns)?;
     let options = SearchOptions { strings: request.strings, ..options(request.matching) };
     let send = |counts| reply(CountMatchesResponse { counts });
-    Job::run(&resources(&call), |job| {
+    Job::run(&call.resources(), |job| {
         let (matcher, mut batch) = (Matcher::new(call.index, &options, job)?, Batch::new(&send));
         matcher.check(&request.patterns)?;
         for pattern in &request.patterns {
@@ -50,7 +44,7 @@ pub(super) fn find_matches(call: Call, request: FindMatchesRequest, reply: Reply
     let options = SearchOptions { limit: request.limit, ..options(request.matching) };
     let send = |matches| reply(FindMatchesResponse { matches });
     let (mut batch, mut names) = (Batch::new(&send), request.names.then(|| call.index.store.strings()));
-    call.index.find_matches(&request.patterns, &options, &resources(&call), |pattern, found| {
+    call.index.find_matches(&request.patterns, &options, &call.resources(), |pattern, found| {
         let (place, reverse) = (place(found.string, found.offset, names.as_mut())?, found.strand == Strand::Reverse);
         batch.push(Match { pattern: pattern as u32, place: Some(place), reverse, mismatches: found.mismatches })
     })?;
@@ -59,7 +53,7 @@ pub(super) fn find_matches(call: Call, request: FindMatchesRequest, reply: Reply
 
 pub(super) fn grep(call: Call, request: GrepRequest, reply: Reply<GrepResponse>) -> Result<()> {
     check_patterns(&request.patterns)?;
-    Job::run(&resources(&call), |job| {
+    Job::run(&call.resources(), |job| {
         let found = ReadSet::new(call.index, request.mates, job)?;
         found.add_matches(&Matcher::new(call.index, &options(request.matching), job)?, &request.patterns)?;
         let mut strings = found.strings(job)?.peekable();
@@ -79,7 +73,7 @@ pub(super) fn mems(call: Call, request: MemsRequest, reply: Reply<MemsResponse>)
     let send = |mems| reply(MemsResponse { mems });
     let mut batch = Batch::new(&send);
     let (queries, most) = (&request.queries, request.positions.into());
-    call.index.locate_mems(queries, min_length, most, &resources(&call), |query, mem, places| {
+    call.index.locate_mems(queries, min_length, most, &call.resources(), |query, mem, places| {
         let places = places.iter().map(|place| MemPlace {
             number: place.string,
             offset: place.offset,
@@ -98,6 +92,6 @@ pub(super) fn mems(call: Call, request: MemsRequest, reply: Reply<MemsResponse>)
 
 pub(super) fn spectrum(call: Call, request: SpectrumRequest, reply: Reply<SpectrumResponse>) -> Result<()> {
     let options = KmerOptions { canonical: request.canonical, ..KmerOptions::default() };
-    let (counts, distinct) = call.index.spectrum(request.k as usize, &options, &resources(&call))?.into_iter().unzip();
+    let (counts, distinct) = call.index.spectrum(request.k as usize, &options, &call.resources())?.into_iter().unzip();
     reply(SpectrumResponse { counts, distinct })
 }

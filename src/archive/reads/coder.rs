@@ -8,7 +8,7 @@ use super::reference::{BASES, Cursor, Reference};
 use super::seeds::code;
 use super::{LONGEST, garbled, is_base};
 use crate::archive::matches::complement;
-use crate::archive::model::{Coder, Contexts, Model, fold, size, unfold};
+use crate::archive::model::{Coder, Contexts, Model, size, unzigzag, zigzag};
 use crate::archive::qualities::{Read, Tree};
 use crate::error::Result;
 use crate::store::Record;
@@ -126,7 +126,7 @@ impl<'a, C: Coder> Reads<'a, C> {
         let is_near = self.model.code(contexts, 0, distance.abs() < NEAR && self.reference.len > 32 * NEAR as u64);
         let turns = self.model.code(contexts, 1 + u32::from(is_near), cursor.is_reversed != usual.is_reversed);
         let position = if is_near {
-            usual.position + i64::from(unfold(self.model.number(8, last as u8, fold(distance as u32))) as i32)
+            usual.position + i64::from(unzigzag(self.model.number(8, last as u8, zigzag(distance as u32))) as i32)
         } else {
             let random = (u64::BITS - self.reference.len.leading_zeros()).saturating_sub(LEARNED_BITS);
             let top = self.model.bits(Contexts::new(9, [&[]]), LEARNED_BITS, (cursor.position >> random) as u32);

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::files::Files;
-use super::{Out, PIECE, Source, sink_bytes};
+use super::{Holder, Out, PIECE, sink_bytes};
 use crate::archive::reader::check_room;
 use crate::error::Result;
 use crate::input::Restorer;
@@ -13,7 +13,7 @@ use crate::store::{Field, Placed, Record, RecordFormat, Snapshot, placed};
 
 /// Writes the reads of `inputs` in `format`, or without one as they were. Each read has so many `strands`.
 pub(super) fn write(
-    source: Source,
+    source: Holder,
     inputs: &[Placed],
     strands: u64,
     format: Option<RecordFormat>,
@@ -21,7 +21,7 @@ pub(super) fn write(
     files: &mut Files,
 ) -> Result<()> {
     match source {
-        Source::Store(store) => {
+        Holder::Store(store) => {
             let edits = |range, out: &mut Vec<u8>| store.edits(range, out);
             let mut writer = Writer::new(inputs, format, &edits, files);
             job.phase("extracting", inputs.iter().map(|it| it.strings.end - it.strings.start).sum(), 1.0);
@@ -30,7 +30,7 @@ pub(super) fn write(
             }
             writer.reach(u64::MAX)
         }
-        Source::Archive(mut archive) => {
+        Holder::Archive(mut archive) => {
             let has_edits = format.is_none() && inputs.iter().any(|input| !input.edits.is_empty());
             let scratch = has_edits.then(|| Scratch::new(&std::env::temp_dir())).transpose()?;
             archive.edits(job, |edits| scratch.iter().try_for_each(|scratch| scratch.append(edits).map(drop)))?;

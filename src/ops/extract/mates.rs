@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Out, PIECE, Printer, Source, sink_bytes};
+use super::{Holder, Out, PIECE, Printer, sink_bytes};
 use crate::archive::reader::Archive;
 use crate::error::{Error, Result};
 use crate::runtime::{Job, Scratch};
@@ -53,7 +53,7 @@ pub(super) fn pairs(batches: &[Batch], name: Option<&str>, strands: u64) -> Resu
 }
 
 pub(super) fn write(
-    source: Source,
+    source: Holder,
     pairs: &[Pair],
     strands: u64,
     format: RecordFormat,
@@ -61,8 +61,8 @@ pub(super) fn write(
     out: Out,
 ) -> Result<()> {
     let store = match source {
-        Source::Archive(archive) => return from_archive(*archive, pairs, strands, format, job, out),
-        Source::Store(store) => store,
+        Holder::Archive(archive) => return from_archive(*archive, pairs, strands, format, job, out),
+        Holder::Store(store) => store,
     };
     job.phase("extracting", pairs.iter().map(|pair| pair.second.end - pair.second.start).sum(), 1.0);
     // Each input has a reader of its own, which keeps its current blocks.

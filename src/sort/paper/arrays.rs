@@ -6,6 +6,7 @@
 use super::chunk::{self, Mark};
 use crate::error::Result;
 use crate::sort::layout::Layout;
+use crate::store::encoding::bit_plane;
 use crate::store::proto::{Level, LevelBlock};
 use crate::store::{Columns, Db, Effort, Family, Key, Number, Run};
 
@@ -62,6 +63,22 @@ impl Levels<'_> {
         }
         Ok(marks)
     }
+}
+
+/// Replaces `rows` with those of the distinct suffixes, and then the number of all.
+#[inline(always)]
+pub(super) fn distinct_rows(excess: &[u32], rows: &mut Vec<u32>) {
+    rows.clear();
+    for (start, excess) in (0..).step_by(64).zip(excess.chunks(64)) {
+        let mut flags = [0; 64];
+        flags.iter_mut().zip(excess).for_each(|(flag, &excess)| *flag = u8::from(excess == 0));
+        let mut left = bit_plane(&flags, 0);
+        rows.extend((0..left.count_ones()).map(|_| {
+            let rest = left & (left - 1);
+            start + std::mem::replace(&mut left, rest).trailing_zeros()
+        }));
+    }
+    rows.push(excess.len() as u32);
 }
 
 /// Consecutive entries of the arrays of a pass.

@@ -5,13 +5,12 @@
 
 use prost::Message as _;
 
-use super::arrays::{Entries, Levels, PassReader};
+use super::arrays::{Entries, Levels, PassReader, distinct_rows};
 use super::chunk::Mark;
 use super::pieces::Span;
 use crate::error::{Error, Result};
 use crate::runtime::Job;
 use crate::runtime::cpu::vectorised;
-use crate::store::encoding::bit_plane;
 use crate::store::proto::{RowRange, Rows, Sample, Start};
 use crate::store::{BlockCounts, Columns, Db, Family, RowWriter};
 
@@ -64,22 +63,6 @@ pub(in crate::sort) fn interleave(
         return Err(Error::Damaged(format!("the rows {}..{} end at {}", span.from.row, span.to.row, out.first_row)));
     }
     out.writer.finish()
-}
-
-/// Replaces `rows` with those of the distinct suffixes, and then the number of all.
-#[inline(always)]
-pub(super) fn distinct_rows(excess: &[u32], rows: &mut Vec<u32>) {
-    rows.clear();
-    for (start, excess) in (0..).step_by(64).zip(excess.chunks(64)) {
-        let mut flags = [0; 64];
-        flags.iter_mut().zip(excess).for_each(|(flag, &excess)| *flag = u8::from(excess == 0));
-        let mut left = bit_plane(&flags, 0);
-        rows.extend((0..left.count_ones()).map(|_| {
-            let rest = left & (left - 1);
-            start + std::mem::replace(&mut left, rest).trailing_zeros()
-        }));
-    }
-    rows.push(excess.len() as u32);
 }
 
 /// The current block of one level. Its arrays have [`SHORT_RUN`] more entries.

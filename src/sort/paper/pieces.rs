@@ -2,8 +2,7 @@
 //!
 //! A *bound* between two pieces is a word without a tail, so the suffixes of one segment are never parted.
 
-use super::arrays::Levels;
-use super::interleave::distinct_rows;
+use super::arrays::{Levels, distinct_rows};
 use super::q_arrays::Coder;
 use crate::error::Result;
 use crate::store::Family;

@@ -5,10 +5,10 @@ use std::path::Path;
 use prost::Message;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::build::BuildOptions;
-use super::resume::{self, NO_INPUTS};
-use super::{Summary, forecast};
+use super::options::BuildOptions;
 use crate::error::{Error, Result};
+use crate::ops::resume::{self, NO_INPUTS};
+use crate::ops::{Summary, forecast};
 use crate::runtime::{Job, Resources};
 use crate::sort::{self, Prepared};
 use crate::store::proto::{Checkpoint, Manifest, Options, Part};
