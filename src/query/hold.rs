@@ -24,7 +24,10 @@ impl Index {
         if self.whole.get().is_some() || self.steps.load(Relaxed) < table.blocks() {
             return Ok(());
         }
-        self.hold(Held::bytes(table, self.bwt_bytes), || Held::load(&self.store.db, table, self.bwt_bytes, job))
+        // Searches in single blocks are a hundred times as slow, so runs that need the whole cache get it.
+        let fits_its_part = Held::bytes(table, self.bwt_bytes) <= self.bwt_bytes;
+        let (room, most) = if fits_its_part { (self.bwt_bytes, self.bwt_bytes) } else { (0, self.cache_bytes) };
+        self.hold(Held::bytes(table, room), most, || Held::load(&self.store.db, table, room, job))
     }
 
     /// The pages of the whole BWT, which are loaded now if need be, unless they do not fit.
@@ -34,7 +37,7 @@ impl Index {
         go_on: &(dyn Fn() -> Result<()> + Sync),
     ) -> Result<Option<View<'_>>> {
         let (db, table) = (&self.store.db, &self.store.table);
-        self.hold(Pages::bytes(table), || Pages::load(db, table, job, &|_| go_on()).map(Held::Pages))?;
+        self.hold(Pages::bytes(table), self.bwt_bytes, || Pages::load(db, table, job, &|_| go_on()).map(Held::Pages))?;
         Ok(self.pages())
     }
 
@@ -47,18 +50,31 @@ impl Index {
         }
     }
 
-    /// Takes `bytes` away from the cache of single blocks for what `load` gives, if the cache has so many.
-    fn hold(&self, bytes: u64, load: impl FnOnce() -> Result<Held>) -> Result<()> {
-        let Some(left) = self.bwt_bytes.checked_sub(bytes) else { return Ok(()) };
+    /// Takes `bytes` away from the caches of single blocks for what `load` gives, unless they are more than `most`.
+    fn hold(&self, bytes: u64, most: u64, load: impl FnOnce() -> Result<Held>) -> Result<()> {
+        if bytes > most {
+            return Ok(());
+        }
         let _loading = lock(&self.loading);
         if self.whole.get().is_none() {
-            self.limit_blocks(left);
+            self.limit_blocks(self.bwt_bytes.saturating_sub(bytes));
+            if bytes > self.bwt_bytes {
+                self.limit_other_arrays(self.cache_bytes - bytes);
+            }
             let whole = load().inspect_err(|_| self.limit_blocks(self.bwt_bytes))?;
             if matches!(self.whole.get_or_init(|| whole), Held::Pages(_)) {
                 self.limit_blocks(0);
             }
         }
         Ok(())
+    }
+
+    /// Shares `bytes` between the caches of the arrays other than the BWT.
+    fn limit_other_arrays(&self, bytes: u64) {
+        let (counts, integers) = ([&self.marks, &self.ranks], [&self.lcp, &self.da, &self.sa]);
+        let each = bytes / (counts.len() + integers.len()) as u64;
+        counts.iter().for_each(|cache| cache.empty_and_limit(each));
+        integers.iter().for_each(|cache| cache.empty_and_limit(each));
     }
 
     fn limit_blocks(&self, bytes: u64) {

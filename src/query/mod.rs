@@ -75,7 +75,8 @@ pub struct Index {
     /// The suffixes that begin with code `c` are the rows `starts[c]..starts[c + 1]`.
     starts: Vec<u64>,
     shape: Shape,
-    /// The memory for the BWT, which `whole` and `bwt` share.
+    cache_bytes: u64,
+    /// The part of that memory for the BWT, which `whole` and `bwt` share.
     bwt_bytes: u64,
     whole: OnceLock<Held>,
     /// Locked while `whole` is loaded.
@@ -132,6 +133,7 @@ impl Index {
             foldings: search::foldings(&store),
             given_t_and_u: OnceLock::new(),
             unused: Mutex::new((None, bwt.capacity())),
+            cache_bytes: bytes,
             bwt_bytes: large - for_marks,
             whole: OnceLock::new(),
             loading: Mutex::new(()),

@@ -26,19 +26,19 @@ pub(crate) enum Held {
 impl Held {
     /// Whether [`Held::load`] chooses pages, which it does if they fit in `room` bytes or are the smaller form.
     pub fn takes_pages(table: &Table, room: u64) -> bool {
-        Pages::bytes(table) <= room.max(Runs::bytes(table))
+        Pages::bytes(table) <= room.max(Runs::bytes(table, room))
     }
 
     /// The memory that [`Held::load`] takes. It is more than `room` if neither form fits.
     pub fn bytes(table: &Table, room: u64) -> u64 {
-        if Held::takes_pages(table, room) { Pages::bytes(table) } else { Runs::bytes(table) }
+        if Held::takes_pages(table, room) { Pages::bytes(table) } else { Runs::bytes(table, room) }
     }
 
     /// Reads the BWT of a sealed table on all threads, in the fastest form that fits in `room` bytes.
     pub fn load(db: &Db, table: &Table, room: u64, job: &Job) -> Result<Held> {
         match Held::takes_pages(table, room) {
             true => Pages::load(db, table, Some(job), &|rows| job.advance(rows)).map(Held::Pages),
-            false => Ok(Held::Runs(Box::new(Runs::load(db, table, job)?))),
+            false => Ok(Held::Runs(Box::new(Runs::load(db, table, room, job)?))),
         }
     }
 
@@ -61,7 +61,7 @@ mod tests {
     #[test]
     fn both_forms_agree_with_counting() {
         let mut rng = fastrand::Rng::with_seed(5);
-        for (codes, rows, longest_run) in [
+        let shapes = [
             (1, 3, 1),
             (2, 1 << 16, 200_000),
             (6, 140_000, 3),
@@ -73,7 +73,8 @@ mod tests {
             (9, 4000, 12),
             (27, 3000, 2),
             (256, 1500, 4),
-        ] {
+        ];
+        for ((codes, rows, longest_run), room) in shapes.into_iter().flat_map(|shape| [(shape, 0), (shape, u64::MAX)]) {
             let runs = std::iter::repeat_with(|| vec![rng.usize(..codes) as u8; rng.usize(1..=longest_run)]);
             let bwt: Vec<u8> = runs.flatten().take(rows).collect();
             let folder = testing::folder();
@@ -85,7 +86,7 @@ mod tests {
                 writer.push(&Rows { bwt: bwt.clone(), lcp: vec![0; rows], ..Rows::default() })?;
                 let written = writer.finish()?;
                 let table = table.seal([written], draft.db(), job)?;
-                let runs = Held::Runs(Box::new(Runs::load(draft.db(), &table, job)?));
+                let runs = Held::Runs(Box::new(Runs::load(draft.db(), &table, room, job)?));
                 Ok([runs, Held::load(draft.db(), &table, u64::MAX, job)?])
             })
             .unwrap();

@@ -28,7 +28,8 @@ const SUPERBLOCK: usize = 1 << 16;
 const LAST: u8 = LABELS as u8 - 1;
 /// Marks, in a head's offset, a segment of bit planes.
 const PLANES: u16 = 1 << 15;
-/// Segments are twice as long if the mean run has so many rows.
+/// The rows of a short segment. Segments are twice as long if the mean run has `LONG_RUN` rows.
+const SHORT_SEGMENT: usize = 256;
 const LONG_RUN: u64 = 10;
 
 /// The count of each label but the last, and then the segment's offset in its superblock.
@@ -48,27 +49,34 @@ struct Figures {
     runs: u64,
     /// The rows whose codes share a label.
     rare: u64,
+    /// A segment has `1 << shift` rows.
+    shift: u32,
 }
 
 impl Figures {
-    fn of(&Table { rows, runs, ref counts, .. }: &Table) -> Figures {
+    /// Segments are long if the runs are, so that a lookup passes about as many runs in either kind of BWT, or if short
+    /// ones would not fit in `room` bytes.
+    fn of(&Table { rows, runs, ref counts, .. }: &Table, room: u64) -> Figures {
         let shared = by_frequency(counts).into_iter().skip(LAST.into()).filter(|_| counts.len() > LABELS);
-        Figures { rows, runs, rare: shared.map(|code| counts[usize::from(code)]).sum::<u64>().min(rows) }
+        let rare = shared.map(|code| counts[usize::from(code)]).sum::<u64>().min(rows);
+        let short = Figures { rows, runs, rare, shift: SHORT_SEGMENT.ilog2() };
+        Figures { shift: short.shift + u32::from(rows / LONG_RUN >= runs || short.bytes() > room), ..short }
     }
 
-    /// A segment has `1 << shift` rows, so that a lookup passes about as many runs in either kind of BWT.
-    fn shift(self) -> u32 {
-        if self.rows / LONG_RUN >= self.runs { 9 } else { 8 }
+    fn bytes(self) -> u64 {
+        let superblocks = self.rows as usize / SUPERBLOCK + 1;
+        let directory = self.segments() * size_of::<Head>() + superblocks * size_of::<Superblock>();
+        (directory + self.segment_bytes()) as u64 + self.rare * rare::BYTES_A_ROW
     }
 
     /// The place after the last row lies in a segment too.
     fn segments(self) -> usize {
-        (self.rows >> self.shift()) as usize + 1
+        (self.rows >> self.shift) as usize + 1
     }
 
     fn segment_bytes(self) -> usize {
         // A run is cut at the end of a segment, and where it is too long. The padding is one more run.
-        let rows = self.segments() << self.shift();
+        let rows = self.segments() << self.shift;
         let runs = self.runs.min(self.rows) as usize + 1 + self.segments() + rows / LONGEST_RUN;
         runs.min(rows / 64 * WORD_BYTES) + PADDING
     }
@@ -97,17 +105,14 @@ pub(crate) struct Runs {
 }
 
 impl Runs {
-    /// The most memory that the runs of a table take.
-    pub fn bytes(table: &Table) -> u64 {
-        let figures = Figures::of(table);
-        let superblocks = figures.rows as usize / SUPERBLOCK + 1;
-        let directory = figures.segments() * size_of::<Head>() + superblocks * size_of::<Superblock>();
-        (directory + figures.segment_bytes()) as u64 + figures.rare * rare::BYTES_A_ROW
+    /// The most memory that the runs of a table take, if they should fit in `room` bytes.
+    pub fn bytes(table: &Table, room: u64) -> u64 {
+        Figures::of(table, room).bytes()
     }
 
     /// Reads the BWT of a sealed table, on all threads.
-    pub(super) fn load(db: &Db, table: &Table, job: &Job) -> Result<Runs> {
-        let (figures, has_rare) = (Figures::of(table), table.codes() > LABELS);
+    pub(super) fn load(db: &Db, table: &Table, room: u64, job: &Job) -> Result<Runs> {
+        let (figures, has_rare) = (Figures::of(table, room), table.codes() > LABELS);
         let order = if has_rare { by_frequency(&table.counts) } else { (0..=LAST).collect() };
         let (mut labels, mut codes) = ([LAST; 256], [0; LABELS]);
         for (label, &code) in (0..=LAST).zip(&order) {
@@ -120,7 +125,7 @@ impl Runs {
             db,
             table,
             job,
-            shift: figures.shift(),
+            shift: figures.shift,
             labels: has_rare.then_some(&labels),
             free: Mutex::new((0, &mut segments[..figures.segment_bytes() - PADDING])),
         };
@@ -138,7 +143,7 @@ impl Runs {
             }
             rare.extend(codes);
         }
-        let (rows, shift, rare) = (table.rows, figures.shift(), Rare::new(rare, table.codes()));
+        let (rows, shift, rare) = (table.rows, figures.shift, Rare::new(rare, table.codes()));
         let mut runs =
             Runs { rows, shift, labels, codes, has_rare, firsts: [0; 256], superblocks, heads, segments, rare };
         let (mut firsts, mut first) = ([rows; 256], 0);
