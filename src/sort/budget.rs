@@ -10,11 +10,11 @@ use crate::store::{INTERMEDIATE_RUN_BYTES, Pool, Shape, bits};
 pub(super) const LEAST_WORK_BYTES: usize = 15 << 20;
 /// A thread asks for one byte for every so many rows, which keeps its buckets within the processor's cache.
 const ROWS_A_WORK_BYTE: u64 = 8;
-/// About what the cuts of short reads take in their buckets, which is more than those of long strings do.
+/// The cuts of short reads take about so many bytes a row in their buckets. Those of long strings take fewer.
 pub(super) const BUCKET_BYTES_A_ROW: u64 = 8;
 /// A bucket is planned to take at most this part of a thread's memory. It may come out twice as large.
 pub(super) const BUCKETS_IN_WORK: usize = 4;
-/// No parcel is shorter, and none is shorter than the longest key.
+/// A parcel has at least so many bytes, and more if the longest key needs them.
 const LEAST_PARCEL_BYTES: usize = 2 << 10;
 /// A sender should fill each of its parcels so many times.
 const FILLINGS: usize = 8;
@@ -25,8 +25,9 @@ const MANY_THREADS: usize = 16;
 const FIXED_BYTES: usize = 4 << 20;
 /// The list of the levels' blocks is held so many times while a checkpoint is taken, and half the blocks are short.
 const LIST_COPIES: usize = 6;
-/// What the lists of two levels take for each chunk of the first, which has about one row in so many of all.
+/// The bytes that Partition-suffixes takes, over two levels, to note where one chunk is.
 const LINK_BYTES: usize = 256;
+/// About one row in so many is a cut, and so has an entry in N_0.
 const ROWS_A_CUT: usize = 7;
 /// No stage puts more bytes a row into the pool, unless nearly every place is a cut.
 const POOL_BYTES_A_ROW: usize = 64;
@@ -52,6 +53,7 @@ impl Budget {
     pub fn for_cuts(layout: &Layout, job: &Job) -> Result<Budget> {
         let rows = layout.strings.rows;
         let parcel = LEAST_PARCEL_BYTES.max(super::cuts::longest_key(layout) * size_of::<u64>());
+        // A thread with w bytes needs `BUCKETS_IN_WORK * total / w` buckets, and w must hold a parcel for each.
         let needed =
             FIXED_BYTES + (rows as f64 * BUCKET_BYTES_A_ROW as f64 * (BUCKETS_IN_WORK * parcel) as f64).sqrt() as usize;
         if needed > job.spare.max(LEAST_WORK_BYTES) {
@@ -92,10 +94,10 @@ impl Budget {
         Ok(Budget { work: work.saturating_sub(FIXED_BYTES), threads, pool, unit })
     }
 
-    /// The bytes of a bucket, if records of `total` bytes go through parcels that have `room`, and a bucket may have
-    /// `most`. Small buckets stay in the processor's cache, but many of them leave the parcels too small.
+    /// Chooses a bucket's size, for records of `total` bytes and a sender that has `room` for its parcels. Small
+    /// buckets stay in the processor's cache, but many leave the parcels too small, so they may grow to `most`.
     pub fn bucket_bytes(&self, total: u64, room: usize, most: usize) -> usize {
-        /// A bucket of so many units of bytes suits the cache, and a parcel should have so many.
+        /// A bucket of `CACHED_UNITS * unit` bytes suits the cache, and a parcel should have `PARCEL_UNITS * unit`.
         const CACHED_UNITS: usize = 128;
         const PARCEL_UNITS: usize = 4;
         /// Every thread should get several buckets.
@@ -108,7 +110,7 @@ impl Budget {
     /// The shape of so many buckets, to which all threads send `total` bytes in records of up to `width`. Each sender
     /// has `room` for its parcels and its open files.
     pub fn shape(&self, buckets: usize, width: usize, total: u64, room: usize) -> Shape {
-        /// A group of buckets should have so many squared units of bytes, which a small page cache can hold.
+        /// A group of buckets should have `GROUP_UNITS * unit * unit` bytes, which a small page cache can hold.
         const GROUP_UNITS: u64 = 2;
         /// A thread may have so many senders at once.
         const SENDERS: u64 = 2;

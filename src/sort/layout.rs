@@ -54,9 +54,9 @@ pub(super) struct Layout {
     pub unit: usize,
     /// The most rows in a block of a level.
     pub block_len: usize,
-    /// The most rows in a chunk of N_l, which is no more than that.
+    /// The most rows in a chunk of N_l, which is at most `block_len`.
     pub chunk_len: usize,
-    /// Whether dead arrays stay, and duplicates take part in the passes.
+    /// Whether the intermediate arrays are kept for a trace. If so, every suffix counts as distinct.
     pub keep: bool,
     /// The shape of the result.
     pub table: Table,
@@ -122,7 +122,8 @@ impl Layout {
         let offset_bits = if table.sa || table.sampled { bits(strings.longest) } else { 0 };
         let places = Places { for_all: table.da || table.sa || keep, offset_bits };
         let count = strings.numbers.end - strings.numbers.start;
-        // A string's number and a cut's rank, which are both below the rows, each share an integer with an offset.
+        // A cut's rank and a string's number each share an integer with an offset. The cuts are not counted yet, so a
+        // rank is taken to have two bits fewer than a row here, and `Ranks::new` checks it exactly.
         if bits(strings.rows) + bits(strings.longest) > u64::BITS + 2 || bits(count) + offset_bits > u64::BITS {
             return Err(too_large(&strings));
         }
@@ -169,7 +170,7 @@ impl Layout {
         (self.unit / 2).max((self.strings.rows / MOST_CHUNKS) as usize).min(fitting).clamp(4, self.block_len)
     }
 
-    /// A large alphabet has many lists, each of which then fills only this part of a chunk.
+    /// The number of lists that share one chunk's worth of memory. A large alphabet has too many for one each.
     pub fn lists_a_chunk(&self) -> usize {
         (self.words.digits.usual.len() / 4).clamp(1, 8)
     }
@@ -186,23 +187,23 @@ impl Layout {
                 * (self.phrase_columns(0) + usize::from(self.places.for_all) + self.passes(self.levels - 1))
     }
 
-    /// The integers that are left of the phrases at a level.
+    /// The most integers that a phrase still has at a level.
     pub fn phrase_columns(&self, level: usize) -> usize {
         (self.levels - 1) / self.phrases.len + 1 - level.min(self.levels - 1) / self.phrases.len
     }
 
-    /// The least value at a level of a phrase's first integer, if that was full and so is not the last.
+    /// At this level, a phrase has a further integer exactly if its first one is at least this value.
     #[inline(always)]
     pub fn least_full_phrase(&self, level: usize) -> u64 {
         self.phrases.marker << (self.words.digits.bits as usize * (self.phrases.len - level % self.phrases.len))
     }
 
-    /// The integers that a cut takes to N_0: those of its phrase, and then its place if all have one.
+    /// The number of a cut's *columns*: the integers of its phrase, and then its place if all suffixes have one.
     pub fn cut_columns(&self) -> usize {
         self.phrase_columns(0) + usize::from(self.places.for_all)
     }
 
-    /// The words that a suffix of a level may need, up to the end of its cut's context.
+    /// The most words, and so passes, that a suffix of a level needs to reach the end of its cut's context.
     pub fn passes(&self, level: usize) -> usize {
         let symbols = self.rule.as_ref().map_or(0, |rule| rule.reach().min(level + rule.window));
         symbols.max(level + 1).div_ceil(self.words.step)

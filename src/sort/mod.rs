@@ -32,7 +32,7 @@ use crate::store::{Db, Draft};
 
 /// What the stages before Merge-suffixes work with.
 struct Work<'a> {
-    /// It holds the collection, and takes the intermediate arrays.
+    /// The store that holds the collection and takes the intermediate arrays.
     db: &'a Db,
     collection: &'a Collection,
     layout: &'a Layout,
@@ -63,6 +63,7 @@ pub(crate) fn sort(
         draft.checkpoint(&Checkpoint { paper_state: Some(Clone::clone(paper_state)), ..state.clone() })
     };
     let mut sorter = Sorter::new(&request, saved, &mut save, job)?;
+    // Part 0 only prepares the levels, from which the other parts carry on.
     if let Some(part) = manifest.part.as_mut().filter(|part| part.number == 0) {
         sorter.levels(0.95)?;
         part.step = asked_step;

@@ -2,7 +2,7 @@
 
 use crate::runtime::cpu::vectorised;
 
-/// An insertion sort wins while keys move less than this.
+/// An insertion sort wins while no key moves by so many places.
 const NEAR: usize = 40;
 /// From here on the radix sort's counters pay for themselves.
 const MANY: usize = 512;
@@ -123,7 +123,7 @@ fn mark_descents(keys: &[u64], ends: Option<&[u8]>, descents: &mut Vec<u8>) {
     );
 }
 
-/// By the two lowest digits of `prefix`.
+/// Sorts `keys` stably by the two lowest digits of their `prefix`.
 #[inline(always)]
 fn radix_sort(keys: &mut [u64], spare: &mut [u64], prefix: impl Fn(u64) -> u64) {
     let digit = |key: u64, number: u32| (prefix(key) >> (number * DIGIT)) as usize % (1 << DIGIT);

@@ -7,8 +7,9 @@
 //! - a *window* of symbols with none of the above, in which the least of `seeds + 1` hashed seeds is the first or the
 //!   last (a closed syncmer).
 //!
-//! Only the context decides a cut, so equal text is cut equally. Of any `seeds` windows in a row, one is a cut. A
-//! suffix therefore reaches the end of the next cut's context within `seeds + window` symbols.
+//! A *seed* is a few consecutive symbols. Only the context decides a cut, so equal text is cut equally. Of any `seeds`
+//! windows in a row, one is a cut. A suffix therefore reaches the end of the next cut's context within `seeds + window`
+//! symbols, which is the rule's *reach*.
 
 use super::words::{Digits, TERMINATOR, USUAL, Words};
 
@@ -27,6 +28,7 @@ pub(super) struct Rule {
     /// The digits below `.0` are second symbols of a site, and those from there to below `.1` are first symbols.
     pub sites: (usize, usize),
     pub window: usize,
+    /// The offset in a window of the last seed that is compared. The first is at 0.
     pub seeds: usize,
     /// Symbols a seed.
     pub seed_len: usize,
@@ -44,6 +46,7 @@ impl Rule {
     /// `frequencies` are those of the codes from 1.
     pub fn choose(words: &Words, frequencies: &[u64], sparse: bool) -> Rule {
         let Digits { bits, ref usual, .. } = words.digits;
+        // `below[d]` counts the symbols in the text whose digits are less than d.
         let mut below = vec![0.0];
         for &code in usual {
             below.push(below[below.len() - 1] + frequencies[usize::from(code) - 1] as f64);
@@ -86,8 +89,8 @@ impl Rule {
     }
 }
 
-/// The length of a cut's context, given the first word there, and the kind of the cut's own symbol. Terminators never
-/// match, so theirs is empty.
+/// The length of a cut's context and the kind of the cut's own symbol, given the first word at the cut. A terminator's
+/// context has length 0, because terminators add nothing to an LCP.
 #[inline(always)]
 pub(super) fn context(rule: Option<&Rule>, words: &Words, word: u64) -> (usize, u16) {
     match (words.tail(word), rule) {

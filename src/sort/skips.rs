@@ -1,9 +1,9 @@
 //! Long tandem repeats are shortened while the cuts are ordered, because nearly every position in them may be a cut.
 //!
-//! A suffix in a repeat is compared first by its *rest*: the symbols that are left of the repeat. Take the lengths of
-//! all long repeats of one period. Between two neighbouring lengths, the rests differ in nothing but their size, so
-//! one period can stand for all of them. The same rests are skipped in every repeat of that period, and so the suffixes
-//! of the *short text* are in the order that they have in the real one.
+//! A suffix in a repeat is compared first by its *rest*: the number of symbols that are left of the repeat. Take the
+//! lengths of all long repeats of one period. No repeat begins at a rest between two neighbouring lengths, so the order
+//! of the suffixes there recurs with each period, and a *skip* keeps one period for all. The same rests are skipped in
+//! every repeat of that period, so the suffixes of the *short text* keep the order that they have in the real one.
 
 use std::collections::BTreeMap;
 
@@ -15,7 +15,7 @@ const LONGEST_PERIOD: usize = 256;
 /// There are at most so many skips, and as many cuts that stand for others.
 const MOST_SKIPS: u64 = 1 << 15;
 
-/// Which repeats are shortened.
+/// Which repeats are shortened: the [long](Limits::long) ones whose period is at most `period`.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Limits {
     pub period: u64,
@@ -29,12 +29,12 @@ impl Limits {
         Limits { period, stride: (4 * period).max(rows / MOST_SKIPS) }
     }
 
-    /// Two repeats overlap by less than this, and text of this length has at most one period.
+    /// The length of a probe. Two repeats overlap by less than this, and a probe lies in at most one.
     pub fn probe(self) -> u64 {
         2 * self.period
     }
 
-    /// The start of a repeat that is never skipped. After it, each period has the same cuts and phrases.
+    /// So many symbols at a repeat's start are never skipped. After them, each period has the same cuts and phrases.
     fn head(self) -> u64 {
         self.probe() + 2 * Rule::MOST_LEVELS as u64
     }
@@ -52,7 +52,7 @@ pub(super) struct Skip {
     end: u64,
     shift: u64,
     pub period: u64,
-    /// The periods that it stands for, of which it is the first.
+    /// The number of real periods that the kept one stands for. The kept one is the first of them.
     pub copies: u64,
     /// Where its repeat ends in the real text.
     pub repeat_end: u64,
@@ -75,7 +75,7 @@ impl Skips {
         for tandem in tandems {
             lengths.entry(tandem.period).or_insert_with(|| vec![limits.long()]).push(tandem.end - tandem.start);
         }
-        // For each period: the rests just below its skips, and their copies.
+        // For each period, list its skips: the rest at which each ends, and the number of periods that it stands for.
         let gaps = lengths.into_iter().map(|(period, mut lengths)| {
             lengths.sort_unstable();
             let gap = |pair: &[u64]| (pair[0], (pair[1] - pair[0]).saturating_sub(limits.head()) / period);
@@ -102,7 +102,7 @@ impl Skips {
         self.skips.last().map_or(0, |last| last.shift)
     }
 
-    /// The real position of one in the short text, and the skip that ends next after it.
+    /// Maps a position of the short text to the real text, and gives the first skip that ends after it.
     #[inline(always)]
     fn locate(&self, position: u64) -> (u64, Option<&Skip>) {
         let (before, after) = self.skips.split_at(self.skips.partition_point(|skip| skip.end <= position));
@@ -114,7 +114,7 @@ impl Skips {
         self.locate(position).0
     }
 
-    /// The positions from this one on that are consecutive in the real text too.
+    /// The number of positions from this one on that are consecutive in the real text too.
     pub fn unbroken(&self, position: u64) -> u64 {
         self.locate(position).1.map_or(u64::MAX, |skip| skip.end - position)
     }
@@ -131,7 +131,8 @@ impl Skips {
         if u64::from(lcp) < self.limits.long() {
             return lcp;
         }
-        // If one suffix differs in the middle of a repeat, then the other's is shorter, and has the skips that count.
+        // If the mismatch is inside a repeat for `a`, then `b`'s repeat ends there. Skips are placed by their distance
+        // from a repeat's end, so only those that `b` passes give the real length.
         let end = self.real(a + u64::from(lcp));
         let next = self.tandems.get(self.tandems.partition_point(|tandem| tandem.end <= end));
         let shorter = if next.is_some_and(|tandem| tandem.start + self.limits.probe() <= end) { b } else { a };

@@ -25,12 +25,12 @@ const INTERLEAVE: f64 = 0.22;
 const PIECES_A_THREAD: usize = 4;
 /// Finding an edge reads the whole list of blocks, so even a huge input has only so many rounds of pieces.
 const MOST_ROUNDS: usize = 64;
-/// A piece should have so many blocks of each level, because it reads the one at its start in part for nothing.
+/// A piece should span so many blocks of each level, as it reads its first block whole but uses only a part.
 const PIECE_BLOCKS: usize = 4;
 
 /// What to sort.
 pub(crate) struct Request<'a> {
-    /// It holds the collection, and takes the intermediate arrays and the result.
+    /// The store that holds the collection and takes the intermediate arrays and the result.
     pub db: &'a Db,
     pub collection: &'a Collection,
     pub options: &'a Options,
@@ -92,7 +92,7 @@ pub(crate) struct Sorter<'a> {
 /// Takes a checkpoint once enough work is unsaved, as a checkpoint sends its files to the disk.
 struct Checkpoints<'a> {
     save: &'a mut dyn FnMut(&PaperState) -> Result<()>,
-    /// Work is counted in the rows that a whole sort would handle in that time.
+    /// The work since the last checkpoint, counted in the rows that a whole sort would handle in the same time.
     unsaved: f64,
     due: f64,
 }
@@ -209,11 +209,12 @@ impl<'a> Sorter<'a> {
         Levels { db, layout: &self.layout, levels: &self.state.levels }
     }
 
-    /// The pieces that are interleaved between two chances of a checkpoint.
+    /// The number of pieces in a round of the interleave. A checkpoint can come only between rounds.
     fn round_len(&self) -> usize {
         PIECES_A_THREAD * self.job.threads
     }
 
+    /// Divides the part into enough pieces for a round between any two checkpoints, unless they would be too short.
     fn choose_pieces(&mut self) -> Result<()> {
         let ((number, count), levels, job) = (self.request.part, self.arrays(), self.job);
         let outer = job.each([number - 1, number], |number| Finder::new(levels).part_bound(number, count))?;
@@ -296,7 +297,7 @@ pub(super) fn passes(state: &PaperState) -> u32 {
     state.pieces.iter().map(|piece| piece.passes).max().unwrap_or(0)
 }
 
-/// What a state comes after, in words.
+/// Says in words which stage a state has finished last.
 pub(crate) fn stage(state: &PaperState) -> String {
     match (&state.doubling, passes(state)) {
         (Some(doubling), _) if doubling.rounds == 1 => "the first sort of the cuts".into(),

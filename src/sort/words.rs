@@ -19,7 +19,7 @@ pub(super) const DIGIT_BITS: u32 = 56;
 /// Each rare symbol is a cut and shortens words, so at most one symbol in so many may be rare.
 const RARITY: u64 = 100;
 
-/// The kind of a usual symbol. The rare ones are numbered from 1, in sorting order.
+/// A symbol's *kind* is 0 if it is usual. The rare symbols are numbered from 1, in sorting order.
 pub(super) const USUAL: u16 = 0;
 pub(super) const TERMINATOR: u16 = 1;
 
@@ -61,7 +61,7 @@ pub(super) struct Words {
     pub digit_mask: u64,
     /// The tail of a full word of level 0.
     pub full: u64,
-    /// For each tail, the usual symbols in its word and the kind of the symbol after them. There are a power of two.
+    /// For each tail, its word's number of usual symbols and the kind of the next. The length is a power of two.
     tails: Vec<(u16, u16)>,
     /// For each kind from 1 and each length, the bits that follow the usual symbols.
     endings: Vec<u64>,
@@ -112,7 +112,7 @@ impl Words {
         self.endings[usize::from(kind - 1) * self.step + len]
     }
 
-    /// A word of level 0 as a number that is small if the word is full and ends in zeros.
+    /// Recodes a word of level 0 so that a full word whose digits end in zeros becomes a small number, to save bytes.
     #[inline(always)]
     pub fn shrink(&self, word: u64) -> u64 {
         (word ^ self.full).swap_bytes()
@@ -129,14 +129,14 @@ impl Words {
         self.tails.len()
     }
 
-    /// The usual symbols that a word begins with, and the kind of the symbol that ends it.
+    /// The number of usual symbols that a word begins with, and the kind of the symbol that ends it.
     #[inline(always)]
     pub fn tail(&self, word: u64) -> (usize, u16) {
         let (len, kind) = self.tails[word as usize & (self.tails.len() - 1)];
         (len.into(), kind)
     }
 
-    /// The usual symbols that two words both begin with.
+    /// The number of usual symbols that two words both begin with.
     #[inline(always)]
     pub fn shared(&self, a: u64, b: u64) -> usize {
         self.equal_digits(a, b).min(self.tail(a).0).min(self.tail(b).0)

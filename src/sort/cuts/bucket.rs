@@ -23,8 +23,9 @@ const WORD_BYTES: usize = size_of::<u64>();
 
 /// In [`Bucket::common`], the mark of a key that equals the one before.
 pub(super) const EQUAL: u16 = u16::MAX;
-/// A code begins with where its key first differs from the pivot, in bits: counted up from 0 for the lesser keys, and
-/// down from twice this for the greater ones. The pivot's equals have this itself, which no key's bits reach.
+/// A *code* is the integer by which a record is sorted, with the record's index in its lowest bits. In a tie, a code
+/// begins with the bit at which the key first differs from the pivot: counted up from 0 for the lesser keys, and down
+/// from twice this for the greater ones. The pivot's equals have this itself, which no key's bits reach.
 const PIVOT: u64 = 1 << 18;
 const PLACE_SHIFT: u32 = 43;
 
@@ -84,7 +85,7 @@ impl Batch {
         Ok(())
     }
 
-    /// Leaves of the entries from `first` on those whose serial numbers pass a test.
+    /// Drops the entries from `first` on whose serial numbers fail a test.
     pub fn retain(&mut self, first: usize, test: impl Fn(u64) -> bool) {
         let entries = self.entries.split_off(first);
         self.end = entries.first().map_or(self.end, |entry| entry.start as usize);
@@ -270,7 +271,7 @@ impl Bucket {
         self.sorter.sort(&mut self.codes);
         self.reorder(1..count + 1, index_mask);
 
-        // The ties are noted first, because settling them takes the codes' buffer. Each begins and ends at an edge.
+        // The ties are listed first, as settling them reuses `codes`. `edges` gets each tie's first and last record.
         let (mut edges, mut found, mut was_tied) = (vec![0u32; count + 1], 0, false);
         for (pair, number) in self.codes.windows(2).zip(1..) {
             let is_tied = pair[0] ^ pair[1] <= index_mask;
@@ -324,12 +325,14 @@ impl Bucket {
             let bit = ((ours ^ theirs) | 1).leading_zeros();
             let place = word as u64 * 64 + u64::from(bit);
             let place = if ours < theirs { place } else { 2 * PIVOT - place };
+            // Below the place of the differing bit come the key's next bits, which part most keys that differ there.
             let differing = place << PLACE_SHIFT | ours << bit << 1 >> (u64::BITS - PLACE_SHIFT) & !index_mask;
             *code = if word == record(start).len() { PIVOT << PLACE_SHIFT } else { differing } | index;
         }
         self.sorter.sort_distinct(&mut self.codes);
         self.reorder(tie.clone(), index_mask);
 
+        // `word` counts the words that a key shares with the pivot. Two neighbours share the lesser of their counts.
         let word = |code: u64| ((PIVOT - (code >> PLACE_SHIFT).abs_diff(PIVOT)) / 64) as u16;
         let (pivot_word, mut is_open) = (word(PIVOT << PLACE_SHIFT), false);
         for (common, pair) in self.common[tie.start + 1..tie.end].iter_mut().zip(self.codes.windows(2)) {

@@ -27,7 +27,8 @@ pub(super) fn push_group(level: &mut FirstLevel, group: &[Model], lcps: &[u32], 
     let lcps: Vec<u32> = group.iter().zip(lcps).map(real).collect();
     let rest = |model: &Model| (model.skip.repeat_end - layout.skips.real(model.position)) as u32;
     let (first_rest, last_rest) = (rest(&group[0]), rest(&group[group.len() - 1]));
-    // Where a repeat ends in a greater symbol than its own, the longer rests come first.
+    // If a repeat ends in a greater symbol than its period would give, the longer rests come first. The row before the
+    // group then has a longer rest than the first model, and so shares all of that model's rest.
     let is_descending = lcps[0] >= first_rest;
     let context_words = FirstLevel::context_words(layout);
     let place_column = if layout.places.for_all { layout.cut_columns() - 1 } else { usize::MAX };

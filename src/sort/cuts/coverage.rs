@@ -14,7 +14,7 @@ use crate::store::proto::Collection;
 
 /// From about so many copies on, the cuts that rarer sites save outweigh the distinct suffixes that they add.
 const COPIES: f64 = 2.0;
-/// If the text has two copies, about so many pairs of the sample's places overlap.
+/// The sample is sized so that about so many pairs of its excerpts overlap if the text has two copies.
 const OVERLAPS: u64 = 40;
 /// At most one part in so many of a text is sampled.
 const PART: u64 = 12;
@@ -38,7 +38,8 @@ pub(in crate::sort) fn is_repetitive(db: &Db, collection: &Collection, layout: &
             stretch.load(start..rows.min(start + len))?;
             let mut own: Vec<u64> = stretch.own.clone().map(|cut| stretch.digits_of(cut)).collect();
             own.retain(|&word| scrambled(word, thinning) == 0);
-            // A tandem repeat has few words, which would else be seen thousands of times. Three times is enough.
+            // A tandem repeat would give each of its few words thousands of times. Only counts of 1 and 2 matter below,
+            // so three copies are enough.
             own.sort_unstable();
             words.extend(own.chunk_by(|a, b| a == b).flat_map(|equal| &equal[..equal.len().min(3)]));
         }
@@ -48,5 +49,6 @@ pub(in crate::sort) fn is_repetitive(db: &Db, collection: &Collection, layout: &
     words.sort_unstable();
     let seen = |times: usize| words.chunk_by(|a, b| a == b).filter(|equal| equal.len() == times).count() as f64;
     let (once, twice, share) = (seen(1), seen(2), (places * len) as f64 / rows as f64);
+    // If most words are seen several times, the text is plainly repetitive. Otherwise the estimate of c decides.
     Ok(2.0 * once < words.len() as f64 || 2.0 * twice > once * share * (COPIES - 1.0))
 }

@@ -106,7 +106,7 @@ fn round(ranks: Ranks, tied: u64, state: &mut Doubling) -> Result<()> {
     ranks.rewrite(state, &names, &lcps)
 }
 
-/// The blocks of the tied cuts at `count` even steps through all `tied`, given how many each block has.
+/// Picks `count` evenly spaced cuts among all `tied`, and returns their blocks. `blocks` has the tied cuts of each.
 fn spread(blocks: &[u32], tied: u64, count: u64) -> Vec<usize> {
     let (mut found, mut before) = (Vec::new(), 0);
     for (block, &own) in blocks.iter().enumerate() {
@@ -128,7 +128,7 @@ struct Ranker<'a> {
 
 /// What the records were sorted by.
 enum By<'a> {
-    /// The words of the text. This has the number of the first cut in each stretch.
+    /// The words of the text. The slice has the number of the first cut in each stretch.
     Text(&'a [u64]),
     Tuples(&'a Queries<'a>),
 }
@@ -153,6 +153,7 @@ impl Consumer for Ranker<'_> {
                     }
                     let shift = stretch::shift(ranks.work.layout);
                     names.send(name_sender, (bucket, seam), rows, shift, |payload| {
+                        // The payload has the cut's stretch, its number in that stretch, and its offset there.
                         let (stretch, low) = (payload >> (2 * shift), |field: u64| field & ((1 << shift) - 1));
                         (first_cuts[stretch as usize] + low(payload >> shift), stretch << shift | low(payload))
                     })

@@ -47,6 +47,7 @@ impl<'a> FirstLevel<'a> {
     ) -> Result<()> {
         let (layout, chunk) = (self.layout, &mut self.chunk);
         let (mut len, kind) = context(layout.rule.as_ref(), &layout.words, word(0));
+        // A cut that shares its whole context with the cut before it is a duplicate. Only the others get words.
         let excess = lcp.filter(|&lcp| lcp as usize >= len && !layout.keep).map_or(0, |lcp| lcp + 1);
         if excess == 0 {
             len = if kind == crate::sort::words::USUAL { len } else { 0 };

@@ -14,7 +14,7 @@ use crate::sort::budget::BUCKET_BYTES_A_ROW;
 use crate::sort::words::{TERMINATOR, USUAL, Words};
 use crate::store::proto::StoredChunk;
 
-/// What the cuts take in a bucket where every position is one: in a run of a usual symbol, and in one of a rare symbol.
+/// The bucket's bytes a row in a run of one symbol, where every position is a cut: for a usual symbol, and a rare one.
 const RUN_BYTES_A_ROW: [usize; 2] = [64, 192];
 /// The sample has the cuts of so many positions at each of its places.
 const SAMPLED_LEN: u64 = 256;
@@ -99,7 +99,7 @@ impl<'a> Maker<'a> {
     }
 }
 
-/// Deals all cuts into buckets. Returns the sort, and the cuts in each stretch.
+/// Deals all cuts into buckets. Returns the sort, and the number of cuts in each stretch.
 ///
 /// A cut's serial number is where its stretch begins, plus the cuts before it in that stretch.
 pub(super) fn deal<'a>(work: &'a Work, keys: Keys, share: f64) -> Result<(SampleSort<'a>, Vec<u64>)> {
@@ -145,6 +145,7 @@ pub(super) fn lcp(words: &Words, bucket: &Bucket, number: usize) -> (u32, bool) 
     let (before, record, common) = (bucket.record(number - 1), bucket.record(number), bucket.common[number]);
     let last = usize::from(common).min(record.len() - 1);
     let symbols = |word: u64| words.tail(word).0 + usize::from(words.tail(word).1 != USUAL);
+    // The flag says that a word before the last ends early at a rare symbol, so the words' lengths must be added up.
     let whole = if record.flag() { (0..last).map(|word| symbols(record.word(word))).sum() } else { last * words.step };
     let is_tied = (common == EQUAL) & (words.tail(record.word(last)).1 != TERMINATOR);
     ((whole + words.shared(before.word(last), record.word(last))) as u32, is_tied)

@@ -70,6 +70,7 @@ impl<'a> Queries<'a> {
         let rest = put(first, rank_bits, put(row, rank_bits, span.into()));
         let (window, offset) = windows.locate(a.max(b));
         sender.post(window, put(offset, windows.shift, rest))?;
+        // If the range begins in an earlier window, that window answers too, up to its last row.
         match windows.locate(first).0 {
             earlier if earlier < window => sender.post(earlier, put((1 << windows.shift) - 1, windows.shift, rest)),
             _ => Ok(()),
@@ -103,7 +104,7 @@ impl<'a> Queries<'a> {
                                     ));
                                 }
                                 let (row, span) = (take(record, rank_bits), take(record, span_bits));
-                                // One of two answers may be a mere bound, and too large for its field.
+                                // A range in two windows gets two answers, and the greater may not fit its field.
                                 let lcp = (span + u64::from(lcp)).min(work.layout.strings.longest);
                                 self.ranks.send_lcp(&mut sender, row, lcp as u32)?;
                             }

@@ -42,7 +42,8 @@ pub(super) fn order(
     if needs_doubling(work.layout) { doubling::order(work, saved, save) } else { keys::sort_whole(work) }
 }
 
-/// Whether the strings are long. Samples join their cuts only after doubling, so a table with samples always takes it.
+/// Whether the cuts are ordered by doubling. Long strings need it, and so does any table with samples, because only
+/// [`placing`] gives the cuts their samples.
 pub(super) fn needs_doubling(layout: &Layout) -> bool {
     let is_short = (layout.strings.longest as usize) < WHOLE_WORDS.min(layout.unit / 4) * layout.words.step;
     layout.table.sampled || layout.rule.is_some() && !is_short
@@ -54,7 +55,7 @@ pub(super) fn are_costly(layout: &Layout) -> bool {
     needs_doubling(layout) || strings.rows >= long * (strings.numbers.end - strings.numbers.start)
 }
 
-/// About the most words of a key. Each rare symbol ends a word.
+/// About the most words of a key. A rare symbol ends its word, so a whole suffix may need a word for each symbol.
 pub(super) fn longest_key(layout: &Layout) -> usize {
     let has_rare = layout.words.digits.rare.len() > 1;
     if has_rare && !needs_doubling(layout) { layout.strings.longest as usize } else { 2 * WHOLE_WORDS }

@@ -18,7 +18,8 @@ pub(super) struct Packed {
     bits: usize,
     /// The digit of each byte value, and its flags in the byte above that.
     table: [u16; 256],
-    /// If digits have two bits: the four usual bytes, and for each its digit with its flags above, but with `RARE` set.
+    /// If there are four usual symbols: the byte of each, and its digit with its flags above. `RARE` is inverted here,
+    /// so that a byte that matches none of the four gives 0 and counts as rare.
     four: Option<[(u8, u8); 4]>,
     /// The first digit is in the highest bits.
     digits: Vec<u8>,

@@ -64,6 +64,7 @@ pub(super) fn first_level(ranks: Ranks, state: &Doubling) -> Result<Vec<StoredCh
 }
 
 impl Placing<'_> {
+    /// Cuts some stretches again, and sends the entry of each cut to the window that has its row.
     fn send(&self, lane: usize, stretches: Range<usize>) -> Result<Notes> {
         let Placing { ranks, state, windows, integers, has_skips, .. } = *self;
         let (work, layout) = (ranks.work, ranks.work.layout);
@@ -108,7 +109,8 @@ impl Placing<'_> {
         sender.finish().map(|()| notes)
     }
 
-    /// Writes the rows of some windows. A group of models is written whole with its first row.
+    /// Writes the rows of some windows to N_0. A group of models and its copies are all written at the group's first
+    /// row, even if the group goes on in another window.
     fn write(&self, lane: usize, share: Range<usize>, notes: &Notes) -> Result<Vec<StoredChunk>> {
         let Placing { ranks, state, windows, integers, has_skips, .. } = *self;
         let (work, layout) = (ranks.work, ranks.work.layout);
@@ -157,7 +159,7 @@ impl Placing<'_> {
     }
 }
 
-/// Returns the record's length.
+/// Writes a record, and returns its length.
 #[inline(always)]
 fn write_record(offset: u32, integers: &[u64], record: &mut [u8]) -> usize {
     record[..OFFSET_BYTES].copy_from_slice(&offset.to_le_bytes());

@@ -31,9 +31,9 @@ enum Array {
     Lcp,
 }
 
-/// A cut's rank, which is the first row of the cuts that it ties with; their *period*, or 0; and in the lowest bit,
-/// whether it ties with none. The period is the least spacing that was seen in the tie's first bucket. Any value gives
-/// the right order, as long as the whole tie shares it.
+/// A cut's name has three fields, from the highest: its *rank*, which is the first row of the cuts that it ties with;
+/// their *period*, or 0; and a bit that says it is *settled*, as it ties with none. The period is the least [`spacing`]
+/// in the tie's first bucket. Any period gives the right order, as long as the whole tie shares it.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Name(u64);
 
@@ -110,7 +110,7 @@ impl<'a> Ranks<'a> {
         self.blocks(rows).try_for_each(|block| self.read(Array::Lcp, round, block, columns, lcp))?;
         lcp.drain(..(rows.start % (1 << self.block_shift)) as usize);
         lcp.truncate((rows.end - rows.start) as usize);
-        // One more is stored, so that a tie is 0 and needs no wide column.
+        // Each LCP is stored plus 1, so that `TIED` wraps to 0 and needs no wide column.
         lcp.iter_mut().for_each(|lcp| *lcp = lcp.wrapping_sub(1));
         Ok(())
     }
@@ -126,7 +126,7 @@ impl<'a> Ranks<'a> {
         [Array::Names, Array::Lcp].into_iter().try_for_each(|array| db.discard(Family::Cuts, prefix(array, round)))
     }
 
-    /// Returns the tied cuts of each block.
+    /// Applies the new names to some windows, and returns the number of tied cuts in each block.
     fn rewrite_names(&self, round: u32, windows: Range<usize>, sent: &Names) -> Result<Vec<u32>> {
         const UNCHANGED: u64 = u64::MAX;
         let (db, job, block_len) = (self.work.db, self.work.job, 1 << self.block_shift);
@@ -142,7 +142,7 @@ impl<'a> Ranks<'a> {
                 for number in 0..parcel.len {
                     let record = &mut parcel.get(number);
                     let at = take(record, self.windows.shift) as usize;
-                    // The last cut of a bucket is named again if the next bucket finds that it ties.
+                    // A bucket's last cut is named again if it ties with the next bucket. The tied name is the lesser.
                     names[at] = names[at].min(take(record, sent.name_bits));
                     positions.get_mut(at).map(|position| *position = take(record, self.span_bits) as u32).unwrap_or(());
                 }
@@ -168,7 +168,7 @@ impl<'a> Ranks<'a> {
         crate::store::Run::finish_all([run, position_run]).map(|()| tied)
     }
 
-    /// Returns the least LCP of each block.
+    /// Applies the new LCPs to some windows, and returns the least LCP of each block.
     fn rewrite_lcps(&self, round: u32, windows: Range<usize>, sent: &Buckets) -> Result<Vec<u32>> {
         let (job, mut run) = (self.work.job, self.work.db.run(Family::Cuts));
         let (mut columns, mut lcp, mut minima) = (Columns::default(), Vec::new(), Vec::new());
@@ -198,7 +198,7 @@ impl<'a> Ranks<'a> {
         run.finish().map(|()| minima)
     }
 
-    /// Sends an LCP, or one of the bounds whose least is the LCP, to buckets for records of [`Ranks::span_bits`].
+    /// Sends a row's LCP, or a bound on it, to its window. The least value that a row is sent becomes its LCP.
     #[inline(always)]
     pub fn send_lcp(&self, sender: &mut Sender, row: u64, lcp: u32) -> Result<()> {
         let (window, offset) = self.windows.locate(row);

@@ -23,11 +23,11 @@ const WORDS_A_PLACE: usize = 256;
 /// A word of the sample takes up to so many bytes, with its share of the lists of its record.
 const SAMPLE_WORD_BYTES: usize = 40;
 
-/// Records that stand for all. Of those that were added, it keeps one in `thinning`, by their serial numbers.
+/// A sample of the records. It keeps one in `thinning` of those that are added, by a hash of their serial numbers.
 pub(super) struct Sample {
     pub batch: Batch,
     thinning: u64,
-    /// The records that have been thinned, and the most words that they may have.
+    /// The number of records that have been thinned already, and the most words that the sample may keep.
     thinned: usize,
     room: usize,
 }
@@ -51,12 +51,12 @@ impl Sample {
     }
 }
 
-/// What a bucket has to know of those before it.
+/// What a bucket has to know of the buckets before it, since a tie may go on from one bucket into the next.
 #[derive(Clone, Default)]
 pub(super) struct Seam {
-    /// Their records.
+    /// The number of records in the earlier buckets.
     pub records: u64,
-    /// How many at their end have the last one's key, and how many its first word.
+    /// How many of those records have the last one's key, and how many have its first word.
     pub same_key: u64,
     pub same_word: u64,
     /// The [`spacing`] of the records with the last key, in the first bucket that has any.
@@ -76,7 +76,7 @@ pub(super) struct SampleSort<'a> {
     buckets: Buckets<'a>,
     /// The least key and serial number of each bucket but the first.
     splitters: Vec<(Vec<u64>, u64)>,
-    /// Their first words, and then `u64::MAX` up to a power of two.
+    /// The splitters' first words, padded with `u64::MAX` up to a power of two.
     first_words: Vec<u64>,
     payloads: usize,
     longest_record: usize,
@@ -92,7 +92,7 @@ impl<'a> SampleSort<'a> {
         work.budget.bucket_bytes(total, work.budget.work, work.budget.work / BUCKETS_IN_WORK)
     }
 
-    /// For `scale` times as many records as were added to the samples, and of their shape.
+    /// Chooses splitters and makes the buckets, for `scale` times as many records as were added to the samples.
     pub fn new(work: &'a Work, samples: &[Sample], scale: f64) -> SampleSort<'a> {
         let (Batch { most_words, payloads, .. }, mut records) = (&samples[0].batch, Vec::new());
         for &Sample { ref batch, thinning, .. } in samples {
@@ -160,6 +160,7 @@ impl<'a> SampleSort<'a> {
         }
         bucket.bytes.reserve_exact(needed.saturating_sub(bucket.bytes.len()));
         bucket.bytes.resize(bucket.bytes.len().max(needed), 0);
+        // Parcels come last first, so filling from the end puts the records in the order of their serial numbers.
         self.buckets.receive(number, self.work.job, |parcel| {
             end -= parcel.bytes().len();
             bucket.bytes[end..][..parcel.bytes().len()].copy_from_slice(parcel.bytes());
@@ -263,7 +264,8 @@ fn reaches(key: &[u64], serial: u64, splitter: &(Vec<u64>, u64)) -> bool {
         .map_or(serial >= splitter.1, |(ours, theirs)| ours > theirs)
 }
 
-/// The least difference between neighbours among some payloads, shifted down, or `u64::MAX` if there is only one.
+/// The least difference between neighbouring payloads, shifted down, or `u64::MAX` if there is only one. For the cuts
+/// of a tie in a tandem repeat, that is the repeat's period in cuts.
 #[inline(always)]
 pub(super) fn spacing(payloads: impl Iterator<Item = u64> + Clone, shift: u32) -> u64 {
     let difference = |(before, next): (u64, u64)| (next >> shift).wrapping_sub(before >> shift);
@@ -289,7 +291,7 @@ impl Drop for Guard<'_> {
 }
 
 impl Relay {
-    /// Returns the seam before a sorted bucket, and gives the bucket its record 0.
+    /// Waits for the seam before a sorted bucket and returns it. The bucket gets the record before it as its record 0.
     fn pass(&self, number: usize, bucket: &mut Bucket, payloads: usize, shift: u32, work: &Work) -> Result<Seam> {
         let (len, end) = (bucket.numbers().len(), bucket.numbers().end);
         let at_end =

@@ -28,12 +28,12 @@ pub(super) fn positions(layout: &Layout, number: u64) -> Range<u64> {
 pub(super) struct Stretch<'a> {
     layout: &'a Layout,
     text: Text<'a>,
-    /// The text after a stretch that the words of its cuts may take in.
+    /// The number of symbols that are loaded beyond a stretch, for the keys of its last cuts.
     margin: u64,
     /// The code and the kind of each byte value.
     symbols: [(u8, u16); 256],
     packed: Packed,
-    /// All cuts, and all rare symbols and then `u32::MAX`, by their offsets in the loaded text.
+    /// The offsets in the loaded text of all cuts, and of all rare symbols. `rare` ends with `u32::MAX`.
     cuts: Vec<u32>,
     rare: Vec<u32>,
     hashes: Vec<u32>,
@@ -82,7 +82,7 @@ impl<'a> Stretch<'a> {
         let mut cuts = std::mem::take(&mut self.cuts);
         cuts.clear();
         self.rare.clear();
-        // No window that begins here or later has a rare symbol or a site before the current one.
+        // The offset just after the last rare symbol or start of a site. Windows are looked for from here on.
         let mut from = 0;
         for start in (0..len).step_by(64) {
             let (own, next) = (self.packed.flags[start / 64], self.packed.flags[start / 64 + 1]);
@@ -119,7 +119,7 @@ impl<'a> Stretch<'a> {
         let (windows, shift) = (range.len() + 1 - window, u64::BITS - self.layout.words.digits.bits * seed_len as u32);
         let mut hashes = std::mem::take(&mut self.hashes);
         hashes.resize(hashes.len().max(windows + seeds + LANES), 0);
-        // One load of digits has so many seeds.
+        // One load of digits holds `at_once` seeds. Eight seeds of two 7-bit digits would overrun its 57 bits.
         let (bits, at_once) =
             (self.layout.words.digits.bits, if self.layout.words.digits.bits == 7 { LANES / 2 } else { LANES });
         for first in (0..windows + seeds).step_by(at_once) {
@@ -252,7 +252,7 @@ impl<'a> Stretch<'a> {
 pub(super) struct Spot {
     string: u64,
     offset: u64,
-    /// The length of the suffix there, and the suffixes of its phrase.
+    /// The length of the suffix at the cut, and the number of suffixes in the cut's phrase.
     len: u64,
     levels: u64,
 }
@@ -272,6 +272,7 @@ impl Spot {
     /// If a suffix of the cut's phrase is sampled: the place of the cut, and the level of the first such suffix.
     #[inline(always)]
     pub fn sample(self, layout: &Layout) -> Option<(u64, u32)> {
+        // A suffix is sampled if its length is a positive multiple of `SAMPLE_EVERY`.
         let level = self.len.max(1).next_multiple_of(SAMPLE_EVERY as u64) - self.len;
         (level < self.levels).then_some((self.place(layout), level as u32))
     }

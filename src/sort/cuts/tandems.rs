@@ -9,7 +9,7 @@ use crate::sort::skips::Limits;
 use crate::store::Db;
 use crate::store::proto::{Collection, Tandem};
 
-/// Returns them in the order of the text. The layout must have no skips yet.
+/// Returns the long repeats in the order of the text. The layout must have no skips yet.
 pub(in crate::sort) fn long_tandems(
     db: &Db,
     collection: &Collection,

@@ -17,14 +17,14 @@ pub(super) struct Text<'a> {
     reader: StringReader<'a>,
     strings: Range<u64>,
     skips: &'a Skips,
-    /// What to take off a string's start in the store, plus its number, for its real position.
+    /// A string's real position is its start in the store, plus its number for the terminators before it, less this.
     origin: u64,
     /// The position of the first of `bytes`.
     pub start: u64,
     pub bytes: Vec<u8>,
     /// The first string that has any of `bytes`.
     first_string: u64,
-    /// The real positions at which that string and each later one that has any of `bytes` begin, and the next one.
+    /// The real positions at which the strings in `bytes` begin, and then the one at which the next string begins.
     starts: Vec<u64>,
 }
 
@@ -81,7 +81,7 @@ impl<'a> Text<'a> {
         Ok(())
     }
 
-    /// Searches forward in growing steps, which mostly stay within one block of the strings' ends.
+    /// Finds the string at a real position. The steps grow, so most stay within one block of the strings' ends.
     fn string_at(&mut self, position: u64) -> Result<u64> {
         let (mut string, mut step, mut grows) = (self.first_string, 1, true);
         while step > 0 {
@@ -94,8 +94,8 @@ impl<'a> Text<'a> {
         Ok(string)
     }
 
-    /// The string at a loaded real position, counted from the first of the text, and the real positions that it and its
-    /// terminator have. `hint` remembers the last answer, and positions must ascend while it is kept.
+    /// The number within the text of the string at a loaded real position, and that string's real positions, terminator
+    /// included. `hint` remembers the last answer, and positions must ascend while it is kept.
     #[inline(always)]
     pub fn string_of(&self, position: u64, hint: &mut usize) -> (u64, Range<u64>) {
         while self.starts[*hint + 1] <= position {

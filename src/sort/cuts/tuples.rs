@@ -5,7 +5,8 @@
 //! rank(i)  ± (exit - i)  rank(exit)      rank(exit + jump) ...     the key of a cut in a tandem repeat
 //! ```
 //!
-//! A key ends at the first settled rank. Below each rank stand the symbols from cut `i` to that cut, its *span*.
+//! A key ends at the first settled rank. The low bits of each word hold its *span*: the number of symbols from cut `i`
+//! to the cut whose rank it is.
 //!
 //! If the cuts of one rank have a period `q` of at most `jump`, they all begin with the same `q` phrases. The *exit* is
 //! the first of `i + q`, `i + 2 q` and so on that has another rank. Cuts whose exits have lesser ranks come first, the
@@ -40,7 +41,8 @@ pub(super) struct Tuples<'a> {
     span_bits: u32,
     /// A period, and the last range found in which each cut has the name of the cut one period later.
     repeat: (u64, Range<u64>),
-    /// Cuts whose exits are known from an earlier cut's, with those exits, at their numbers modulo the length.
+    /// A cache of pairs of a cut and its exit, by the cut's number modulo the length. Cuts that are a period apart in
+    /// one repeat have the same exit, so each passes it on to the next.
     exits: Vec<(u64, u64)>,
 }
 
@@ -130,7 +132,8 @@ pub(super) fn difference(bucket: &Bucket, number: usize, span_bits: u32) -> Opti
     let words = match common {
         0 | EQUAL => return None,
         1 if record.flag() => {
-            // Where the nearer exit is, the other cut still has the rank that both began with.
+            // Word 1 is the distance to the exit, or its complement. At the nearer exit, the other cut still has the
+            // rank that both began with, unless it exits there too.
             let [a, b] = [before, record].map(|record| record.word(1).min(!record.word(1)));
             let (nearer, other) = if a < b { (before, record) } else { (record, before) };
             [nearer.word(BEFORE_EXIT), other.word(if a == b { BEFORE_EXIT } else { 0 })]

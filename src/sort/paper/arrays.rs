@@ -65,7 +65,7 @@ impl Levels<'_> {
     }
 }
 
-/// Replaces `rows` with those of the distinct suffixes, and then the number of all.
+/// Replaces `rows` with the rows of the distinct suffixes, whose excess is 0, followed by the number of all rows.
 #[inline(always)]
 pub(super) fn distinct_rows(excess: &[u32], rows: &mut Vec<u32>) {
     rows.clear();

@@ -15,8 +15,8 @@ pub(in crate::sort) struct Chunk {
     pub phrases: Vec<Vec<u64>>,
     /// Empty unless all suffixes have one.
     pub places: Vec<u64>,
-    /// For each pass, the digits of the distinct suffixes. Where the first pass's words have their tails, these have
-    /// the kind of the symbol at the cut.
+    /// For each pass, the digits of each distinct suffix's word. In place of a tail, those of the first pass have the
+    /// kind of the symbol at the cut.
     pub words: Vec<Vec<u64>>,
     /// In the order of their rows.
     pub marks: Vec<Mark>,
@@ -48,7 +48,7 @@ impl Chunk {
         self.phrases.iter_mut().chain([&mut self.places]).chain(&mut self.words)
     }
 
-    /// Appends the entries of a packed chunk of the same level to one that has no more than words.
+    /// Appends a packed chunk of the same level. This chunk must be empty, except that it may have words.
     pub(super) fn unpack(&mut self, block: &mut Columns) -> Option<()> {
         block.unpack(&mut self.excess)?;
         self.integers().try_for_each(|values| block.unpack(values))?;
@@ -88,7 +88,8 @@ pub(super) fn unpack_marks(block: &mut Columns) -> Option<Vec<Mark>> {
     )
 }
 
-/// The keys of a level's chunks in the family N_l. Those that begin with 0 are the places that the interleave reads.
+/// The prefix of a level's chunks in the family N_l. It counts from 1, because the keys that begin with 0 hold the
+/// places that the interleave reads.
 pub(super) fn prefix(level: usize) -> Key {
     Key::prefix([level + 1])
 }

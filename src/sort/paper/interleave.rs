@@ -16,7 +16,8 @@ use crate::store::{BlockCounts, Columns, Db, Family, RowWriter};
 
 /// A run of up to so many rows is copied as just so many, with no branch on its length.
 const SHORT_RUN: usize = 16;
-/// Set in the end of a run that needs care: it has a sample, or may go on in the next block. The run then seems long.
+/// Set in [`Cursor::starts`] at the end of a run that has a sample, or may go on in the next block. The run then seems
+/// long, and so takes the slow path without a test of its own.
 const CAREFUL: u32 = 1 << 31;
 
 /// Writes the rows of a piece whose suffixes were all settled by `pass`.
@@ -43,6 +44,7 @@ pub(in crate::sort) fn interleave(
     let cursor = |start: &Start| Cursor {
         block: start.block as usize,
         skipped: start.in_block as usize,
+        // The first run seems long, so the slow path loads the first block.
         starts: vec![0, CAREFUL],
         ..Cursor::default()
     };
@@ -73,7 +75,7 @@ struct Cursor {
     next: usize,
     b: Vec<u8>,
     lcp: Vec<u32>,
-    /// Those of the suffixes, not of their cuts.
+    /// The places of the suffixes, not of their cuts.
     places: Vec<u64>,
     /// The samples that have not been passed, the last first.
     samples: Vec<Mark>,
@@ -213,13 +215,13 @@ struct Output<'a> {
     places: Vec<u64>,
     len: usize,
     first_row: u64,
-    /// They may run ahead of the rows.
+    /// The samples that have not been written. Some may belong to rows that have not been copied yet.
     samples: Vec<Sample>,
     rows: Rows,
 }
 
 impl Output<'_> {
-    /// Leaves fewer rows than a block has. A block that comes whole and by itself need not be copied again.
+    /// Writes the rows up to the last end of a block, one block at a time, so that the writer need not copy them again.
     #[inline(never)]
     fn write_whole_blocks(&mut self, levels: &Levels, job: &Job) -> Result<()> {
         let unit = levels.layout.unit;

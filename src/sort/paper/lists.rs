@@ -28,7 +28,7 @@ type Ends = [u32; MOST_LISTS];
 pub(super) struct Lists<'a> {
     layout: &'a Layout,
     level: usize,
-    /// There is one list for each digit, and then one that takes the entries whose phrases have ended.
+    /// The number of lists, one for each digit. Entries whose phrases have ended go to list `count`, and are dropped.
     count: usize,
     /// The most entries of a list, and how far apart the lists begin in the arrays below.
     capacity: usize,
@@ -40,7 +40,7 @@ pub(super) struct Lists<'a> {
     rests: Vec<(Vec<u64>, Ends)>,
     words: Vec<Vec<u64>>,
     marks: Vec<Vec<Mark>>,
-    /// For `excess`, `phrases` and `places`, and for `words`.
+    /// Where each list ends in `excess`, `phrases` and `places`, and where it ends in `words`.
     ends: Ends,
     word_ends: Ends,
     /// For each list, the least excess since its last entry.
@@ -53,13 +53,15 @@ pub(super) struct Lists<'a> {
 /// What is known of each entry of a batch. Every loop over it is short, so that its values stay in registers.
 struct Batch {
     lists: [u8; MOST_BATCH],
-    /// Its phrase without the digit that chose its list.
+    /// Each entry's phrase, without the digit that chose its list.
     phrases: [u64; MOST_BATCH],
-    /// Bit 0 is set if it is distinct, and bit 1 if its phrase goes on in the next column.
+    /// Bit 0 is set if the entry is distinct, and bit 1 if its phrase goes on in the next column.
     flags: [u8; MOST_BATCH],
-    /// With few lists, the least excess of each up to the entry. With many, the least from the entry on.
+    /// For few lists, each entry has the least excess since each list's previous entry. For many, each entry has the
+    /// least excess from itself to the end of the batch.
     minima: [u32; FEW_LISTS * MOST_BATCH],
-    /// For each distinct entry that the batch makes, the distinct suffix that it comes from, and below that its list.
+    /// For each distinct entry of the next level: its list in the low byte, and above that the number of the batch's
+    /// distinct entries up to its source. That number finds the source's words, which a duplicate shares.
     made: [u32; MOST_BATCH],
 }
 
@@ -156,6 +158,7 @@ impl<'a> Lists<'a> {
         let (going_on, full) = (2 * marker as i64, self.layout.least_full_phrase(self.level) as i64);
         let (Batch { lists, phrases: shifted, flags, .. }, mut lows) = (&mut *self.batch, [0u16; MOST_BATCH]);
         for ((&phrase, low), shifted) in phrases.iter().zip(&mut lows).zip(shifted) {
+            // Bit 8 says that the phrase has no digit left, and bit 9 that it goes on in the next column.
             let kind = u64::from((phrase as i64) < going_on) << 8 | u64::from(phrase as i64 >= full) << 9;
             (*low, *shifted) = ((phrase & 0xff | kind) as u16, phrase >> bits);
         }
@@ -168,7 +171,7 @@ impl<'a> Lists<'a> {
         }
     }
 
-    /// Must come before the entries are dealt, while the lists end where the batch's entries will begin.
+    /// Deals the marks of a batch. This must come before its entries are dealt, as it counts from the lists' old ends.
     #[inline(always)]
     fn deal_marks(&mut self, chunk: &Chunk, rows: Range<usize>, dealt: &mut Dealt) {
         while let Some(&mark) = chunk.marks.get(dealt.marks).filter(|mark| (mark.row as usize) < rows.end) {
@@ -187,8 +190,8 @@ impl<'a> Lists<'a> {
         }
     }
 
-    /// Moves the entries to at most `LISTS` lists, and fills [`Batch::made`]. Returns the distinct entries of the
-    /// batch, and those that it makes. Each list gathers its entries from a word of flags.
+    /// Moves the entries to at most `LISTS` lists, and fills [`Batch::made`]. Returns the number of distinct entries in
+    /// the batch, and the number that it makes for the next level. Each list gathers its entries from a word of flags.
     #[inline(always)]
     fn deal_to_few<const LISTS: usize>(&mut self, excess: &[u32], places: &[u64], b: &mut [u8]) -> (usize, usize) {
         self.carry_few_minima::<LISTS>(excess);
@@ -217,7 +220,8 @@ impl<'a> Lists<'a> {
                 for place in self.places.get_mut(to).unwrap_or_default() {
                     *place = places[start + take_lowest(&mut left)];
                 }
-                // The sum carries each distinct suffix forward to the list's next entry.
+                // An entry becomes distinct if a distinct one lies since its list's previous entry. Adding that one's
+                // bit to `!own` sends a carry through the other lists' entries, which stops at this list's next.
                 let carried = (!own).wrapping_add(distinct & !own).wrapping_add(u64::from(first_least == 0));
                 let mut new = (carried | distinct) & own;
                 while new != 0 {
@@ -258,7 +262,7 @@ impl<'a> Lists<'a> {
     fn deal_to_many(&mut self, excess: &[u32], places: &[u64], b: &mut [u8]) -> (usize, usize) {
         let (Batch { lists, phrases, minima, made, .. }, ended) = (&mut *self.batch, self.count as u8);
         self.ends[self.count] = (self.count * self.stride) as u32;
-        // These count entries: those up to each list's last one, and those up to the last 0.
+        // `lasts` has each list's last entry and `last_zero` the last distinct one, counted from 1, or 0 for none.
         let (mut lasts, mut last_zero, mut so_far) = ([0u16; MOST_LISTS], 0, u32::MAX);
         let (mut passed, mut made_len) = (0, 0);
         let (new_excess, new_phrases) = (&mut self.excess[..], &mut self.phrases[..]);

@@ -99,7 +99,8 @@ impl Merge<'_, '_> {
         let (words, batch_len) = (&self.levels.layout.words, (BATCH_UNITS * self.levels.layout.unit) as u64);
         let (offset, mut before) = ((self.pass - 1) * words.step, None);
         while let all @ 1.. = left.iter().sum::<u64>() {
-            // Each level offers its share of a batch. No word can be taken that is above one which was not offered.
+            // Each level offers its share of a batch. A level that has more words limits the batch to its last offered
+            // one, since its next word could come before any greater word.
             let offer = |left: u64| {
                 left.min((u128::from(left) * u128::from(batch_len) / u128::from(all)) as u64 + batch_len / 64 + 1)
                     as usize
@@ -202,6 +203,7 @@ fn describe(words: &Words, offset: usize, mut before: u64, sorted: &[u64], level
             let mut len_before = words.tail(before).0;
             for (&word, (level, lcp)) in sorted.iter().zip(levels.iter_mut().zip(lcp)) {
                 let (len, kind) = words.tail(word);
+                // A full word's tail holds its level. Any other word ends at the cut, so its length gives the level.
                 let of_full = (word as usize & (words.tails() - 1)).wrapping_sub(words.full as usize);
                 *level = std::hint::select_unpredictable(kind == USUAL, of_full, offset + len) as u16;
                 *lcp = (offset + words.equal_digits(before, word).min(len).min(len_before)) as u32;

@@ -17,9 +17,9 @@ use crate::store::{Effort, Family, Held, Run};
 /// Where a chunk of a level is.
 struct Link {
     stored: StoredChunk,
-    /// Set unless it is in the store.
+    /// The chunk's bytes in the pool, or `None` if it is in the store.
     held: Option<Held>,
-    /// The true excess of its first entry and, if that is 0, the entry's digits for each pass.
+    /// A correction of the first entry: its true excess, and its digits for each pass, which are used if that is 0.
     first: Option<Box<(u32, Vec<u64>)>>,
 }
 
@@ -106,7 +106,8 @@ struct Lane<'a> {
     chunks: Run<'a>,
     next_block: LevelBlock,
     next_chunk: StoredChunk,
-    /// The chunk that is being dealt. Each of its words begins with that of the last distinct suffix before it.
+    /// The chunk that is being dealt. Each array of its words has an extra first entry, for the last distinct suffix
+    /// before the chunk, because the chunk may begin with duplicates of that suffix.
     chunk: Chunk,
     /// The block that is being filled: its excess, its places, its words and its samples, and B_l.
     block: Chunk,

@@ -38,7 +38,7 @@ impl<'a> Span<'a> {
 pub(in crate::sort) struct Finder<'a> {
     levels: Levels<'a>,
     coder: Coder,
-    /// For each level: a block's number, its words, and the row in the level of each of them and of the next.
+    /// For each level: the number of the loaded block, its first pass's words, and its [`distinct_rows`].
     loaded: Vec<(usize, Vec<u64>, Vec<u32>)>,
 }
 
@@ -51,6 +51,7 @@ impl<'a> Finder<'a> {
         }
     }
 
+    /// The *edge* of a bound: where the first word that is not below it lies in each level, and the rows before those.
     pub fn edge(&mut self, bound: u64) -> Result<Edge> {
         let mut edge = Edge { starts: Vec::new(), row: 0, word_before: None };
         for (level, blocks) in self.levels.levels.iter().map(|level| &level.blocks[..]).enumerate() {

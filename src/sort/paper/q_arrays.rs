@@ -70,21 +70,22 @@ impl Split {
     }
 }
 
-/// What completes the digits of a suffix whose cut has a symbol of some kind.
+/// The bits that make a word out of a suffix's digits for a pass, given the kind of the symbol at its cut.
 fn ending(words: &Words, kind: u16, level: usize, pass: usize) -> u64 {
     let is_within = kind != USUAL && level / words.step == pass - 1;
     if is_within { words.ending(kind, level % words.step) } else { words.full + level as u64 }
 }
 
 impl Coder {
-    /// Packs the words of a pass into `columns`, given the digits for all passes. Returns the first word.
+    /// Packs the words of a pass into `columns`, and returns the first. `digits` are those of the first pass, which
+    /// hold the kinds, and those of this pass.
     pub fn pack(&mut self, layout: &Layout, level: usize, pass: usize, digits: [&[u64]; 2]) -> u64 {
         let (words, [first_pass, own]) = (&layout.words, digits);
         let endings: Vec<u64> =
             (0..=words.digits.rare.len() as u16).map(|kind| ending(words, kind, level, pass)).collect();
         let (Split { low_bits, endings: usual, carries }, mask) = (Split::new(words, level, pass), words.digit_mask);
         let Coder { digits, classes, others, .. } = self;
-        // This first holds the words, after a copy of the first one.
+        // `others` holds all the words at first, after a copy of the first one. Only the other endings stay in it.
         others.resize(others.len().max(own.len() + 1), 0);
         digits.resize(own.len(), 0);
         classes.resize(own.len(), 0);
