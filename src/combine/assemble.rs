@@ -17,6 +17,7 @@ pub(crate) fn assemble(context: &Context, draft: &Draft, mut state: Checkpoint) 
     let with = |shards: &[Shard]| Checkpoint { shards: shards.to_vec(), ..state.clone() };
     let (job, unions) = (context.job, context.unions(&shards));
     let mut left = context.cost(&shards);
+    // `share` gives a step's part of the work that is left, and counts the step as done.
     let mut share = |cost: u64| {
         left -= cost;
         SORTING_SHARE * cost as f64 / (cost + left) as f64
@@ -52,6 +53,7 @@ pub(crate) fn assemble(context: &Context, draft: &Draft, mut state: Checkpoint) 
     }
 
     let mut whole = shards.pop().ok_or_else(|| Error::Invalid("there are no strings to sort".into()))?;
+    // A single old store has been through no union, so its table is not in the draft yet.
     if whole.store.is_some() {
         whole.table = Some(unite::copy(context, &whole, context.shape(0, &whole))?);
     }

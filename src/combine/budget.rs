@@ -3,7 +3,7 @@
 use crate::runtime::Job;
 use crate::store::{INTERMEDIATE_RUN_BYTES, RUN_BYTES};
 
-/// Two open stores, and the buffers of one thread.
+/// The memory that is set aside for two open stores and the buffers of one thread.
 const RESERVE: usize = 10 << 20;
 /// The threads' buffers keep one part in so many of what the reserve leaves.
 const BUFFERS_PART: usize = 8;

@@ -36,7 +36,7 @@ pub(crate) fn sort(shard: &Shard) -> u64 {
 
 /// The costs of walking a shard into the table `held`, whose BWT may take `room` bytes.
 pub(super) fn unite(held: &Table, room: u64, walked: &Shard) -> Costs {
-    // A step needs a query at either end of a run, and wherever its symbol is not the run's.
+    // A step needs no query within a run of its own symbol. This assumes that two gaps for each run do need one.
     let query = QUERY * (2 * held.runs).min(held.rows) / held.rows.max(1);
     [
         held.rows * LOAD,

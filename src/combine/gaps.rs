@@ -29,7 +29,8 @@ pub(super) struct Gap {
     pub after: u32,
 }
 
-/// A record has a place's gap, counted from the start of its bucket, and above that its two LCPs.
+/// The places of the walked suffixes, in buckets of consecutive gaps. A record has a place's gap, counted from the
+/// start of its bucket, and above that its two LCPs.
 pub(super) struct Gaps<'a> {
     pub buckets: Buckets<'a>,
     /// A bucket has `1 << shift` gaps.

@@ -1,8 +1,9 @@
 //! The log of a walk, and its replay, which gives each walked suffix its LCPs with the held suffixes beside it.
 //!
-//! When a symbol is put before a suffix, each of its two LCPs grows by 1, but no further than a *cap* that
+//! When a symbol is put before a suffix, each of its two LCPs grows by 1, but to no more than a *cap* that
 //! [`minima`](super::minima) finds later. So the walk only logs the gap of each suffix and the kind of its step, and
-//! asks for the caps. A step from within a run of its own symbol has no caps, which spares most queries on deep reads.
+//! asks for the caps. A step from within a run of its own symbol needs none, as the same symbol extends both held
+//! neighbours. That spares most queries on deep reads.
 
 use super::gaps::{Gaps, Place};
 use super::minima::{Answers, Queries};
@@ -29,7 +30,7 @@ const GAP_SHIFT: u32 = KIND_BITS + LANE_BITS;
 /// Writes and reads the logs of one walk. Each thread has a log of its own in each round.
 pub(super) struct Logs<'a> {
     db: &'a Db,
-    /// The bytes of an entry. It is read and written as a whole `u64`, so a piece is followed by spare bytes.
+    /// The bytes of an entry. Entries are read and written as whole `u64`s, so a piece is followed by spare bytes.
     width: usize,
     job: &'a Job,
 }
@@ -39,7 +40,7 @@ impl<'a> Logs<'a> {
         Logs { db, width: (bits(held_rows) + GAP_SHIFT).div_ceil(8) as usize, job }
     }
 
-    /// Walks this thread's share of a round, and returns its log, which is the walk's log of that `number`.
+    /// Walks this thread's share of a round, and returns its log. `number` is the log's index among all of the walk's.
     pub fn write(&self, round: &Round, reader: StringReader, number: usize, queries: &Queries) -> Result<Log> {
         let mut log = Log { prefix: self.db.unique_number() as u64, ..Log::default() };
         let (width, piece_len) = (self.width, PIECE_IN_BLOCKS * self.job.block_len);
@@ -73,7 +74,7 @@ impl<'a> Logs<'a> {
         run.finish().map(|()| Log { queries: asked, ..log })
     }
 
-    /// Tells `gaps` the place of each suffix in the walk's log of that `number`, and deletes the log.
+    /// Tells `gaps` the place of each suffix in a log, and deletes the log. `number` is the one it was written with.
     pub fn replay(&self, log: &Log, number: usize, answers: &Answers, gaps: &Gaps) -> Result<()> {
         let (mut sender, mut lcps) = (gaps.buckets.any_sender()?, [[0u32; 2]; 1 << LANE_BITS]);
         let (prefix, mask) = (Key::prefix([log.prefix as usize]), u64::MAX >> (64 - 8 * self.width));

@@ -9,7 +9,8 @@
 //! LCP    .  x  x  | .  y  y       The first cap is 1 + min x, and the second is 1 + min y.
 //! ```
 //!
-//! The LCP of the row just after the gap is left out, as the suffix's own LCPs with both its neighbours are known.
+//! The LCP of the row just after the gap is left out, as it compares two held suffixes across the gap. The walked
+//! suffix's own LCPs with those two take its place when the log is replayed.
 //!
 //! The scan reads one bucket of rows at a time, and most searches end within a few rows. A longer search goes to the
 //! edge of its *window*, and takes the rest from a table of what lies beyond each window. If the code does not occur up
@@ -31,7 +32,7 @@ use crate::store::{Buckets, Family, INTERMEDIATE_RUN_BYTES, Sender, TableReader,
 
 /// A search first looks at so many rows on either side of its gap, all at once.
 const NEAR: usize = 64;
-/// A row's code and its widest LCP, with room for the block that they are read from.
+/// The bytes that the scan holds for a row: its code, its LCP at the widest, and a share of the block being read.
 const ROW_BYTES: usize = 6;
 /// How many records ahead their rows are fetched into the cache.
 const AHEAD: usize = 8;
@@ -104,7 +105,7 @@ impl<'a> Answers<'a> {
         self.firsts[log]..self.firsts[log + 1]
     }
 
-    /// Replaces `caps` with the answers in a bucket. Of two answers to one query, the lesser caps count.
+    /// Replaces `caps` with the answers in a bucket. An open query has two answers, and the lesser caps count.
     pub fn receive(&self, bucket: Option<usize>, caps: &mut Vec<[u32; 2]>, job: &Job) -> Result<()> {
         caps.clear();
         caps.resize(1 << self.shift, [NO_CAP; 2]);
@@ -173,7 +174,7 @@ pub(super) fn answer(side: &Side, rounds: &mut Rounds, queries: Queries, answers
         let (first, share) = (state.done as usize, ((rows >> queries.shift) as usize + 1).div_ceil(workers));
         let end = buckets.min(first + share * workers);
         let reaches = job.each_on(workers, (first..end).step_by(share), |start| {
-            // The narrower the LCPs are held, the more of them a vector compares. The greatest value is never one.
+            // A vector compares more LCPs of a narrow type. The type's greatest value is kept for an empty range.
             match side.table.tally.as_ref().map_or(u32::MAX, |tally| tally.lcp_max) {
                 ..0xff => scan.buckets::<u8>(start..end.min(start + share)),
                 0xff..0xffff => scan.buckets::<u16>(start..end.min(start + share)),
@@ -342,6 +343,7 @@ impl<'a, W: Width> Bucket<'a, W> {
         if back.max(forward) == NEAR as u8 {
             return None;
         }
+        // The LCPs beyond the two occurrences are masked to the greatest value, so they change neither minimum.
         let (first, end) = (W::from(NEAR as u8 - back), W::from(forward));
         let (mut least_back, mut least_forward) = (W::MAX, W::MAX);
         for (at, (&earlier, &later)) in lcps.enumerate() {

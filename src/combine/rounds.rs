@@ -81,7 +81,7 @@ impl<'a, 'b> Rounds<'a, 'b> {
         Ok(Rounds { state, db, job, label, costs, unsaved: 0, save })
     }
 
-    /// A bucket for the numbers up to `most` has 2 to this power of them.
+    /// The shift that maps the numbers up to `most` to their buckets, each of which takes `1 << shift` numbers.
     pub fn shift(&self, most: u64) -> u32 {
         (most / self.state.least_buckets).max(1).ilog2().min(31)
     }

@@ -13,8 +13,8 @@ use super::shard::Context;
 use crate::store::proto::Shard;
 
 impl Context<'_> {
-    /// Whether there is an order of unions in which each can hold one of its sides. That is so unless several shards are
-    /// too large to hold.
+    /// Whether there is an order of unions in which each can hold one of its sides. One shard that is too large to hold
+    /// can be walked into each of the others in turn, but two such shards would have to meet.
     pub fn can_unite(&self, shards: &[Shard]) -> bool {
         shards.iter().filter(|shard| !can_hold(self, shard)).count() <= 1
     }
@@ -38,6 +38,7 @@ impl Context<'_> {
     /// Returns how many of the shards go into the first side of their last union, and what that union costs.
     fn best_split(&self, shards: &[Shard]) -> Option<(usize, u64)> {
         let (first, last) = (shards.first()?, shards.last()?);
+        // `tails[n]` is the union of the last n + 1 shards.
         let mut tails = vec![last.clone()];
         for shard in shards.iter().rev().skip(1) {
             tails.push(shard.union(&tails[tails.len() - 1]));

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::store::proto::{Rows, Sample, Shard, Table};
 use crate::store::{Db, Snapshot, TableReader};
 
-/// A copy of up to so many rows always copies this many and drops the excess, which is faster than a copy of any length.
+/// A copy of up to so many rows copies just this many and truncates, which is faster than a copy of varying length.
 const STRIDE: usize = 8;
 
 /// A sorted shard, as one side of a union or as the table that a subtraction begins with.
@@ -111,7 +111,7 @@ impl<'a> Cursor<'a> {
         Cursor { side, reader, row, block: Rows::default(), start: row, passed: 0 }
     }
 
-    /// Appends from one to `most` rows to `out`, and returns their number. The first becomes row `new_row`.
+    /// Appends at least one row and at most `most` to `out`, and returns their number. The first becomes row `new_row`.
     #[inline(always)]
     pub fn append(&mut self, most: usize, out: &mut Rows, new_row: u64) -> Result<usize> {
         let at = self.offset()?;

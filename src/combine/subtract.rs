@@ -22,7 +22,7 @@ pub(crate) fn cost(context: &Context, store: &Snapshot) -> Option<u64> {
     can_hold(context, &Shard::of_store(store, 0, 0)).then(|| plan(context, store).1.iter().sum())
 }
 
-/// The number of removed strings and their rows, and the costs of taking them out.
+/// A shard that counts the removed strings and their rows, and the costs of taking them out.
 fn plan(context: &Context, store: &Snapshot) -> (Shard, Costs) {
     let (all, kept) = (Shard::of(&store.collection), Shard::of(context.collection));
     let removed = Shard { strings: all.strings - kept.strings, rows: all.rows - kept.rows, ..Shard::default() };
@@ -89,6 +89,7 @@ struct Piece {
     least_after: u32,
 }
 
+/// Copies the rows of a task that are not removed. Each gap that is not empty is a removed row.
 fn copy_kept(
     context: &Context,
     side: &Side,
@@ -100,7 +101,7 @@ fn copy_kept(
     let start = task.held.start.checked_sub(task.walked).ok_or_else(disagreement)?;
     let (mut cursor, mut copier) = (Cursor::new(side, task.held.start), Copier::new(context, table, start + 1, counts));
     let (mut first, mut least) = (Rows::default(), u32::MAX);
-    // Copies the rows up to `end`, and then passes over one if that `is_removed`.
+    // Copies the rows before `end`, and then passes over row `end` if `is_removed` is set.
     let mut copy_to = |end: u64, is_removed: bool| {
         let mut mend = |lcp: u32| lcp.min(std::mem::replace(&mut least, u32::MAX));
         if first.is_empty() && cursor.row < end {

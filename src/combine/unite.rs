@@ -72,7 +72,7 @@ fn place<'a>(
     let (job, lcp) = (context.job, held.longest.min(walked.longest));
     let (logs, queries) = (Logs::new(context.db, held.rows, job), Queries::new(rounds, &side.table, walked.rows));
     side.hold_for_walk(context, rounds, |rounds, bwt| {
-        // Empty suffixes sort by the numbers of their strings.
+        // Empty suffixes sort by their strings' numbers, so the walked ones are after all held ones, or before all.
         let (gap, workers) = (if held.first < walked.first { held.strings } else { 0 }, budget::walkers(job));
         rounds.run((Stage::Walk, walked.rows), &[(Set::Queries, &queries.buckets)], |state, rows| {
             let starts = Box::new(walked.numbers().map(move |string| (string, gap)));
@@ -96,6 +96,7 @@ fn place<'a>(
     let in_use = [(Set::Answers, &answers.buckets), (Set::Gaps, &gaps.buckets)];
     rounds.run((Stage::Carry, walked.rows), &in_use, |state, rows| {
         let (first, mut end, mut entries) = (state.done as usize, state.done as usize, 0);
+        // A round takes whole logs until it has its rows and the same number of logs for each thread.
         while end < state.logs.len() && (entries < rows || !(end - first).is_multiple_of(workers)) {
             (entries, end) = (entries + state.logs[end].entries, end + 1);
         }

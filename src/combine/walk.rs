@@ -62,7 +62,7 @@ pub(super) type Starts<'a> = Box<dyn Iterator<Item = (u64, u64)> + Send + 'a>;
 struct Queue<'a> {
     reader: StringReader<'a>,
     starts: Starts<'a>,
-    /// The round ends once it has handed out both so many more rows and so many more strings.
+    /// The rows and the strings that the round must still hand out. The round ends when both are 0.
     rows_left: u64,
     strings_left: u64,
     /// The strings that all rounds have handed out.
@@ -100,7 +100,7 @@ impl<'a> Round<'a> {
                 None => Symbol::New(gap),
             };
         }
-        // With less than a group of strings for each thread, the steps would wait for the memory.
+        // A round has at least a group of strings for each thread, or the steps would wait for the memory.
         let (workers, taken) = (budget::walkers(job), state.done);
         let least = (GROUP * workers) as u64;
         let expected = (rows / (walked.rows / walked.strings)).max(least).min(walked.strings - taken);
@@ -140,6 +140,7 @@ impl<'a> Round<'a> {
                     visit(lane.number, lane.gap, Step::Fresh)?;
                     done += 1;
                 }
+                // Windows are cut at multiples of their length, so that each lies within one block of the text.
                 let start = lane.unread.start.max(lane.unread.end.saturating_sub(1) / window_len * window_len);
                 lane.window.reserve_exact((lane.unread.end - start) as usize);
                 reader.text(start..std::mem::replace(&mut lane.unread.end, start), &mut lane.window)?;
