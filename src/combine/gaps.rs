@@ -15,7 +15,7 @@ const WORDS_AT_ONCE: usize = 32;
 
 /// Where a walked suffix falls among the held ones, and its LCPs with the held suffixes before and after it.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Place {
+pub(super) struct Landing {
     pub gap: u64,
     pub before: u32,
     pub after: u32,
@@ -57,7 +57,7 @@ impl<'a> Gaps<'a> {
     }
 
     #[inline(always)]
-    pub fn record(&self, sender: &mut Sender, Place { gap, before, after }: Place) -> Result<()> {
+    pub fn record(&self, sender: &mut Sender, Landing { gap, before, after }: Landing) -> Result<()> {
         let lcps = u64::from(before) | u64::from(after) << self.lcp_bits;
         sender.post((gap >> self.shift) as usize, put(gap & ((1 << self.shift) - 1), self.shift, lcps.into()))
     }

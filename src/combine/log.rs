@@ -5,7 +5,7 @@
 //! asks for the caps. A step from within a run of its own symbol needs none, as the same symbol extends both held
 //! neighbours. That spares most queries on deep reads.
 
-use super::gaps::{Gaps, Place};
+use super::gaps::{Gaps, Landing};
 use super::minima::{Answers, Queries};
 use super::walk::{Round, Step};
 use crate::bwt::held::LANES;
@@ -96,7 +96,7 @@ impl<'a> Logs<'a> {
                 next += usize::from(kind == CAPPED);
                 let [before, after] = [(lcps[lane][0] + 1).min(cap[0]), (lcps[lane][1] + 1).min(cap[1])];
                 lcps[lane] = [before, after];
-                gaps.record(&mut sender, Place { gap: entry >> GAP_SHIFT, before, after })?;
+                gaps.record(&mut sender, Landing { gap: entry >> GAP_SHIFT, before, after })?;
             }
             self.job.advance(entries as u64)?;
         }

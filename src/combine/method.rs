@@ -11,7 +11,7 @@ pub(super) struct Method {
     pub held: usize,
     pub costs: Costs,
     /// The bytes by which the held BWT exceeds its room.
-    pub excess: u64,
+    pub overrun: u64,
 }
 
 impl Method {
@@ -19,10 +19,10 @@ impl Method {
     pub fn choose(context: &Context, shards: [&Shard; 2]) -> Method {
         let [a, b] = [0, 1].map(|held| {
             let (table, room) = (table_of(context, shards[held]), budget::for_bwt(context.job));
-            let excess = Held::bytes(&table, room).saturating_sub(room);
-            Method { held, costs: costs::unite(&table, room, shards[1 - held]), excess }
+            let overrun = Held::bytes(&table, room).saturating_sub(room);
+            Method { held, costs: costs::unite(&table, room, shards[1 - held]), overrun }
         });
-        if (b.excess, b.cost()) < (a.excess, a.cost()) { b } else { a }
+        if (b.overrun, b.cost()) < (a.overrun, a.cost()) { b } else { a }
     }
 
     pub fn cost(&self) -> u64 {

@@ -49,7 +49,7 @@ impl Context<'_> {
             let method = Method::choose(self, [&head, tail]);
             let share = head.rows as f64 / (head.rows + tail.rows) as f64;
             let entropy = -share * share.log2() - (1.0 - share) * (1.0 - share).log2();
-            let score = (method.excess, method.cost() as f64 / entropy);
+            let score = (method.overrun, method.cost() as f64 / entropy);
             if best.is_none_or(|(least, _)| score < least) {
                 best = Some((score, (split, method.cost())));
             }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::gaps::{Gaps, Place, Task};
+use super::gaps::{Gaps, Landing, Task};
 use super::method::can_hold;
 use super::rewrite::{Copier, rewrite};
 use super::rounds::{Costs, Rounds, Save, Set, Stage};
@@ -57,7 +57,7 @@ pub(crate) fn subtract<'b>(
                 round.walk(
                     store.strings(),
                     #[inline(always)]
-                    |_, gap, _| gaps.record(&mut sender, Place { gap, ..Place::default() }),
+                    |_, gap, _| gaps.record(&mut sender, Landing { gap, ..Landing::default() }),
                 )?;
                 sender.finish()
             })?;
@@ -67,21 +67,21 @@ pub(crate) fn subtract<'b>(
     })?;
 
     let write = |task: &Task, counts: &BlockCounts| copy_kept(context, &side, &gaps, task, table, counts);
-    rewrite((context, rounds), (table, &gaps, side.bytes()), write, |mut piece: Piece, state| {
+    rewrite((context, rounds), (table, &gaps, side.bytes()), write, |mut kept: Kept, state| {
         let mut ranges = Vec::new();
-        if let Some(lcp) = piece.first.lcp.first_mut() {
+        if let Some(lcp) = kept.first.lcp.first_mut() {
             *lcp = state.least_removed.take().map_or(*lcp, |least| least.min(*lcp));
-            let mut writer = RowWriter::new(context.db, table, piece.rest.start - 1);
-            writer.push(&piece.first)?;
-            ranges.extend([writer.finish()?, piece.rest]);
+            let mut writer = RowWriter::new(context.db, table, kept.rest.start - 1);
+            writer.push(&kept.first)?;
+            ranges.extend([writer.finish()?, kept.rest]);
         }
-        state.least_removed = Some(state.least_removed.map_or(piece.least_after, |least| least.min(piece.least_after)));
+        state.least_removed = Some(state.least_removed.map_or(kept.least_after, |least| least.min(kept.least_after)));
         Ok(ranges)
     })
 }
 
 /// The rows that one task has kept.
-struct Piece {
+struct Kept {
     /// The first kept row, if there is any. It is not written yet, as rows that earlier tasks removed may lower its LCP.
     first: Rows,
     rest: RowRange,
@@ -97,7 +97,7 @@ fn copy_kept(
     task: &Task,
     table: &Table,
     counts: &BlockCounts,
-) -> Result<Piece> {
+) -> Result<Kept> {
     let start = task.held.start.checked_sub(task.walked).ok_or_else(disagreement)?;
     let (mut cursor, mut copier) = (Cursor::new(side, task.held.start), Copier::new(context, table, start + 1, counts));
     let (mut first, mut least) = (Rows::default(), u32::MAX);
@@ -117,7 +117,7 @@ fn copy_kept(
     };
     gaps.drain(task, context.job, |row, gap| if gap.count == 1 { copy_to(row, true) } else { Err(disagreement()) })?;
     copy_to(task.held.end, false)?;
-    Ok(Piece { first, rest: copier.finish()?, least_after: least })
+    Ok(Kept { first, rest: copier.finish()?, least_after: least })
 }
 
 fn disagreement() -> Error {

@@ -86,7 +86,7 @@ impl Budget {
 
     fn new(layout: &Layout, threads: usize, work: usize, job: &Job) -> Result<Budget> {
         let (rows, unit) = (layout.strings.rows as usize, layout.unit);
-        let links = rows / ROWS_A_CUT / layout.chunk_len * layout.lists_a_chunk() * LINK_BYTES;
+        let links = rows / ROWS_A_CUT / layout.chunk_len * layout.lists_sharing_a_chunk() * LINK_BYTES;
         let lists = rows / layout.block_len * size_of::<LevelBlock>() * LIST_COPIES + links;
         let pool = job.spare.saturating_sub(work * threads + lists).min(rows * POOL_BYTES_A_ROW + 64 * unit);
         // The lists of the pool's pages take a little too.

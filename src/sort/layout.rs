@@ -11,7 +11,7 @@ use crate::store::proto::{Collection, Options, PaperState, Table};
 use crate::store::{Alphabet, bits};
 
 /// The most levels of a build without cuts. I_X has 16 bits for a level, and a word's tail must hold it too.
-pub(super) const MOST_LEVELS: u64 = 1 << 15;
+pub(super) const MOST_UNCUT_LEVELS: u64 = 1 << 15;
 /// What a thread may hold of the levels' blocks. It fits the least budget beside the thread's other buffers.
 const BLOCKS_BYTES: usize = 9 << 20;
 /// A level's blocks have at most so many units of rows. Each block costs a few microseconds in the store.
@@ -165,13 +165,13 @@ impl Layout {
 
     /// Partition-suffixes gives a third of its memory to a block. The rest holds its lists, and a chunk in two forms.
     fn longest_chunk(&self) -> usize {
-        let chunks = (self.words.digits.usual.len() + 1).div_ceil(self.lists_a_chunk()) + 2;
+        let chunks = (self.words.digits.usual.len() + 1).div_ceil(self.lists_sharing_a_chunk()) + 2;
         let fitting = BLOCKS_BYTES / 3 * 2 / chunks / self.entry_bytes();
         (self.unit / 2).max((self.strings.rows / MOST_CHUNKS) as usize).min(fitting).clamp(4, self.block_len)
     }
 
     /// The number of lists that share one chunk's worth of memory. A large alphabet has too many for one each.
-    pub fn lists_a_chunk(&self) -> usize {
+    pub fn lists_sharing_a_chunk(&self) -> usize {
         (self.words.digits.usual.len() / 4).clamp(1, 8)
     }
 

@@ -9,12 +9,12 @@ const MANY: usize = 512;
 const DIGIT: u32 = 11;
 
 #[derive(Default)]
-pub(crate) struct Sorter {
+pub(crate) struct KeySorter {
     spare: Vec<u64>,
     descents: Vec<u8>,
 }
 
-impl Sorter {
+impl KeySorter {
     pub fn sort(&mut self, keys: &mut [u64]) {
         if keys.len() < MANY {
             return keys.sort_unstable();
@@ -48,7 +48,7 @@ impl Sorter {
         self.descents = descents;
     }
 
-    /// [`Sorter::sort`] for keys that all differ and are below 2^63, and are mostly few.
+    /// [`KeySorter::sort`] for keys that all differ and are below 2^63, and are mostly few.
     #[inline(always)]
     pub fn sort_distinct(&mut self, keys: &mut [u64]) {
         match keys.len() {
@@ -165,7 +165,7 @@ mod tests {
                 let mut expected = keys.clone();
                 let mut segments = keys.clone();
                 expected.sort();
-                let mut sorter = Sorter::default();
+                let mut sorter = KeySorter::default();
                 sorter.sort(&mut keys);
                 assert_eq!(keys, expected);
 

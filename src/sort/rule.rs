@@ -4,12 +4,12 @@
 //!
 //! - a terminator or a rare symbol;
 //! - a *site*: one of the rule's first symbols, and then one of its second symbols;
-//! - a *window* of symbols with none of the above, in which the least of `seeds + 1` hashed seeds is the first or the
-//!   last (a closed syncmer).
+//! - a *window* of symbols with none of the above, in which the least of `last_seed + 1` hashed seeds is the first or
+//!   the last (a closed syncmer).
 //!
-//! A *seed* is a few consecutive symbols. Only the context decides a cut, so equal text is cut equally. Of any `seeds`
-//! windows in a row, one is a cut. A suffix therefore reaches the end of the next cut's context within `seeds + window`
-//! symbols, which is the rule's *reach*.
+//! A *seed* is a few consecutive symbols. Only the context decides a cut, so equal text is cut equally. Of any
+//! `last_seed` windows in a row, one is a cut. A suffix therefore reaches the end of the next cut's context within
+//! `last_seed + window` symbols, which is the rule's *reach*.
 
 use super::words::{Digits, TERMINATOR, USUAL, Words};
 
@@ -29,7 +29,7 @@ pub(super) struct Rule {
     pub sites: (usize, usize),
     pub window: usize,
     /// The offset in a window of the last seed that is compared. The first is at 0.
-    pub seeds: usize,
+    pub last_seed: usize,
     /// Symbols a seed.
     pub seed_len: usize,
 }
@@ -64,18 +64,18 @@ impl Rule {
             step @ ONE_PASS_STEP.. => step,
             step => (2 * step).min(AMPLE_REACH),
         };
-        let seeds = reach * 3 / 8;
+        let last_seed = reach * 3 / 8;
         Rule {
             sites: sites.unwrap_or((0, 0)),
-            window: reach - seeds,
-            seeds,
+            window: reach - last_seed,
+            last_seed,
             seed_len: SEED_BITS.div_ceil(bits) as usize,
         }
     }
 
     /// The most symbols from the start of a suffix to the end of its cut's context.
     pub fn reach(&self) -> usize {
-        self.seeds + self.window
+        self.last_seed + self.window
     }
 
     #[inline(always)]

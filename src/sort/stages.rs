@@ -1,12 +1,12 @@
 //! The stages of one sort, in order, and the checkpoints between them.
 
 use super::budget::{Budget, LEAST_WORK_BYTES};
-use super::layout::{Layout, MOST_LEVELS, Strings};
+use super::layout::{Layout, MOST_UNCUT_LEVELS, Strings};
 use super::paper::arrays::{Levels, PASS_FAMILIES, pass_prefix};
 use super::paper::interleave::interleave;
 use super::paper::merge_suffixes::merge_suffixes;
 use super::paper::partition_suffixes::partition_suffixes;
-use super::paper::pieces::{self, Finder, Span};
+use super::paper::pieces::{self, Extent, Finder};
 use super::rule::Rule;
 use super::{Work, cuts};
 use crate::error::{Error, Result};
@@ -55,13 +55,14 @@ impl<'a> Request<'a> {
     /// The state before any work.
     fn begin(&self, job: &Job) -> Result<PaperState> {
         let longest = self.strings.longest;
-        if self.keep_intermediates && longest >= MOST_LEVELS {
+        if self.keep_intermediates && longest >= MOST_UNCUT_LEVELS {
             return Err(Error::Invalid(format!(
-                "`keep_intermediates` is for strings of under {MOST_LEVELS} symbols, and one has {longest}: leave it out"
+                "`keep_intermediates` is for strings of under {MOST_UNCUT_LEVELS} symbols, and one has {longest}: leave it out"
             )));
         }
-        let is_quick =
-            |step: u32| longest < MOST_LEVELS && longest * (longest / u64::from(step.min(8)) + 1) <= MOST_UNCUT_WORK;
+        let is_quick = |step: u32| {
+            longest < MOST_UNCUT_LEVELS && longest * (longest / u64::from(step.min(8)) + 1) <= MOST_UNCUT_WORK
+        };
         let uncut = self.keep_intermediates || self.step.is_some_and(is_quick);
         if self.step.is_some() && !uncut {
             job.tell(Event::Note(&format!(
@@ -239,11 +240,11 @@ impl<'a> Sorter<'a> {
             if pass > most_passes {
                 return Err(Error::Damaged("some suffixes tie after their last words".into()));
             }
-            let open: Vec<Span> =
-                Span::all(&self.state.edges).filter(|span| !self.state.pieces[span.number].settled).collect();
+            let open: Vec<Extent> =
+                Extent::all(&self.state.edges).filter(|extent| !self.state.pieces[extent.number].settled).collect();
             let share = 1.0 / (most_passes + 1 - pass) as f64;
-            job.phase(&format!("pass {pass}: Merge-suffixes"), open.iter().map(Span::distinct).sum(), share);
-            let done = job.each(open, |span| Ok((span.number, merge_suffixes(db, levels, span, pass, job)?)))?;
+            job.phase(&format!("pass {pass}: Merge-suffixes"), open.iter().map(Extent::distinct).sum(), share);
+            let done = job.each(open, |extent| Ok((extent.number, merge_suffixes(db, levels, extent, pass, job)?)))?;
             let (pieces, runs): (Vec<_>, Vec<_>) =
                 done.into_iter().map(|(number, (runs, has_ties))| ((number, has_ties), runs)).unzip();
             Run::finish_all(runs.into_iter().flatten())?;
@@ -271,9 +272,10 @@ impl<'a> Sorter<'a> {
         job.advance(self.state.done.as_ref().map_or(0, |done| done.end - done.start))?;
         while (self.state.interleaved as usize) < self.state.pieces.len() {
             let (levels, pieces, counts) = (self.arrays(), &self.state.pieces, &self.counts);
-            let round = Span::all(&self.state.edges).skip(self.state.interleaved as usize).take(self.round_len());
-            let ranges =
-                job.each(round, |span| interleave(db, levels, span, pieces[span.number].passes as usize, counts, job))?;
+            let round = Extent::all(&self.state.edges).skip(self.state.interleaved as usize).take(self.round_len());
+            let ranges = job.each(round, |extent| {
+                interleave(db, levels, extent, pieces[extent.number].passes as usize, counts, job)
+            })?;
             let rows: u64 = ranges.iter().map(|range| range.end - range.start).sum();
             for range in ranges {
                 let done = self.state.done.take().unwrap_or_else(|| RowRange::at(range.start));
@@ -288,7 +290,7 @@ impl<'a> Sorter<'a> {
     }
 
     fn part_rows(&self) -> u64 {
-        Span::all(&self.state.edges).map(|span| span.to.row - span.from.row).sum()
+        Extent::all(&self.state.edges).map(|extent| extent.to.row - extent.from.row).sum()
     }
 }
 

@@ -120,27 +120,38 @@ pub(crate) fn mems(
     })
 }
 
-/// Of the maximal matches of each form of a query of `len` symbols, those that lie in no other.
+/// Of the maximal matches of each form of a query of `len` symbols, those that lie in no other. A repetitive query has
+/// a match at every symbol, so the lists are changed in place.
 fn super_maximal(len: usize, forms: impl Iterator<Item = (Strand, Vec<Maximal>)>) -> Vec<Mem> {
-    let mut found = Vec::new();
-    for (strand, matches) in forms {
-        found.extend(matches.into_iter().map(|Maximal { start, end, rows }| match strand {
-            Strand::Forward => (start, Reverse(end), strand, rows),
-            Strand::Reverse => (len - end, Reverse(len - start), strand, rows),
-        }));
-    }
     // A match that contains others sorts before them.
-    found.sort_unstable();
-    // Two foldings find the same rows where the query has no lower-case letter.
-    found.dedup();
-    let mut mems: Vec<Mem> = Vec::new();
-    for (start, Reverse(end), _, rows) in found {
-        let mem = Mem { start: start as u64, end: end as u64, hits: rows[1] - rows[0] };
-        match mems.last_mut() {
-            Some(last) if (last.start, last.end) == (mem.start, mem.end) => last.hits += mem.hits,
-            Some(last) if last.end >= mem.end => {}
-            _ => mems.push(mem),
+    let order = |found: &Maximal| (found.start, Reverse(found.end), found.rows);
+    let mut strands = [Vec::new(), Vec::new()];
+    for (strand, mut matches) in forms {
+        if strand == Strand::Reverse {
+            matches.iter_mut().for_each(|found| (found.start, found.end) = (len - found.end, len - found.start));
         }
+        let own = &mut strands[usize::from(strand == Strand::Reverse)];
+        *own = together(std::mem::take(own), matches);
+        own.sort_unstable_by_key(order);
+        // Two foldings find the same rows where the query has no lower-case letter.
+        own.dedup_by_key(|found| order(found));
     }
+    let [forward, reverse] = strands;
+    let mem = |Maximal { start, end, rows }| Mem { start: start as u64, end: end as u64, hits: rows[1] - rows[0] };
+    let mut mems: Vec<Mem> = together(forward, reverse).into_iter().map(mem).collect();
+    mems.sort_unstable_by_key(|mem| (mem.start, Reverse(mem.end)));
+    mems.dedup_by(|mem, last| {
+        if (last.start, last.end) == (mem.start, mem.end) {
+            last.hits += mem.hits;
+        }
+        last.end >= mem.end
+    });
     mems
+}
+
+/// The items of two lists, in the memory of the longer.
+fn together<T>(a: Vec<T>, b: Vec<T>) -> Vec<T> {
+    let (mut longer, shorter) = if a.len() < b.len() { (b, a) } else { (a, b) };
+    longer.extend(shorter);
+    longer
 }

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::runtime::cpu::{CACHE_LINE, prefetch, vectorised};
-use crate::sort::radix::Sorter;
+use crate::sort::radix::KeySorter;
 use crate::store::encoding::differences;
 use crate::store::{SLACK, bits};
 
@@ -216,7 +216,7 @@ pub(super) struct Bucket {
     pub common: Vec<u16>,
     codes: Vec<u64>,
     unsorted: Vec<u32>,
-    sorter: Sorter,
+    sorter: KeySorter,
 }
 
 impl Bucket {

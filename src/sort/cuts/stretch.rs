@@ -115,14 +115,14 @@ impl<'a> Stretch<'a> {
     fn find_syncmers(&mut self, range: Range<usize>, cuts: &mut Vec<u32>) {
         /// So many windows are tested side by side.
         const LANES: usize = 8;
-        let Some(&Rule { window, seeds, seed_len, .. }) = self.layout.rule.as_ref() else { return };
+        let Some(&Rule { window, last_seed, seed_len, .. }) = self.layout.rule.as_ref() else { return };
         let (windows, shift) = (range.len() + 1 - window, u64::BITS - self.layout.words.digits.bits * seed_len as u32);
         let mut hashes = std::mem::take(&mut self.hashes);
-        hashes.resize(hashes.len().max(windows + seeds + LANES), 0);
+        hashes.resize(hashes.len().max(windows + last_seed + LANES), 0);
         // One load of digits holds `at_once` seeds. Eight seeds of two 7-bit digits would overrun its 57 bits.
         let (bits, at_once) =
             (self.layout.words.digits.bits, if self.layout.words.digits.bits == 7 { LANES / 2 } else { LANES });
-        for first in (0..windows + seeds).step_by(at_once) {
+        for first in (0..windows + last_seed).step_by(at_once) {
             let (digits, hashes) = (self.packed.digits_at(range.start + first), &mut hashes[first..first + LANES]);
             for (hash, lane) in hashes.iter_mut().zip(0..) {
                 *hash = ((digits << (bits * lane) >> shift) as u32 + 1).wrapping_mul(0x9e37_79b1);
@@ -130,8 +130,8 @@ impl<'a> Stretch<'a> {
         }
         for first in (0..windows).step_by(LANES) {
             let seed = |nth: usize| -> [u32; LANES] { *hashes[first + nth..].first_chunk().unwrap_or(&[0; LANES]) };
-            let (own, last, mut inner) = (seed(0), seed(seeds), [u32::MAX; LANES]);
-            for seed in hashes[first + 1..first + seeds + LANES - 1].windows(LANES) {
+            let (own, last, mut inner) = (seed(0), seed(last_seed), [u32::MAX; LANES]);
+            for seed in hashes[first + 1..first + last_seed + LANES - 1].windows(LANES) {
                 for lane in 0..LANES {
                     inner[lane] = inner[lane].min(seed[lane]);
                 }

@@ -7,7 +7,7 @@ use prost::Message as _;
 
 use super::arrays::{Entries, Levels, PassReader, distinct_rows};
 use super::chunk::Mark;
-use super::pieces::Span;
+use super::pieces::Extent;
 use crate::error::{Error, Result};
 use crate::runtime::Job;
 use crate::runtime::cpu::vectorised;
@@ -24,7 +24,7 @@ const CAREFUL: u32 = 1 << 31;
 pub(in crate::sort) fn interleave(
     db: &Db,
     levels: Levels,
-    span: Span,
+    extent: Extent,
     pass: usize,
     counts: &BlockCounts,
     job: &Job,
@@ -32,13 +32,13 @@ pub(in crate::sort) fn interleave(
     let layout = levels.layout;
     let room = 2 * layout.unit + SHORT_RUN;
     let mut out = Output {
-        writer: RowWriter::new(db, &layout.table, span.from.row).counting(counts),
+        writer: RowWriter::new(db, &layout.table, extent.from.row).counting(counts),
         bwt: vec![0; room],
         lcp: vec![0; room],
         places: vec![0; if layout.places.for_all { room } else { 0 }],
         samples: Vec::new(),
         len: 0,
-        first_row: span.from.row,
+        first_row: extent.from.row,
         rows: Rows::default(),
     };
     let cursor = |start: &Start| Cursor {
@@ -48,9 +48,9 @@ pub(in crate::sort) fn interleave(
         starts: vec![0, CAREFUL],
         ..Cursor::default()
     };
-    let cursors = span.from.starts.iter().map(cursor).collect();
+    let cursors = extent.from.starts.iter().map(cursor).collect();
     let mut input = Input { levels, cursors, columns: Columns::default() };
-    let (mut reader, mut entries) = (PassReader::new(db, span.number, pass, span.distinct()), Entries::default());
+    let (mut reader, mut entries) = (PassReader::new(db, extent.number, pass, extent.distinct()), Entries::default());
     while reader.next(&mut entries, false)? {
         vectorised(
             #[inline(always)]
@@ -61,8 +61,11 @@ pub(in crate::sort) fn interleave(
         )?;
     }
     out.write(out.len, &levels, job)?;
-    if out.first_row != span.to.row {
-        return Err(Error::Damaged(format!("the rows {}..{} end at {}", span.from.row, span.to.row, out.first_row)));
+    if out.first_row != extent.to.row {
+        return Err(Error::Damaged(format!(
+            "the rows {}..{} end at {}",
+            extent.from.row, extent.to.row, out.first_row
+        )));
     }
     out.writer.finish()
 }

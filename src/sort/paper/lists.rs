@@ -78,7 +78,8 @@ pub(super) struct Dealt {
 
 impl<'a> Lists<'a> {
     pub fn new(layout: &'a Layout) -> Lists<'a> {
-        let (usual, capacity) = (&layout.words.digits.usual, (layout.chunk_len / layout.lists_a_chunk()).max(2));
+        let (usual, capacity) =
+            (&layout.words.digits.usual, (layout.chunk_len / layout.lists_sharing_a_chunk()).max(2));
         let (count, stride) = (usual.len(), (capacity.div_ceil(SPACING) | 1) * SPACING);
         let (len, ends) = ((count + 1) * stride, std::array::from_fn(|list| (list * stride) as u32));
         Lists {

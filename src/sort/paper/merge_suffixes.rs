@@ -5,12 +5,12 @@
 //! a batch at a time. A word's tail tells its level, so only the words are sorted.
 
 use super::arrays::{Entries, Levels, PassReader, PassWriter};
-use super::pieces::Span;
+use super::pieces::Extent;
 use super::q_arrays::Coder;
 use crate::error::{Error, Result};
 use crate::runtime::Job;
 use crate::runtime::cpu::vectorised;
-use crate::sort::radix::Sorter;
+use crate::sort::radix::KeySorter;
 use crate::sort::words::{USUAL, Words};
 use crate::store::proto::Start;
 use crate::store::{Db, Run};
@@ -22,7 +22,7 @@ const BATCH_UNITS: usize = 2;
 pub(in crate::sort) fn merge_suffixes<'a>(
     db: &'a Db,
     levels: Levels,
-    span: Span,
+    extent: Extent,
     pass: usize,
     job: &Job,
 ) -> Result<([Run<'a>; 3], bool)> {
@@ -36,18 +36,19 @@ pub(in crate::sort) fn merge_suffixes<'a>(
     let mut merge = Merge {
         levels,
         pass,
-        streams: span.from.starts.iter().map(stream).collect(),
+        streams: extent.from.starts.iter().map(stream).collect(),
         coder: Coder::default(),
-        sorter: Sorter::default(),
+        sorter: KeySorter::default(),
         batch: Vec::new(),
-        out: PassWriter::new(db, layout, span.number, pass),
+        out: PassWriter::new(db, layout, extent.number, pass),
         job,
     };
     if pass == 1 {
-        let first_lcp = |word: u64| span.from.word_before.map_or(0, |before| layout.words.shared(before, word) as u32);
-        merge.long_segment(span.counts().collect(), first_lcp)?;
+        let first_lcp =
+            |word: u64| extent.from.word_before.map_or(0, |before| layout.words.shared(before, word) as u32);
+        merge.long_segment(extent.counts().collect(), first_lcp)?;
     } else {
-        merge.refine(PassReader::new(db, span.number, pass - 1, span.distinct()))?;
+        merge.refine(PassReader::new(db, extent.number, pass - 1, extent.distinct()))?;
     }
     merge.out.finish()
 }
@@ -67,7 +68,7 @@ struct Merge<'a, 'db> {
     pass: usize,
     streams: Vec<Stream>,
     coder: Coder,
-    sorter: Sorter,
+    sorter: KeySorter,
     batch: Vec<u64>,
     out: PassWriter<'db>,
     job: &'a Job,

@@ -13,15 +13,15 @@ const DISTINCT_WEIGHT: u64 = 4;
 
 /// The suffixes between two edges.
 #[derive(Clone, Copy)]
-pub(in crate::sort) struct Span<'a> {
+pub(in crate::sort) struct Extent<'a> {
     pub number: usize,
     pub from: &'a Edge,
     pub to: &'a Edge,
 }
 
-impl<'a> Span<'a> {
-    pub fn all(edges: &'a [Edge]) -> impl Iterator<Item = Span<'a>> {
-        edges.windows(2).enumerate().map(|(number, pair)| Span { number, from: &pair[0], to: &pair[1] })
+impl<'a> Extent<'a> {
+    pub fn all(edges: &'a [Edge]) -> impl Iterator<Item = Extent<'a>> {
+        edges.windows(2).enumerate().map(|(number, pair)| Extent { number, from: &pair[0], to: &pair[1] })
     }
 
     /// The distinct suffixes of each level.

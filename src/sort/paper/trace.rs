@@ -1,7 +1,7 @@
 //! Reads kept intermediate arrays back, in the form in which the paper defines them.
 
 use super::arrays::{Entries, Levels, PassReader};
-use super::pieces::Span;
+use super::pieces::Extent;
 use super::q_arrays::Coder;
 use crate::error::{Error, Result};
 use crate::sort::layout::{Layout, Strings};
@@ -62,10 +62,10 @@ pub(crate) fn trace(store: &Snapshot) -> Result<Trace> {
         let q =
             open.iter().enumerate().map(|(level, open)| words(&levels, level, number, open)).collect::<Result<_>>()?;
         let mut pass = Pass { p: number * trace.step, q, i: Vec::new(), e: Vec::new(), lcp: Vec::new() };
-        for (piece, span) in state.pieces.iter().zip(Span::all(&state.edges)) {
+        for (piece, extent) in state.pieces.iter().zip(Extent::all(&state.edges)) {
             // A piece that is settled stays as its last pass left it.
             let mut reader =
-                PassReader::new(&store.db, span.number, number.min(piece.passes as usize), span.distinct());
+                PassReader::new(&store.db, extent.number, number.min(piece.passes as usize), extent.distinct());
             let mut entries = Entries::default();
             while reader.next(&mut entries, true)? {
                 pass.i.extend(&entries.levels);
