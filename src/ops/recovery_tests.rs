@@ -66,7 +66,7 @@ fn each_write_of_a_replacing_build_can_fail() {
 fn a_build_stopped_in_any_phase_resumes_with_other_resources() {
     let mut rng = fastrand::Rng::with_seed(8);
     let genome: Vec<u8> = (0..40).map(|_| b"ACDEFGHIKLMNPQRSTVWY"[rng.usize(..20)]).collect();
-    let strings: Vec<Vec<u8>> = (0..60).map(|_| genome[rng.usize(..10)..][..30].to_vec()).collect();
+    let strings: Vec<Vec<u8>> = (0..320).map(|_| genome[rng.usize(..10)..][..30].to_vec()).collect();
     let options = BuildOptions { sa: true, ..BuildOptions::default() };
     let mut stages = Vec::new();
     for phase in 1.. {

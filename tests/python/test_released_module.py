@@ -32,8 +32,11 @@ def test_stores():
     assert (info.strings, info.symbols, info.longest, info.max_lcp, info.composition["C"]) == (16, 80, 7, 7, 12)
     assert (info.da, info.sa, info.qualities, info.both_strands) == (True, True, False, True)
     assert info.inputs[1] == ("pair-2.fq", range(2, 6))
-    with pytest.raises(bwtdb.StoreError):
+    with pytest.raises(ValueError, match="not a bwtdb archive"):
         bwtdb.verify("pair-1.fq")
+    Path("cut.bwtdb").write_bytes(Path("b.bwtdb").read_bytes()[:-20])
+    with pytest.raises(bwtdb.StoreError):
+        bwtdb.verify("cut.bwtdb")
     assert bwtdb.__version__ and issubclass(bwtdb.StoreError, OSError)
     assert bwtdb.Search(mismatches=1, **bwtdb.Resources(threads=1)) == {"mismatches": 1, "threads": 1}
 
