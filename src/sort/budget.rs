@@ -88,7 +88,9 @@ impl Budget {
         let (rows, unit) = (layout.strings.rows as usize, layout.unit);
         let links = rows / ROWS_A_CUT / layout.chunk_len * layout.lists_sharing_a_chunk() * LINK_BYTES;
         let lists = rows / layout.block_len * size_of::<LevelBlock>() * LIST_COPIES + links;
-        let pool = job.spare.saturating_sub(work * threads + lists).min(rows * POOL_BYTES_A_ROW + 64 * unit);
+        // The sample can miss a repeat, whose bucket then outgrows its thread's memory.
+        let outgrown = work / BUCKETS_IN_WORK;
+        let pool = job.spare.saturating_sub(work * threads + outgrown + lists).min(rows * POOL_BYTES_A_ROW + 64 * unit);
         // The lists of the pool's pages take a little too.
         let pool = Pool::new(pool - pool / 64, unit.max(16))?;
         Ok(Budget { work: work.saturating_sub(FIXED_BYTES), threads, pool, unit })
