@@ -235,8 +235,14 @@ class Block:
         if not self.children:
             return 0
         line, t = self.line, 4 * self.h + b // 2 % 4
-        contexts = [[22, line.q1, line.q2], [23, min(len(self.s), 255), 0], [24, line.slow >> 9, size(line.unrest >> 6)]]
-        return line.decode(self.coder, [*contexts, [25, t % 256, t // 256 % 4], [26, t % 16, line.q1, b not in b"ACGT"]])
+        contexts = [
+            [22, line.q1, line.q2],
+            [23, min(len(self.s), 255), 0],
+            [24, line.slow >> 9, size(line.unrest >> 6)],
+        ]
+        return line.decode(
+            self.coder, [*contexts, [25, t % 256, t // 256 % 4], [26, t % 16, line.q1, b not in b"ACGT"]]
+        )
 
     def match(self, part):
         coder, m = self.coder, self.count(0)

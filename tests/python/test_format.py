@@ -52,7 +52,11 @@ class Store:
         return self.read("lcp", integers, start, end)
 
     def byte_array(self, name, length_field):
-        length, block_len, family = self.collection[length_field], 4 * self.collection[6], self.db.get_column_family(name)
+        length, block_len, family = (
+            self.collection[length_field],
+            4 * self.collection[6],
+            self.db.get_column_family(name),
+        )
         values = []
         for block, start in enumerate(range(0, length, block_len)):
             values += integers(zstandard.decompress(family[block.to_bytes(8, "big")]), min(block_len, length - start))
