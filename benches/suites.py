@@ -145,7 +145,7 @@ def append(sets: list[str]) -> Section:
         for percent in (10, 100):
             case = replace(whole, append=percent)
             section.rows.append((case, whole))
-            section.targets += [Target("time over a whole build's", case, "wall", 1.15, whole), _in_budget(case)]
+            section.targets += [Target("time over a whole build's", case, "wall", 1, whole), _in_budget(case)]
     return section
 
 

@@ -73,7 +73,7 @@ fn damage_to_a_store_is_named_and_not_packed() {
     let (sandbox, mut rng) = (Sandbox::new(), fastrand::Rng::with_seed(1));
     let strings: Vec<Vec<u8>> = (0..600).map(|_| (0..99).map(|_| b"ACGT"[rng.usize(..4)]).collect()).collect();
     sandbox.build("idx", &strings, "--da --threads 1");
-    // The document array is the largest.
+    // The document array is the largest, and its second block begins its largest file.
     let files = sandbox
         .list("idx/db-1")
         .into_iter()
@@ -84,12 +84,12 @@ fn damage_to_a_store_is_named_and_not_packed() {
     bytes[500] ^= 4;
     sandbox.write(&largest, &bytes);
 
-    sandbox.run("verify idx").fails(1, "da at ");
-    sandbox.run("pack idx -o idx.bwtdb --all-arrays").fails(1, "da at ");
+    sandbox.run("verify idx").fails(1, "da at 8192..");
+    sandbox.run("pack idx -o idx.bwtdb --all-arrays").fails(1, "da at 8192..");
     assert_eq!(sandbox.list(""), ["idx", "idx.txt"]);
 
     sandbox.write(&largest, &bytes[..500]);
-    sandbox.run("verify idx").fails(1, "da at ");
+    sandbox.run("verify idx").fails(1, "da at 8192..");
     std::fs::remove_file(sandbox.path(&largest)).unwrap();
-    sandbox.run("verify idx").fails(1, "da at ");
+    sandbox.run("verify idx").fails(1, "da at 8192..");
 }
