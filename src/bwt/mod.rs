@@ -2,4 +2,5 @@
 
 pub(crate) mod held;
 pub(crate) mod invert;
+pub(crate) mod minima;
 pub(crate) mod rank;

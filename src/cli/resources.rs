@@ -37,7 +37,7 @@ impl ResourceArgs {
             refusal.with_context(|| format!("--memory was read as {bytes} bytes (add a unit, as in 256M or 4G)"))?;
         }
         // The job does this too, but the threads that start before it would each have taken an arena by then.
-        system().tune_allocator();
+        system().tune_allocator(crate::runtime::KEPT_BYTES);
         let (stop, progress) = (signals::watch(then)?, Progress::start(self.quiet));
         let mut resources = Resources::default().stop_flag(stop).observer({
             let progress = progress.clone();

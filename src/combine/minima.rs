@@ -23,15 +23,16 @@ use memchr::{memchr, memrchr};
 use super::budget;
 use super::rounds::{Rounds, Set, Stage};
 use super::side::Side;
+use crate::bwt::minima::{FAN, Minima, Width};
 use crate::error::Result;
 use crate::runtime::Job;
 use crate::runtime::cpu::{prefetch, vectorised};
-use crate::store::encoding::{Int, decode_ints, differences};
+use crate::store::encoding::{decode_ints, differences};
 use crate::store::proto::{Reach, Table};
 use crate::store::{Buckets, Family, INTERMEDIATE_RUN_BYTES, Sender, TableReader, bits, put, take};
 
 /// A search first looks at so many rows on either side of its gap, all at once.
-const NEAR: usize = 64;
+const NEAR: usize = FAN;
 /// The bytes that the scan holds for a row: its code, its LCP at the widest, and a share of the block being read.
 const ROW_BYTES: usize = 6;
 /// How many records ahead their rows are fetched into the cache.
@@ -174,7 +175,7 @@ pub(super) fn answer(side: &Side, rounds: &mut Rounds, queries: Queries, answers
         let (first, share) = (state.done as usize, ((rows >> queries.shift) as usize + 1).div_ceil(workers));
         let end = buckets.min(first + share * workers);
         let reaches = job.each_on(workers, (first..end).step_by(share), |start| {
-            // A vector compares more LCPs of a narrow type. The type's greatest value is kept for an empty range.
+            // The type's greatest value is kept for an empty range.
             match side.table.tally.as_ref().map_or(u32::MAX, |tally| tally.lcp_max) {
                 ..0xff => scan.buckets::<u8>(start..end.min(start + share)),
                 0xff..0xffff => scan.buckets::<u16>(start..end.min(start + share)),
@@ -188,23 +189,6 @@ pub(super) fn answer(side: &Side, rounds: &mut Rounds, queries: Queries, answers
         }
         Ok(end == buckets)
     })
-}
-
-/// The type in which the scan holds LCPs.
-trait Width: Int + Into<u32> + From<u8> {
-    const MAX: Self;
-}
-
-impl Width for u8 {
-    const MAX: u8 = u8::MAX;
-}
-
-impl Width for u16 {
-    const MAX: u16 = u16::MAX;
-}
-
-impl Width for u32 {
-    const MAX: u32 = u32::MAX;
 }
 
 struct Scan<'a> {
@@ -286,6 +270,7 @@ impl Scan<'_> {
 struct Bucket<'a, W> {
     bwt: &'a [u8],
     lcp: &'a [W],
+    minima: Minima<'a, W>,
     codes: usize,
     /// A window has `1 << window_shift` rows.
     window_shift: u32,
@@ -295,28 +280,37 @@ struct Bucket<'a, W> {
 
 impl<'a, W: Width> Bucket<'a, W> {
     fn new(bwt: &'a [u8], lcp: &'a [W], codes: usize, window_shift: u32) -> Self {
-        let mut bucket = Bucket { bwt, lcp, codes, window_shift, reaches: Vec::new() };
         vectorised(
             #[inline(always)]
             || {
+                let mut bucket =
+                    Bucket { bwt, lcp, minima: Minima::new(lcp), codes, window_shift, reaches: Vec::new() };
                 // The gap after the last row lies in a window too.
-                for first in (0..=bwt.len()).step_by(1 << window_shift) {
-                    let (bwt, lcp) = (&bwt[bucket.window_of(first)], &lcp[bucket.window_of(first)]);
-                    let (whole, found) = (Reach { cap: cap(lcp), found: false }, true);
+                for start in (0..=bwt.len()).step_by(1 << window_shift) {
+                    let window = bucket.window_of(start);
+                    let (bwt, whole) = (&bwt[window.clone()], bucket.reach(window.clone(), false));
                     for code in (0..=u8::MAX).take(codes) {
                         // No step is taken with the terminator.
                         let first = if code == 0 { None } else { memchr(code, bwt) };
-                        bucket.reaches.push(match first.and_then(|first| Some((first, memrchr(code, bwt)?))) {
+                        let reaches = match first.and_then(|first| Some((start + first, start + memrchr(code, bwt)?))) {
                             Some((first, last)) => {
-                                [&lcp[last + 1..], &lcp[..=first]].map(|lcp| Reach { cap: cap(lcp), found })
+                                [bucket.reach(last + 1..window.end, true), bucket.reach(start..first + 1, true)]
                             }
                             None => [whole; 2],
-                        });
+                        };
+                        bucket.reaches.push(reaches);
                     }
                 }
+                bucket
             },
-        );
-        bucket
+        )
+    }
+
+    /// The outcome of a search that has passed the LCPs of some rows.
+    #[inline(always)]
+    fn reach(&self, rows: Range<usize>, found: bool) -> Reach {
+        let least = self.minima.of(rows);
+        Reach { cap: if least == W::MAX { NO_CAP } else { least.into() + 1 }, found }
     }
 
     #[inline(always)]
@@ -337,21 +331,12 @@ impl<'a, W: Width> Bucket<'a, W> {
     #[inline(always)]
     fn look_near(&self, gap: usize, code: u8) -> Option<[Reach; 2]> {
         let (before, after) = (self.bwt[..gap].last_chunk::<NEAR>()?, self.bwt[gap..].first_chunk::<NEAR>()?);
-        let lcps = self.lcp[..gap].last_chunk::<NEAR>()?.iter().zip(self.lcp[gap + 1..].first_chunk::<NEAR>()?);
-        let back = differences(before, &[code; NEAR]).leading_ones() as u8;
-        let forward = differences(after, &[code; NEAR]).trailing_ones() as u8;
-        if back.max(forward) == NEAR as u8 {
+        let back = differences(before, &[code; NEAR]).leading_ones() as usize;
+        let forward = differences(after, &[code; NEAR]).trailing_ones() as usize;
+        if back.max(forward) == NEAR {
             return None;
         }
-        // The LCPs beyond the two occurrences are masked to the greatest value, so they change neither minimum.
-        let (first, end) = (W::from(NEAR as u8 - back), W::from(forward));
-        let (mut least_back, mut least_forward) = (W::MAX, W::MAX);
-        for (at, (&earlier, &later)) in lcps.enumerate() {
-            let (place, zero) = (W::from(at as u8), W::default());
-            least_back = least_back.min(earlier | if place < first { W::MAX } else { zero });
-            least_forward = least_forward.min(later | if place < end { zero } else { W::MAX });
-        }
-        Some([Reach { cap: cap(&[least_back]), found: true }, Reach { cap: cap(&[least_forward]), found: true }])
+        Some([self.reach(gap - back..gap, true), self.reach(gap + 1..gap + 1 + forward, true)])
     }
 
     /// Answers any query as far as this bucket can.
@@ -360,19 +345,9 @@ impl<'a, W: Width> Bucket<'a, W> {
         let Range { start, end } = self.window_of(gap);
         let previous = memrchr(code, &self.bwt[start..gap]).map(|at| start + at);
         let next = memchr(code, &self.bwt[gap..end]).map(|at| gap + at);
-        let back = cap(&self.lcp[previous.map_or(start, |row| row + 1)..gap]);
-        let forward = cap(&self.lcp[(gap + 1).min(end)..next.map_or(end, |row| row + 1)]);
+        let back = self.reach(previous.map_or(start, |row| row + 1)..gap, previous.is_some());
+        let forward = self.reach((gap + 1).min(end)..next.map_or(end, |row| row + 1), next.is_some());
         let outside = self.reaches[(gap >> self.window_shift) * self.codes + usize::from(code)];
-        [
-            Reach { cap: back, found: previous.is_some() }.then(outside[BACK]),
-            Reach { cap: forward, found: next.is_some() }.then(outside[FORWARD]),
-        ]
+        [back.then(outside[BACK]), forward.then(outside[FORWARD])]
     }
-}
-
-/// One more than the least of some LCPs, or [`NO_CAP`] if there are none.
-#[inline(always)]
-fn cap<W: Width>(lcps: &[W]) -> u32 {
-    let least = lcps.iter().fold(W::MAX, |least, &lcp| least.min(lcp));
-    if least == W::MAX { NO_CAP } else { least.into() + 1 }
 }

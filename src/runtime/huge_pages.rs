@@ -1,36 +1,52 @@
 //! Memory for large arrays that are read at random, where huge pages spare most misses of the TLB.
 
-use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
 use bytemuck::Pod;
 use memmap2::MmapRaw;
 
+use super::cpu::CACHE_LINE;
 use crate::error::{Error, Result};
 
-/// A zeroed array on pages of its own, huge ones where the system has them. It takes room only once it is written.
+/// A shorter array can have no huge page, so it comes from the allocator, which may have memory that is in use already.
+const HUGE_PAGE_BYTES: usize = 2 << 20;
+
+/// A zeroed array that begins at a cache line. A long one has pages of its own, huge ones where the system has them, and
+/// takes room only once it is written.
 pub(crate) struct HugePages<T> {
-    /// The arrays that [`HugePages::split_to`] makes share one mapping, and never overlap.
-    map: Arc<MmapRaw>,
-    start: usize,
+    /// The arrays that [`HugePages::split_to`] makes share their memory, and never overlap.
+    memory: Arc<dyn Send + Sync>,
+    start: *mut T,
     len: usize,
-    item: PhantomData<T>,
 }
+
+// SAFETY: an array is the only way to its items, as a `Vec` is.
+unsafe impl<T: Send> Send for HugePages<T> {}
+// SAFETY: as above.
+unsafe impl<T: Sync> Sync for HugePages<T> {}
 
 impl<T: Pod> HugePages<T> {
     pub fn new(len: usize) -> Result<HugePages<T>> {
-        let map = memmap2::MmapMut::map_anon(len * size_of::<T>());
+        const { assert!(align_of::<T>() <= CACHE_LINE) };
+        let bytes = len * size_of::<T>();
+        if bytes < HUGE_PAGE_BYTES {
+            let mut memory = vec![0u8; bytes + CACHE_LINE];
+            let start = memory.as_mut_ptr().map_addr(|address| address.next_multiple_of(CACHE_LINE)).cast();
+            return Ok(HugePages { memory: Arc::new(memory), start, len });
+        }
+        let map = memmap2::MmapMut::map_anon(bytes);
         let map = map.map_err(|cause| Error::io("cannot get the memory that `memory` allows", cause))?;
         super::system().prefer_huge_pages(&map);
-        Ok(HugePages { map: Arc::new(map.into()), start: 0, len, item: PhantomData })
+        let map = MmapRaw::from(map);
+        Ok(HugePages { start: map.as_mut_ptr().cast(), memory: Arc::new(map), len })
     }
 
-    /// Takes the first `len` items away as an array of their own. The pages are freed with the last of the arrays.
+    /// Takes the first `len` items away as an array of their own. The memory is freed with the last of the arrays.
     pub fn split_to(&mut self, len: usize) -> HugePages<T> {
         assert!(len <= self.len);
-        let front = HugePages { map: self.map.clone(), start: self.start, len, item: PhantomData };
-        (self.start, self.len) = (self.start + len, self.len - len);
+        let front = HugePages { memory: self.memory.clone(), start: self.start, len };
+        (self.start, self.len) = (self.start.wrapping_add(len), self.len - len);
         front
     }
 }
@@ -40,8 +56,8 @@ impl<T: Pod> Deref for HugePages<T> {
 
     #[inline(always)]
     fn deref(&self) -> &[T] {
-        // SAFETY: the range lies in the mapping, which is aligned to a page, and no other array covers any of it.
-        unsafe { std::slice::from_raw_parts(self.map.as_ptr().cast::<T>().add(self.start), self.len) }
+        // SAFETY: the range is aligned and lies in `memory`, and no other array covers any of it.
+        unsafe { std::slice::from_raw_parts(self.start, self.len) }
     }
 }
 
@@ -49,7 +65,7 @@ impl<T: Pod> DerefMut for HugePages<T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [T] {
         // SAFETY: as in `deref`, and `self` is borrowed exclusively.
-        unsafe { std::slice::from_raw_parts_mut(self.map.as_mut_ptr().cast::<T>().add(self.start), self.len) }
+        unsafe { std::slice::from_raw_parts_mut(self.start, self.len) }
     }
 }
 

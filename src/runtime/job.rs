@@ -15,6 +15,8 @@ const MIB: u64 = 1 << 20;
 const FIXED_BYTES: u64 = 28 * MIB;
 /// A thread's stack, compression contexts and allocator arena.
 const THREAD_BYTES: u64 = MIB;
+/// The freed memory that the allocator may keep for a thread. No budget counts it.
+pub(crate) const KEPT_BYTES: usize = 2 << 20;
 /// The least that a thread needs for its own buffers.
 const WORK_BYTES: u64 = 15 * MIB;
 /// The files that a thread may be writing: one for each array of a table, and then its scans' files.
@@ -37,6 +39,8 @@ pub(crate) struct Job {
     pub resources: Resources,
     /// Set while a failed [`Job::each`] waits for its other workers.
     failing: AtomicBool,
+    /// Set while a [`Keeping`] lives.
+    pub(super) keeps_freed: AtomicBool,
     /// Whether each thread has a core, so that it may wait for the others without sleeping.
     spins: bool,
     pub(super) progress: Progress,
@@ -58,7 +62,7 @@ impl Job {
         block_len: usize,
         work: impl FnOnce(&Job) -> Result<R> + Send,
     ) -> Result<R> {
-        super::system().tune_allocator();
+        super::system().tune_allocator(KEPT_BYTES);
         let fed = resources.memory.saturating_sub(FIXED_BYTES) / (THREAD_BYTES + WORK_BYTES);
         if fed == 0 {
             return Err(Error::Memory {
@@ -79,6 +83,7 @@ impl Job {
             block_len,
             resources: resources.clone(),
             failing: AtomicBool::new(false),
+            keeps_freed: AtomicBool::new(false),
             spins: std::thread::available_parallelism().is_ok_and(|cores| threads <= cores.get() as u64),
             progress: Progress::new(),
             profile: Profile::from_environment().map(Arc::new),
@@ -102,6 +107,13 @@ impl Job {
     pub fn memory_for(&self, spare: u64) -> u64 {
         let threads = (spare / WORK_BYTES + 1).min(self.resources.threads as u64);
         FIXED_BYTES + threads * THREAD_BYTES + spare.max(WORK_BYTES)
+    }
+
+    /// Lets each thread keep so many freed bytes from phase to phase. Fresh pages would cost a small job much of its time.
+    pub fn keep_freed(&self, bytes: usize) -> Keeping<'_> {
+        super::system().tune_allocator(bytes);
+        self.keeps_freed.store(true, Relaxed);
+        Keeping(self)
     }
 
     /// Applies `work` to the items on all threads, starting them in order. The first error ends it.
@@ -182,6 +194,16 @@ impl Job {
         if let Some(observer) = &self.resources.observer {
             observer(event);
         }
+    }
+}
+
+/// Ends [`Job::keep_freed`] when it is dropped.
+pub(crate) struct Keeping<'a>(&'a Job);
+
+impl Drop for Keeping<'_> {
+    fn drop(&mut self) {
+        super::system().tune_allocator(KEPT_BYTES);
+        self.0.keeps_freed.store(false, Relaxed);
     }
 }
 

@@ -14,7 +14,7 @@ mod size;
 mod system;
 
 pub(crate) use huge_pages::HugePages;
-pub(crate) use job::{BLOCK_LEN, Job, lock};
+pub(crate) use job::{BLOCK_LEN, Job, KEPT_BYTES, Keeping, lock};
 pub(crate) use limits::open_file_limit;
 pub(crate) use profile::Profile;
 #[cfg(test)]

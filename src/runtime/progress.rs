@@ -41,7 +41,9 @@ impl Job {
     /// Begins a phase of `units` of work (0 if unknown) that is about `share` of all that remains.
     pub fn phase(&self, name: &str, units: u64, share: f64) {
         profile::phase(name);
-        system().release_freed_memory();
+        if !self.keeps_freed.load(Relaxed) {
+            system().release_freed_memory();
+        }
         let mut phase = lock(&self.progress.phase);
         *phase = Phase { units, from: phase.to, to: phase.after(share), ..*phase };
         drop(phase);

@@ -90,7 +90,9 @@ impl Budget {
         let lists = rows / layout.block_len * size_of::<LevelBlock>() * LIST_COPIES + links;
         // The sample can miss a repeat, whose bucket then outgrows its thread's memory.
         let outgrown = work / BUCKETS_IN_WORK;
-        let pool = job.spare.saturating_sub(work * threads + outgrown + lists).min(rows * POOL_BYTES_A_ROW + 64 * unit);
+        let kept = if is_ample(layout, job) { job.threads * LEAST_WORK_BYTES } else { 0 };
+        let pool =
+            job.spare.saturating_sub(work * threads + kept + outgrown + lists).min(rows * POOL_BYTES_A_ROW + 64 * unit);
         // The lists of the pool's pages take a little too.
         let pool = Pool::new(pool - pool / 64, unit.max(16))?;
         Ok(Budget { work: work.saturating_sub(FIXED_BYTES), threads, pool, unit })
@@ -132,8 +134,16 @@ impl Budget {
     /// Windows on an array of `len` entries that take `entry_bytes` each in memory. None has fewer than `least`.
     pub fn windows(&self, len: u64, entry_bytes: usize, room: usize, least: usize) -> Windows {
         let bytes = self.bucket_bytes(len * entry_bytes as u64, room, self.work / 2);
-        Windows { len, shift: (bytes / entry_bytes).max(least).ilog2().min(bits(len).max(least.ilog2())).min(24) }
+        Windows {
+            len,
+            shift: (bytes / entry_bytes).max(least).ilog2().min(bits(len).max(least.ilog2())).min(Windows::MOST_SHIFT),
+        }
     }
+}
+
+/// Whether the budget has room for all buckets, even if each thread keeps as much freed memory as it works with.
+pub(super) fn is_ample(layout: &Layout, job: &Job) -> bool {
+    layout.strings.rows * BUCKET_BYTES_A_ROW + (2 * job.threads * LEAST_WORK_BYTES) as u64 <= job.spare as u64
 }
 
 fn useful_threads(layout: &Layout, job: &Job) -> usize {
@@ -144,6 +154,8 @@ fn useful_threads(layout: &Layout, job: &Job) -> usize {
 }
 
 impl Windows {
+    pub const MOST_SHIFT: u32 = 23;
+
     pub fn count(self) -> usize {
         self.len.div_ceil(1 << self.shift) as usize
     }

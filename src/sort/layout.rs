@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::rule::Rule;
+use super::rule::{Rule, SPACINGS};
 use super::skips::{Limits, Skips};
 use super::words::{DIGIT_BITS, Digits, Words};
 use crate::error::{Error, Result};
@@ -21,6 +21,9 @@ const FEWEST_BLOCKS: u64 = 256;
 
 /// Chunks are short enough for the processor's cache, unless the levels would then have more than so many together.
 const MOST_CHUNKS: u64 = 1 << 18;
+
+/// A list is emptied when it lacks the room for a batch, so longer batches would make shorter chunks.
+const MOST_BATCH_ROWS: usize = 1024;
 
 /// Consecutive strings of a collection.
 #[derive(Clone, Debug)]
@@ -44,8 +47,6 @@ pub(super) struct Layout {
     pub words: Words,
     /// `None` if there are no cuts but the terminators.
     pub rule: Option<Rule>,
-    /// Whether the rule is the one for repetitive text.
-    pub sparse: bool,
     pub phrases: Phrases,
     pub places: Places,
     /// The most suffixes of a phrase.
@@ -95,7 +96,7 @@ impl Places {
 }
 
 impl Layout {
-    /// The layout for a state that has at least its `step`, `uncut`, `sparse`, `unit` and `tandems`.
+    /// The layout for a state that has at least its `step`, `uncut`, `sparseness`, `unit` and `tandems`.
     pub fn new(
         collection: &Collection,
         options: &Options,
@@ -115,8 +116,10 @@ impl Layout {
         let len = (DIGIT_BITS.min(u64::BITS - 2 - code_bits) / digits.bits) as usize;
 
         let suffixes = strings.longest as usize + 1;
-        let words = Words::new(digits, if state.uncut { suffixes } else { Rule::MOST_LEVELS }, state.step as usize);
-        let rule = (!state.uncut).then(|| Rule::choose(&words, &frequencies, state.sparse));
+        let spacing =
+            *SPACINGS.get(state.sparseness as usize).ok_or_else(|| Error::Damaged("the rule is unknown".into()))?;
+        let words = Words::new(digits, if state.uncut { suffixes } else { spacing.most_levels }, state.step as usize);
+        let rule = (!state.uncut).then(|| Rule::choose(&words, &frequencies, spacing));
         let levels = rule.as_ref().map_or(suffixes, |rule| suffixes.min(rule.reach() - 1));
 
         let offset_bits = if table.sa || table.sampled { bits(strings.longest) } else { 0 };
@@ -133,7 +136,6 @@ impl Layout {
             skips,
             words,
             rule,
-            sparse: state.sparse,
             phrases,
             places,
             levels,
@@ -175,6 +177,16 @@ impl Layout {
         (self.words.digits.usual.len() / 4).clamp(1, 8)
     }
 
+    /// The most rows of a list.
+    pub fn list_len(&self) -> usize {
+        (self.chunk_len / self.lists_sharing_a_chunk()).max(2)
+    }
+
+    /// The most rows that are dealt to the lists at a time.
+    pub fn batch_len(&self) -> usize {
+        (self.list_len() / 2).min(MOST_BATCH_ROWS)
+    }
+
     /// The rows whose sort takes some seconds, and so is worth a checkpoint.
     pub fn checkpoint_rows(&self) -> u64 {
         4 * (self.unit as u64).pow(2)
@@ -182,7 +194,7 @@ impl Layout {
 
     /// The most bytes that a suffix takes in Partition-suffixes.
     fn entry_bytes(&self) -> usize {
-        size_of::<u32>()
+        2 * size_of::<u32>()
             + size_of::<u64>()
                 * (self.phrase_columns(0) + usize::from(self.places.for_all) + self.passes(self.levels - 1))
     }

@@ -3,7 +3,7 @@
 //! A place is a *cut* if the text there begins with one of these, which is then the cut's *context*:
 //!
 //! - a terminator or a rare symbol;
-//! - a *site*: one of the rule's first symbols, and then one of its second symbols;
+//! - a *site*: one of the rule's first symbols, and then one or two of its later symbols;
 //! - a *window* of symbols with none of the above, in which the least of `last_seed + 1` hashed seeds is the first or
 //!   the last (a closed syncmer).
 //!
@@ -13,20 +13,38 @@
 
 use super::words::{Digits, TERMINATOR, USUAL, Words};
 
-/// The share of all places that should be sites, in a dense rule and in a sparse one. Fewer cuts are quicker to order,
-/// but leave more distinct suffixes, which then take a second pass. That pays where most of the text is repeated.
-const SITE_SHARES: [f64; 2] = [1.0 / 8.0, 1.0 / 16.0];
+/// How far apart a rule's cuts are. Fewer cuts are quicker to order, but leave more distinct suffixes, and those take more
+/// passes. That pays where the text has many copies.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Spacing {
+    /// It is for text that has at least so many copies.
+    pub copies: f64,
+    /// The share of all places that should be sites, and the symbols of a site.
+    site_share: f64,
+    site_len: usize,
+    /// A suffix may take so many passes, and a phrase may have so many levels.
+    passes: usize,
+    pub most_levels: usize,
+    /// The most phrases of a key before doubling. More may spare a round, but lengthen the keys of cuts that never tie.
+    first_phrases: usize,
+}
+
+pub(super) const SPACINGS: [Spacing; 3] = [
+    Spacing { copies: 0.0, site_share: 1.0 / 8.0, site_len: 2, passes: 2, most_levels: 28, first_phrases: 8 },
+    Spacing { copies: 2.0, site_share: 1.0 / 16.0, site_len: 2, passes: 2, most_levels: 56, first_phrases: 12 },
+    Spacing { copies: 10.0, site_share: 1.0 / 32.0, site_len: 3, passes: 3, most_levels: 84, first_phrases: 8 },
+];
 /// A seed has at least so many bits, so that few seeds in a window are equal.
 const SEED_BITS: u32 = 8;
-/// Words of fewer symbols than this would need cuts too close together to settle all suffixes in one pass.
-const ONE_PASS_STEP: usize = 24;
-/// A dense rule reaches no further than this, as that would only add levels.
-const AMPLE_REACH: usize = 28;
+/// A pass is not worth taking for one in so many symbols of a word.
+const LEAST_PASS: usize = 6;
 
 #[derive(Clone, Debug)]
 pub(super) struct Rule {
-    /// The digits below `.0` are second symbols of a site, and those from there to below `.1` are first symbols.
+    /// The digits below `.0` are later symbols of a site, and those from there to below `.1` are first symbols.
     pub sites: (usize, usize),
+    pub first_phrases: usize,
+    pub site_len: usize,
     pub window: usize,
     /// The offset in a window of the last seed that is compared. The first is at 0.
     pub last_seed: usize,
@@ -36,37 +54,41 @@ pub(super) struct Rule {
 
 impl Rule {
     /// The most levels that any rule leads to.
-    pub const MOST_LEVELS: usize = 56;
+    pub const MOST_LEVELS: usize = 112;
 
-    /// Whether two passes reach so far that a sparse rule has much fewer cuts than a dense one.
+    /// Whether two passes reach so far that a sparse rule has much fewer cuts than the densest.
     pub fn may_be_sparse(words: &Words) -> bool {
-        2 * words.step > AMPLE_REACH
+        2 * words.step > SPACINGS[0].most_levels
     }
 
     /// `frequencies` are those of the codes from 1.
-    pub fn choose(words: &Words, frequencies: &[u64], sparse: bool) -> Rule {
+    pub fn choose(words: &Words, frequencies: &[u64], mut spacing: Spacing) -> Rule {
+        if spacing.passes == 3 {
+            spacing.site_share = 1.0 / knob("SHARE", 32) as f64;
+            spacing.first_phrases = knob("PHRASES", 8);
+        } //K
         let Digits { bits, ref usual, .. } = words.digits;
         // `below[d]` counts the symbols in the text whose digits are less than d.
         let mut below = vec![0.0];
         for &code in usual {
             below.push(below[below.len() - 1] + frequencies[usize::from(code) - 1] as f64);
         }
-        let share = |(second, first): (usize, usize)| {
-            below[second] * (below[first] - below[second]) / below[usual.len()].powi(2)
+        let site_len = spacing.site_len as i32;
+        let share = |(later, first): (usize, usize)| {
+            below[later].powi(site_len - 1) * (below[first] - below[later]) / below[usual.len()].powi(site_len)
         };
-        let miss = |sites| (share(sites) / SITE_SHARES[usize::from(sparse)]).ln().abs();
+        let miss = |sites| (share(sites) / spacing.site_share).ln().abs();
         let choices = (1..usual.len()).flat_map(|second| (second + 1..=usual.len()).map(move |first| (second, first)));
         // A later choice must be clearly better, so that DNA of any usual composition gets the sites CA and GA.
         let sites = choices.reduce(|best, next| if miss(next) < miss(best) - 0.2 { next } else { best });
 
-        let reach = match words.step {
-            step if sparse => (2 * step).min(Rule::MOST_LEVELS),
-            step @ ONE_PASS_STEP.. => step,
-            step => (2 * step).min(AMPLE_REACH),
-        };
-        let last_seed = reach * 3 / 8;
+        let reach = (spacing.passes * words.step).min(spacing.most_levels);
+        let reach = if reach % words.step <= words.step / LEAST_PASS { reach - reach % words.step } else { reach };
+        let last_seed = reach * knob("SEED", 24) / 64;
         Rule {
             sites: sites.unwrap_or((0, 0)),
+            first_phrases: spacing.first_phrases,
+            site_len: spacing.site_len,
             window: reach - last_seed,
             last_seed,
             seed_len: SEED_BITS.div_ceil(bits) as usize,
@@ -84,7 +106,7 @@ impl Rule {
     }
 
     #[inline(always)]
-    pub fn is_second(&self, digit: usize) -> bool {
+    pub fn is_later(&self, digit: usize) -> bool {
         digit < self.sites.0
     }
 }
@@ -95,9 +117,15 @@ impl Rule {
 pub(super) fn context(rule: Option<&Rule>, words: &Words, word: u64) -> (usize, u16) {
     match (words.tail(word), rule) {
         ((1.., _), Some(rule)) => {
-            let is_site = rule.is_first(words.digit(word, 0)) & rule.is_second(words.digit(word, 1));
-            (if is_site { 2 } else { rule.window }, USUAL)
+            let is_site = rule.is_first(words.digit(word, 0))
+                & rule.is_later(words.digit(word, 1))
+                & rule.is_later(words.digit(word, rule.site_len - 1));
+            (if is_site { rule.site_len } else { rule.window }, USUAL)
         }
         ((_, kind), _) => (usize::from(kind != TERMINATOR), kind),
     }
+}
+
+pub(super) fn knob(name: &str, usual: usize) -> usize {
+    std::env::var(name).map_or(usual, |v| v.parse().unwrap())
 }

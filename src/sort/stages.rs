@@ -1,16 +1,16 @@
 //! The stages of one sort, in order, and the checkpoints between them.
 
-use super::budget::{Budget, LEAST_WORK_BYTES};
+use super::budget::{Budget, LEAST_WORK_BYTES, is_ample};
 use super::layout::{Layout, MOST_UNCUT_LEVELS, Strings};
 use super::paper::arrays::{Levels, PASS_FAMILIES, pass_prefix};
 use super::paper::interleave::interleave;
 use super::paper::merge_suffixes::merge_suffixes;
 use super::paper::partition_suffixes::partition_suffixes;
 use super::paper::pieces::{self, Extent, Finder};
-use super::rule::Rule;
+use super::rule::SPACINGS;
 use super::{Work, cuts};
 use crate::error::{Error, Result};
-use crate::runtime::{Event, Job};
+use crate::runtime::{Event, Job, Keeping};
 use crate::store::proto::{Collection, Options, PaperState, Piece, RowRange, Table};
 use crate::store::{BlockCounts, Db, Family, Key, Run};
 
@@ -23,10 +23,15 @@ const MERGE: f64 = 0.13;
 const INTERLEAVE: f64 = 0.22;
 /// Each thread gets so many pieces at a time, so that the threads end together.
 const PIECES_A_THREAD: usize = 4;
+/// Each of those is about this part of the one before.
+const SHRINKING: f64 = 0.4;
 /// Finding an edge reads the whole list of blocks, so even a huge input has only so many rounds of pieces.
 const MOST_ROUNDS: usize = 64;
 /// A piece should span so many blocks of each level, as it reads its first block whole but uses only a part.
 const PIECE_BLOCKS: usize = 4;
+
+/// From so many units of rows on, a part has at least four pieces.
+const FOUR_PIECES_UNITS: u64 = 512;
 
 /// What to sort.
 pub(crate) struct Request<'a> {
@@ -87,6 +92,7 @@ pub(crate) struct Sorter<'a> {
     pub state: PaperState,
     checkpoints: Checkpoints<'a>,
     counts: BlockCounts,
+    _keeping: Option<Keeping<'a>>,
     job: &'a Job,
 }
 
@@ -129,10 +135,11 @@ impl<'a> Sorter<'a> {
                     state.tandems = cuts::long_tandems(db, collection, &plain, job)?;
                 }
                 let dense = lay_out(&state)?;
-                state.sparse = !state.uncut
-                    && Rule::may_be_sparse(&dense.words)
-                    && cuts::are_costly(&dense)
-                    && cuts::is_repetitive(db, collection, &dense, job)?;
+                if let most @ 1.. = cuts::most_sparseness(&dense) {
+                    let copies = cuts::copies(db, collection, &dense, job)?;
+                    state.sparseness = SPACINGS[1..=most].partition_point(|spacing| spacing.copies <= copies) as u32;
+                }
+                state.sparseness = crate::sort::rule::knob("SPARSE", state.sparseness as usize) as u32; //K
                 state
             }
         };
@@ -141,7 +148,8 @@ impl<'a> Sorter<'a> {
         // With `--step`, every pass gets a checkpoint.
         let due = if state.uncut && request.step.is_some() { 0.0 } else { layout.checkpoint_rows() as f64 };
         let (checkpoints, counts) = (Checkpoints { save, unsaved: 0.0, due }, BlockCounts::default());
-        Ok(Sorter { request, layout, state, checkpoints, counts, job })
+        let _keeping = is_ample(&layout, job).then(|| job.keep_freed(LEAST_WORK_BYTES));
+        Ok(Sorter { request, layout, state, checkpoints, counts, _keeping, job })
     }
 
     /// The shape of the result. It has the alphabet of the whole collection.
@@ -221,11 +229,15 @@ impl<'a> Sorter<'a> {
         let outer = job.each([number - 1, number], |number| Finder::new(levels).part_bound(number, count))?;
         let rows = self.layout.strings.rows / u64::from(count);
         let rounds = (rows as f64 * INTERLEAVE / self.layout.checkpoint_rows() as f64).ceil() as usize;
-        let worthwhile = (rows as usize / (PIECE_BLOCKS * self.layout.block_len * levels.levels.len())).max(2);
+        let worthwhile = (rows as usize / (PIECE_BLOCKS * self.layout.block_len * levels.levels.len()))
+            .max(if rows > FOUR_PIECES_UNITS * self.layout.unit as u64 { 4 } else { 2 });
         let even = if worthwhile > job.threads { worthwhile / job.threads * job.threads } else { worthwhile };
         let pieces = (rounds.clamp(1, MOST_ROUNDS) * self.round_len()).min(even);
+        // The later pieces of a round are the shorter ones, so that no thread waits long for another.
+        let weights: Vec<f64> =
+            (0..pieces).map(|piece| SHRINKING.powi((piece % self.round_len() / job.threads) as i32)).collect();
         let edges =
-            job.each(pieces::bounds(&levels, [outer[0], outer[1]], pieces), |bound| Finder::new(levels).edge(bound))?;
+            job.each(pieces::bounds(&levels, [outer[0], outer[1]], &weights), |bound| Finder::new(levels).edge(bound))?;
         self.state.pieces = vec![Piece::default(); edges.len() - 1];
         self.state.edges = edges;
         Ok(())

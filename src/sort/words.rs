@@ -112,17 +112,6 @@ impl Words {
         self.endings[usize::from(kind - 1) * self.step + len]
     }
 
-    /// Recodes a word of level 0 so that a full word whose digits end in zeros becomes a small number, to save bytes.
-    #[inline(always)]
-    pub fn shrink(&self, word: u64) -> u64 {
-        (word ^ self.full).swap_bytes()
-    }
-
-    #[inline(always)]
-    pub fn unshrink(&self, number: u64) -> u64 {
-        number.swap_bytes() ^ self.full
-    }
-
     /// The number of values that a tail can have.
     #[inline(always)]
     pub fn tails(&self) -> usize {

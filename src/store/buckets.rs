@@ -124,6 +124,8 @@ impl<'a> Buckets<'a> {
             lane,
             open: HugePages::new(self.len() * stride)?,
             stride,
+            width: self.width,
+            capacity: self.capacity,
             filled: vec![0; self.len()],
             sent: (0..self.len()).map(|_| Vec::new()).collect(),
             runs: self.groups.iter().map(|_| self.db.run(Family::Spill)).collect(),
@@ -232,11 +234,6 @@ impl<'a> Parcel<'a> {
         &self.bytes[..self.bytes.len() - SLACK]
     }
 
-    /// The records, and then [`SLACK`] more bytes.
-    pub fn with_slack(&self) -> &'a [u8] {
-        self.bytes
-    }
-
     /// A record as a number, with anything in the bits above its own. After the last record, it gives the last.
     #[inline(always)]
     pub fn get(&self, number: usize) -> u128 {
@@ -270,6 +267,9 @@ pub(crate) struct Sender<'a> {
     /// The open parcel of each bucket, `stride` bytes apart, and the bytes that it has.
     open: HugePages<u8>,
     stride: usize,
+    /// Copies of the buckets' own, which every record needs.
+    width: usize,
+    capacity: usize,
     filled: Vec<u32>,
     sent: Vec<Vec<Parcels>>,
     /// One for each group.
@@ -281,7 +281,7 @@ impl Sender<'_> {
     /// Adds a record of `len` bytes, which the caller writes to the start of the slice. That has [`SLACK`] more.
     #[inline(always)]
     pub fn add(&mut self, bucket: usize, len: usize) -> Result<&mut [u8]> {
-        if self.filled[bucket] as usize + len > self.buckets.capacity {
+        if self.filled[bucket] as usize + len > self.capacity {
             self.send(bucket)?;
         }
         let filled = &mut self.filled[bucket];
@@ -295,7 +295,7 @@ impl Sender<'_> {
     /// Adds a record whose length is known only from writing it.
     #[inline(always)]
     pub fn write(&mut self, bucket: usize, write: impl FnOnce(&mut [u8]) -> usize) -> Result<()> {
-        let unused = self.buckets.width - write(self.add(bucket, self.buckets.width)?);
+        let unused = self.width - write(self.add(bucket, self.width)?);
         self.filled[bucket] -= unused as u32;
         Ok(())
     }
@@ -303,7 +303,7 @@ impl Sender<'_> {
     /// Adds a record that is a number.
     #[inline(always)]
     pub fn post(&mut self, bucket: usize, record: u128) -> Result<()> {
-        self.add(bucket, self.buckets.width)?[..size_of::<u128>()].copy_from_slice(&record.to_le_bytes());
+        self.add(bucket, self.width)?[..size_of::<u128>()].copy_from_slice(&record.to_le_bytes());
         Ok(())
     }
 

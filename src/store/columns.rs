@@ -12,6 +12,7 @@ use crate::runtime::cpu::vectorised;
 
 /// No column is longer, so that a damaged length cannot cause a large allocation.
 const LONGEST: usize = 1 << 22;
+const HEADER_BYTES: usize = 5;
 
 pub(crate) trait Number: Copy + Default + Into<u64> + std::ops::BitOr<Output = Self> {
     fn from_low_bits(value: u64) -> Self;
@@ -55,17 +56,21 @@ pub(crate) struct Columns {
     pub bytes: Vec<u8>,
     /// Where the next column to unpack begins.
     at: usize,
+    /// Where the header and the values of each packed column end.
+    ends: Vec<usize>,
 }
 
 impl Columns {
     pub fn clear(&mut self) -> &mut Self {
         self.bytes.clear();
+        self.ends.clear();
         self.at = 0;
         self
     }
 
     /// Appends a column.
     pub fn pack<T: Number>(&mut self, values: &[T]) -> &mut Self {
+        self.ends.push(self.bytes.len() + HEADER_BYTES);
         let raw = &mut self.bytes;
         vectorised(
             #[inline(always)]
@@ -95,6 +100,7 @@ impl Columns {
                 }
             },
         );
+        self.ends.push(self.bytes.len());
         self
     }
 
@@ -127,7 +133,7 @@ impl Columns {
     }
 
     pub fn put(&self, run: &mut Run, key: Key, effort: Effort) -> Result<()> {
-        run.put(key, &self.bytes, effort)
+        run.put_sections(key, (&self.bytes, self.ends.iter().copied()), effort)
     }
 
     /// Reads a block, and has `unpack` take its columns.

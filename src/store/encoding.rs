@@ -60,6 +60,12 @@ pub(crate) fn encode_ints<T: Int>(values: &[T], delta: bool, raw: &mut Vec<u8>) 
     );
 }
 
+/// An encoded block of integers, with the ends of its header and of each plane.
+pub(super) fn with_planes(raw: &[u8]) -> (&[u8], impl Iterator<Item = usize>) {
+    let planes = usize::from(raw[0] & !DELTA);
+    (raw, (0..=planes).map(move |plane| 1 + plane * (raw.len() - 1) / planes.max(1)))
+}
+
 /// Replaces `values` with `len` integers. It spoils `raw`.
 pub(crate) fn decode_ints<T: Int>(raw: &mut [u8], len: usize, values: &mut Vec<T>) -> Option<()> {
     let (&mut header, body) = raw.split_first_mut()?;

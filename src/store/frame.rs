@@ -14,7 +14,7 @@ const MOST_BYTES: u64 = 8 << 20;
 pub(crate) enum Effort {
     /// Packed, near-random data, which goes into its frame as it is.
     Stored,
-    /// Skewed bytes with few repeats: Huffman coding does the work.
+    /// Skewed bytes with few repeats: Huffman coding does the work, mostly in [`Sections`](super::sections::Sections).
     Entropy,
     /// Text with repeats.
     Full,
@@ -54,19 +54,39 @@ pub(crate) fn compress<R>(raw: &[u8], effort: Effort, store: impl FnOnce(&[u8]) 
     })
 }
 
-/// Makes a frame of raw blocks, as RFC 8878 defines them. The library has no setting that does only this.
-fn stored<'a>(raw: &[u8], frame: &'a mut Vec<u8>) -> &'a [u8] {
+/// The kinds of block within a frame, by the numbers that RFC 8878 gives them.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum BlockKind {
+    Raw,
+    Repeated,
+    Compressed,
+}
+
+pub(super) const FRAME_HEADER_BYTES: usize = 9;
+
+pub(super) fn frame_header(content_len: usize) -> [u8; FRAME_HEADER_BYTES] {
     /// A single segment, whose size follows in four bytes.
     const DESCRIPTOR: u8 = 0xa0;
+    let mut header = [DESCRIPTOR; FRAME_HEADER_BYTES];
+    header[..4].copy_from_slice(&zstd_safe::MAGICNUMBER.to_le_bytes());
+    header[5..].copy_from_slice(&(content_len as u32).to_le_bytes());
+    header
+}
+
+pub(super) fn block_header(kind: BlockKind, size: usize, is_last: bool) -> [u8; 3] {
+    let [header @ .., _] = ((size as u32) << 3 | (kind as u32) << 1 | u32::from(is_last)).to_le_bytes();
+    header
+}
+
+/// Makes a frame of raw blocks. The library has no setting that does only this.
+fn stored<'a>(raw: &[u8], frame: &'a mut Vec<u8>) -> &'a [u8] {
     frame.clear();
-    frame.extend(zstd_safe::MAGICNUMBER.to_le_bytes());
-    frame.push(DESCRIPTOR);
-    frame.extend((raw.len() as u32).to_le_bytes());
+    frame.extend(frame_header(raw.len()));
     let mut rest = raw;
     loop {
         let block;
         (block, rest) = rest.split_at(rest.len().min(zstd_safe::BLOCKSIZE_MAX as usize));
-        frame.extend(&((block.len() as u32) << 3 | u32::from(rest.is_empty())).to_le_bytes()[..3]);
+        frame.extend(block_header(BlockKind::Raw, block.len(), rest.is_empty()));
         frame.extend_from_slice(block);
         if rest.is_empty() {
             return frame;

@@ -13,6 +13,7 @@ pub(crate) mod encoding;
 mod family;
 mod folder;
 pub(crate) mod frame;
+mod huffman;
 mod input_names;
 mod manifest;
 mod naming;
@@ -25,6 +26,7 @@ mod records;
 mod row_range;
 mod row_writer;
 mod seal;
+mod sections;
 mod snapshot;
 mod sst;
 mod string_writer;
@@ -40,7 +42,7 @@ pub(crate) mod proto {
 }
 
 pub(crate) use alphabet::Alphabet;
-pub(crate) use buckets::{Buckets, Parcel, SLACK, Sender, Shape, put, take};
+pub(crate) use buckets::{Buckets, SLACK, Sender, Shape, put, take};
 pub(crate) use columns::{Columns, Number, bits};
 pub(crate) use db::{Db, INTERMEDIATE_RUN_BYTES, RUN_BYTES, Run, Scan, damaged};
 pub(crate) use draft::{Draft, Existing};

@@ -3,7 +3,7 @@
 use prost::Message;
 
 use super::db::{Db, Run};
-use super::encoding::{encode_bwt, encode_ints};
+use super::encoding::{encode_bwt, encode_ints, with_planes};
 use super::family::Family;
 use super::frame::Effort;
 use super::proto::{RowRange, Rows, Table, Tally};
@@ -105,7 +105,11 @@ impl<'a> RowWriter<'a> {
                 Family::Sa => encode_ints(&rows.sa, false, raw),
                 _ => encode_ints(&rows.sample_fields(), false, raw),
             }
-            run.put(self.table.key(block), raw, Effort::Entropy)?;
+            match family {
+                Family::Bwt => run.put(self.table.key(block), raw, Effort::Entropy)?,
+                Family::Samples => run.put(self.table.key(block), raw, Effort::Stored)?,
+                _ => run.put_sections(self.table.key(block), with_planes(raw), Effort::Entropy)?,
+            }
         }
         self.tally.add(&Tally::of(self.table, block, rows));
         Ok(())

@@ -4,11 +4,13 @@
 //! compressed in pieces, and the blocks that the round before compressed are put into their files.
 
 use super::db::{Db, RUN_BYTES, Run};
-use super::encoding::{Int, digest, encode_ints};
+use super::encoding::{Int, digest, encode_ints, with_planes};
 use super::family::Key;
 use super::frame::Effort;
+use super::huffman;
 use super::proto::Collection;
 use super::records::Records;
+use super::sections::Sections;
 use super::strings::{Array, ArrayReader, StringReader};
 use crate::error::{Error, Result};
 use crate::runtime::Job;
@@ -214,15 +216,7 @@ impl<'a> StringWriter<'a> {
 
 /// Counts the byte values in under 4 GiB.
 pub(crate) fn composition(bytes: &[u8]) -> Composition {
-    // Several tables, so that a run of one symbol does not wait on one counter.
-    const TABLES: usize = 8;
-    let mut tables = [[0u32; 256]; TABLES];
-    let (whole, rest) = bytes.as_chunks::<TABLES>();
-    for bytes in whole {
-        tables.iter_mut().zip(bytes).for_each(|(table, &byte)| table[usize::from(byte)] += 1);
-    }
-    rest.iter().for_each(|&byte| tables[0][usize::from(byte)] += 1);
-    std::array::from_fn(|byte| tables.iter().map(|table| u64::from(table[byte])).sum())
+    huffman::count(bytes).map(u64::from)
 }
 
 /// A compressed block that waits to be stored.
@@ -243,10 +237,11 @@ struct Compressor<'a> {
 impl Compressor<'_> {
     /// The blocks from `first` on, which hold `values`.
     fn frames<T: Int>(self, first: u64, values: &[T]) -> Result<Vec<Frame>> {
-        let mut raw = Vec::new();
+        let (mut raw, mut sections) = (Vec::new(), Sections::default());
         let frame = |(block, values): (u64, &[T])| {
             encode_ints(values, size_of::<T>() > 1, &mut raw);
-            Ok(Frame { block, digest: digest(block, values), bytes: self.db.compress(&raw, self.effort)? })
+            let bytes = self.db.compress(with_planes(&raw), self.effort, &mut sections, |frame| Ok(frame.to_vec()))?;
+            Ok(Frame { block, digest: digest(block, values), bytes })
         };
         (first..).zip(values.chunks(self.block_len)).map(frame).collect()
     }

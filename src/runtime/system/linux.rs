@@ -19,14 +19,14 @@ impl System for Linux {
     }
 
     #[cfg(target_env = "gnu")]
-    fn tune_allocator(&self) {
+    fn tune_allocator(&self, kept: usize) {
         use rustix::process::{Resource, getrlimit};
         const ARENA_BYTES: u64 = 64 << 20;
         // SAFETY: mallopt only sets parameters of the allocator, under its lock.
         unsafe {
             // Left alone, glibc learns to keep freed buffers of up to 32 MiB in each thread's arena.
-            libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
-            libc::mallopt(libc::M_TRIM_THRESHOLD, 2 << 20);
+            libc::mallopt(libc::M_MMAP_THRESHOLD, kept as i32 / 2);
+            libc::mallopt(libc::M_TRIM_THRESHOLD, kept as i32);
             if let Some(limit) = getrlimit(Resource::As).current {
                 // Each arena after the first reserves address space. Together they may have an eighth of it.
                 libc::mallopt(libc::M_ARENA_MAX, (limit / 8 / ARENA_BYTES).clamp(1, 64) as i32);

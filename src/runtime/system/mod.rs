@@ -21,8 +21,8 @@ pub(crate) trait System: Sync {
         None
     }
 
-    /// Keeps the allocator from holding memory that no budget counts. This applies to the whole process, for good.
-    fn tune_allocator(&self) {}
+    /// Lets the allocator keep about so many freed bytes for each thread, at most 64 MiB. This applies to the whole process.
+    fn tune_allocator(&self, _kept: usize) {}
 
     /// Returns to the system what one phase has freed, so that it does not add to the next phase's peak.
     fn release_freed_memory(&self) {}

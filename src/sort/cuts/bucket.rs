@@ -194,10 +194,9 @@ impl<'a> Record<'a> {
         // Eight words are compared at a time, without a branch. They may lie past the end of a key.
         let len = self.len();
         loop {
-            let bytes = |record: Record| -> [u8; SLACK] {
-                bytemuck::pod_read_unaligned(&record.0[HEADER_BYTES + from * WORD_BYTES..][..SLACK])
-            };
-            let differing = differences(&bytes(self), &bytes(other));
+            let at = HEADER_BYTES + from * WORD_BYTES;
+            let (ours, theirs) = (&self.0[at..at + SLACK], &other.0[at..at + SLACK]);
+            let differing = differences(&ours.as_chunks().0[0], &theirs.as_chunks().0[0]);
             from += differing.trailing_zeros() as usize / WORD_BYTES;
             if (differing != 0) | (from >= len) {
                 return from.min(len);

@@ -3,6 +3,7 @@
 //! A cut in the period of a skip is a *model* for those in the periods that it stands for. Models that begin alike
 //! have consecutive rows, one for each repeat. Their copies repeat that *group* of rows, once for every period.
 
+use super::entry::Entries;
 use super::first_level::FirstLevel;
 use super::stretch::Spot;
 use crate::error::Result;
@@ -14,8 +15,7 @@ pub(super) struct Model {
     pub position: u64,
     pub skip: Skip,
     pub spot: Spot,
-    /// The words of its context, and its columns.
-    pub entry: Vec<u64>,
+    pub entry: Vec<u8>,
 }
 
 /// Adds a group and its copies, given the models' LCPs in the short text, and the position of the row before them.
@@ -30,8 +30,7 @@ pub(super) fn push_group(level: &mut FirstLevel, group: &[Model], lcps: &[u32], 
     // If a repeat ends in a greater symbol than its period would give, the longer rests come first. The row before the
     // group then has a longer rest than the first model, and so shares all of that model's rest.
     let is_descending = lcps[0] >= first_rest;
-    let context_words = FirstLevel::context_words(layout);
-    let place_column = if layout.places.for_all { layout.cut_columns() - 1 } else { usize::MAX };
+    let entries = Entries::new(layout);
     for number in 0..copies {
         let shift = (period * if is_descending { number } else { copies - 1 - number }) as u32;
         for (index, (model, &lcp)) in group.iter().zip(&lcps).enumerate() {
@@ -41,12 +40,7 @@ pub(super) fn push_group(level: &mut FirstLevel, group: &[Model], lcps: &[u32], 
                 (0, _) if !is_descending => last_rest - shift - period as u32,
                 _ => lcp - shift,
             };
-            let spot = model.spot.later(shift.into());
-            let column = |column| match column == place_column {
-                true => spot.place(layout),
-                false => model.entry[context_words + column],
-            };
-            level.push(Some(lcp), |word| layout.words.unshrink(model.entry[word]), column, spot.sample(layout))?;
+            entries.read(&model.entry).push(level, Some(lcp), Some(model.spot.later(shift.into())))?;
         }
         if number.is_multiple_of(layout.unit as u64) {
             level.job.check()?;

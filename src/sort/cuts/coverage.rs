@@ -1,4 +1,4 @@
-//! Tells from a sample whether most of the text occurs several times, as in accurate reads or related genomes.
+//! Estimates from a sample how often most of the text occurs, as it does many times in accurate reads or related genomes.
 //!
 //! If a share `f` of the text is sampled and a word occurs `c` times in all, then about `f (c - 1) / 2` words are seen
 //! twice for each that is seen once. The few words of a much repeated element, such as an adapter, are seen more often
@@ -12,8 +12,6 @@ use crate::sort::layout::Layout;
 use crate::store::Db;
 use crate::store::proto::Collection;
 
-/// From about so many copies on, the cuts that rarer sites save outweigh the distinct suffixes that they add.
-const COPIES: f64 = 2.0;
 /// The sample is sized so that about so many pairs of its excerpts overlap if the text has two copies.
 const OVERLAPS: u64 = 40;
 /// At most one part in so many of a text is sampled.
@@ -23,7 +21,7 @@ const PART: u64 = 12;
 const MOST_WORDS: u64 = 1 << 18;
 
 /// The answer depends on the strings alone, so all parts of a build agree on it.
-pub(in crate::sort) fn is_repetitive(db: &Db, collection: &Collection, layout: &Layout, job: &Job) -> Result<bool> {
+pub(in crate::sort) fn copies(db: &Db, collection: &Collection, layout: &Layout, job: &Job) -> Result<f64> {
     let (rows, len) = (layout.text_len(), layout.unit as u64 / 2 + 1);
     let places = (OVERLAPS * rows / len).isqrt().min(rows / len / PART).max(1);
     let stride = rows / places;
@@ -36,7 +34,7 @@ pub(in crate::sort) fn is_repetitive(db: &Db, collection: &Collection, layout: &
             // The places are uneven, or genomes of one length would overlap at all of them or at none.
             let start = place as u64 * stride + scrambled(place as u64, stride.saturating_sub(len));
             stretch.load(start..rows.min(start + len))?;
-            let mut own: Vec<u64> = stretch.own.clone().map(|cut| stretch.digits_of(cut)).collect();
+            let mut own: Vec<u64> = stretch.own.clone().map(|cut| stretch.word(cut, 0)).collect();
             own.retain(|&word| scrambled(word, thinning) == 0);
             // A tandem repeat would give each of its few words thousands of times. Only counts of 1 and 2 matter below,
             // so three copies are enough.
@@ -49,6 +47,10 @@ pub(in crate::sort) fn is_repetitive(db: &Db, collection: &Collection, layout: &
     words.sort_unstable();
     let seen = |times: usize| words.chunk_by(|a, b| a == b).filter(|equal| equal.len() == times).count() as f64;
     let (once, twice, share) = (seen(1), seen(2), (places * len) as f64 / rows as f64);
-    // If most words are seen several times, the text is plainly repetitive. Otherwise the estimate of c decides.
-    Ok(2.0 * once < words.len() as f64 || 2.0 * twice > once * share * (COPIES - 1.0))
+    // If most words are seen several times, the text has too many copies to estimate.
+    Ok(if 2.0 * once < words.len() as f64 {
+        f64::INFINITY
+    } else {
+        1.0 + 2.0 * twice / (once * share).max(f64::EPSILON)
+    })
 }

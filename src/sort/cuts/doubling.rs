@@ -17,9 +17,6 @@ use crate::sort::Work;
 use crate::store::proto::{Doubling, StoredChunk};
 use crate::store::{Family, Key, Sender};
 
-/// The most phrases of a key in the first sort, in plain and in repetitive text. More may spare a round, but lengthen
-/// the keys of cuts that never tie.
-const FIRST_PHRASES: [usize; 2] = [8, 12];
 /// The sample of a round has up to so many tied cuts at each of its places.
 const SAMPLED_CUTS: usize = 24;
 
@@ -42,7 +39,7 @@ pub(super) fn order(
 }
 
 fn first_sort(work: &Work) -> Result<Doubling> {
-    let most = FIRST_PHRASES[usize::from(work.layout.sparse)];
+    let most = work.layout.rule.as_ref().map_or(1, |rule| rule.first_phrases);
     let phrases = (work.layout.words.step / 2).min(most).min(work.layout.unit / 2).max(1);
     let (sort, counts) = keys::deal(work, Keys::Phrases(phrases), 0.4)?;
     let mut state = Doubling { jump: phrases as u64, first_cuts: vec![0], ..Doubling::default() };

@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::runtime::Job;
 use crate::sort::Work;
 use crate::sort::layout::Layout;
-use crate::sort::paper::chunk::{self, Chunk, Mark};
+use crate::sort::paper::chunk::{self, Bundle, Chunk, Mark};
 use crate::sort::rule::context;
 use crate::store::proto::StoredChunk;
 use crate::store::{Columns, Effort, Family, Run};
@@ -18,6 +18,11 @@ pub(super) struct FirstLevel<'a> {
     chunk: Chunk,
     /// The least integer of a phrase that is full, and so is followed by another.
     full: u64,
+    /// The most rows of a bundle.
+    bundle_rows: usize,
+    /// The rows that have been written, and those so far that could have been followers.
+    rows: u64,
+    followers: u64,
     block: Columns,
     written: Vec<StoredChunk>,
 }
@@ -27,22 +32,31 @@ impl<'a> FirstLevel<'a> {
         let (layout, run) = (work.layout, work.db.run(Family::N));
         let (next, chunk) = (StoredChunk { lane: lane as u32, number: 0, rows: 0 }, Chunk::of_level(layout, 0));
         let (full, block, written) = (layout.least_full_phrase(0), Columns::default(), Vec::new());
-        FirstLevel { layout, job: work.job, run, next, chunk, full, block, written }
+
+        FirstLevel {
+            layout,
+            job: work.job,
+            run,
+            next,
+            chunk,
+            full,
+            bundle_rows: 1,
+            rows: 0,
+            followers: 0,
+            block,
+            written,
+        }
     }
 
-    /// The words of a key that hold the context of any cut.
-    pub fn context_words(layout: &Layout) -> usize {
-        layout.passes(0)
-    }
-
-    /// Adds the next cut, given its LCP unless it is the first of all, the words of its key, its columns, and what
+    /// Adds the next cut, given its LCP unless it is the first of all, the words of its key, the integers of its phrase, its place, and what
     /// [`Spot::sample`](super::stretch::Spot::sample) gave.
     #[inline(always)]
     pub fn push(
         &mut self,
         lcp: Option<u32>,
         word: impl Fn(usize) -> u64,
-        column: impl Fn(usize) -> u64,
+        phrase: impl Fn(usize) -> u64,
+        place: impl FnOnce() -> u64,
         sample: Option<(u64, u32)>,
     ) -> Result<()> {
         let (layout, chunk) = (self.layout, &mut self.chunk);
@@ -61,27 +75,52 @@ impl<'a> FirstLevel<'a> {
             chunk.marks.push(Mark { row: chunk.excess.len() as u32, level, place });
         }
         chunk.excess.push(excess);
-        for (number, values) in chunk.phrases.iter_mut().enumerate() {
-            let integer = column(number);
-            values.push(integer);
-            if integer < self.full {
+        // The last bundle's phrase is at the end of the columns, as far as it goes.
+        let mut follows = Bundle::admits(excess);
+        for (number, values) in chunk.phrases.iter().enumerate() {
+            follows &= values.last() == Some(&phrase(number));
+            if phrase(number) < self.full {
                 break;
             }
         }
+        self.followers += u64::from(follows);
+        match chunk.bundles.last_mut() {
+            Some(last) if follows & (Bundle(*last).rows() < self.bundle_rows) => {
+                *last = Bundle(*last).with_follower(excess).0
+            }
+            _ => {
+                chunk.bundles.push(Bundle::SINGLE.0);
+                for (number, values) in chunk.phrases.iter_mut().enumerate() {
+                    values.push(phrase(number));
+                    if phrase(number) < self.full {
+                        break;
+                    }
+                }
+            }
+        }
         if layout.places.for_all {
-            chunk.places.push(column(chunk.phrases.len()));
+            chunk.places.push(place());
         }
         if chunk.excess.len() == layout.chunk_len { self.write() } else { Ok(()) }
     }
 
     #[inline(never)]
     fn write(&mut self) -> Result<()> {
-        let Chunk { excess, phrases, places, words, marks } = &self.chunk;
+        let Chunk { excess, bundles, phrases, places, words, marks } = &self.chunk;
         if !excess.is_empty() {
-            chunk::pack(&mut self.block, excess, phrases.iter().chain([places]).chain(words).map(Vec::as_slice), marks);
+            chunk::pack(
+                &mut self.block,
+                [excess, bundles],
+                phrases.iter().chain([places]).chain(words).map(Vec::as_slice),
+                marks,
+            );
             self.block.put(&mut self.run, chunk::key(0, self.next), Effort::Stored)?;
             self.written.push(StoredChunk { rows: excess.len() as u32, ..self.next });
             self.next.number += 1;
+            self.rows += excess.len() as u64;
+            let pays = self.followers as f64
+                > self.rows as f64 * Bundle::PAYING_SHARE * crate::sort::rule::knob("PAY", 50) as f64 / 50.0;
+            self.bundle_rows = if pays { Bundle::most_rows(self.layout) } else { 1 };
             self.chunk.clear();
         }
         Ok(())

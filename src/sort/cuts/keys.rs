@@ -162,7 +162,7 @@ impl Consumer for FirstLevel<'_> {
     type Output = Vec<StoredChunk>;
 
     fn take(&mut self, bucket: &Bucket, seam: &Seam) -> Result<Self::Output> {
-        let words = &self.layout.words;
+        let (words, place) = (&self.layout.words, self.layout.phrase_columns(0));
         vectorised(
             #[inline(always)]
             || {
@@ -170,7 +170,13 @@ impl Consumer for FirstLevel<'_> {
                     bucket.prefetch(number + AHEAD);
                     let lcp = (number > 1 || seam.records > 0).then_some(lcp(words, bucket, number).0);
                     let record = bucket.record(number);
-                    self.push(lcp, |word| record.word(word), |column| record.payload(column), None)?;
+                    self.push(
+                        lcp,
+                        |word| record.word(word),
+                        |column| record.payload(column),
+                        || record.payload(place),
+                        None,
+                    )?;
                 }
                 self.chunks()
             },

@@ -1,53 +1,13 @@
 //! The LCP of two cuts of different ranks is the least LCP of the rows between them. A round asks for many such
 //! minima. Each query goes to the windows in which its range begins and ends, and the rest comes from the blocks' minima.
 
-use std::ops::Range;
-
 use super::ranks::Ranks;
 use super::shares;
+use crate::bwt::minima::Minima;
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 use crate::store::proto::Doubling;
 use crate::store::{Buckets, Columns, Sender, put, take};
-
-/// Each entry of a layer is the least of so many of the layer below.
-const FAN: usize = 32;
-
-/// Range minima of an array.
-#[derive(Default)]
-struct Minima {
-    /// The array itself, and then ever shorter layers.
-    layers: Vec<Vec<u32>>,
-}
-
-impl Minima {
-    fn new(values: Vec<u32>) -> Minima {
-        let mut layers = vec![values];
-        while let Some(top) = layers.last().filter(|top| top.len() > FAN) {
-            layers.push(top.chunks(FAN).map(least).collect());
-        }
-        Minima { layers }
-    }
-
-    #[inline(always)]
-    fn of(&self, Range { mut start, mut end }: Range<usize>) -> u32 {
-        let mut found = u32::MAX;
-        for layer in &self.layers {
-            if end - start <= 2 * FAN {
-                return found.min(least(&layer[start..end]));
-            }
-            let inner = start.div_ceil(FAN)..end / FAN;
-            found = found.min(least(&layer[start..inner.start * FAN])).min(least(&layer[inner.end * FAN..end]));
-            Range { start, end } = inner;
-        }
-        found
-    }
-}
-
-#[inline(always)]
-fn least(values: &[u32]) -> u32 {
-    values.iter().fold(u32::MAX, |least, &value| least.min(value))
-}
 
 pub(super) struct Queries<'a> {
     ranks: Ranks<'a>,
@@ -80,15 +40,19 @@ impl<'a> Queries<'a> {
     /// Returns the answers, for [`Ranks::rewrite`].
     pub fn answer(self, state: &Doubling) -> Result<Buckets<'a>> {
         let Ranks { work, windows, rank_bits, span_bits, block_shift, .. } = self.ranks;
-        let (answers, blocks) = (self.ranks.buckets(span_bits), Minima::new(state.minima.clone()));
+        let (answers, blocks) = (self.ranks.buckets(span_bits), Minima::new(&state.minima));
         work.job.each(shares(windows.count(), work.budget.threads), |(lane, share)| {
-            let (mut sender, mut columns) = (answers.sender(lane)?, Columns::default());
+            let (mut sender, mut columns, mut lcp) = (answers.sender(lane)?, Columns::default(), Vec::new());
             for window in share {
-                let (rows, mut lcp) = (windows.range(window), Vec::new());
+                let rows = windows.range(window);
+                lcp.clear();
                 if self.buckets.bytes(window) > 0 {
                     self.ranks.read_lcp(state.rounds, &rows, &mut columns, &mut lcp)?;
                 }
-                let minima = Minima::new(lcp);
+                let minima = vectorised(
+                    #[inline(always)]
+                    || Minima::new(&lcp),
+                );
                 self.buckets.receive(window, work.job, |parcel| {
                     vectorised(
                         #[inline(always)]
@@ -117,24 +81,5 @@ impl<'a> Queries<'a> {
             sender.finish()
         })?;
         Ok(answers)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn minima_are_those_of_a_scan() {
-        let mut rng = fastrand::Rng::with_seed(1);
-        for len in [0, 1, FAN, 2 * FAN + 1, 5000] {
-            let values: Vec<u32> = (0..len).map(|_| rng.u32(..)).collect();
-            let minima = Minima::new(values.clone());
-            for _ in 0..500 {
-                let start = rng.usize(..=len);
-                let range = start..rng.usize(start..=len);
-                assert_eq!(minima.of(range.clone()), values[range].iter().copied().min().unwrap_or(u32::MAX));
-            }
-        }
     }
 }

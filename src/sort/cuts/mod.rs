@@ -7,6 +7,7 @@ mod bucket;
 mod copies;
 mod coverage;
 mod doubling;
+mod entry;
 mod first_level;
 mod keys;
 mod minima;
@@ -21,10 +22,11 @@ mod tuples;
 
 use std::ops::Range;
 
-pub(super) use self::coverage::is_repetitive;
+pub(super) use self::coverage::copies;
 pub(super) use self::tandems::long_tandems;
 use super::Work;
 use super::layout::Layout;
+use super::rule::Rule;
 use crate::error::Result;
 use crate::store::proto::{Doubling, StoredChunk};
 
@@ -49,10 +51,14 @@ pub(super) fn needs_doubling(layout: &Layout) -> bool {
     layout.table.sampled || layout.rule.is_some() && !is_short
 }
 
-/// Whether cuts cost so much that fewer of them may repay a second pass. In short reads they do not.
-pub(super) fn are_costly(layout: &Layout) -> bool {
+/// The sparsest rule that may repay its passes. In short reads the cuts cost too little for any but the densest.
+pub(super) fn most_sparseness(layout: &Layout) -> usize {
     let (strings, long) = (&layout.strings, (COSTLY_WORDS * layout.words.step) as u64);
-    needs_doubling(layout) || strings.rows >= long * (strings.numbers.end - strings.numbers.start)
+    match layout.rule.is_some() && Rule::may_be_sparse(&layout.words) {
+        false => 0,
+        true if needs_doubling(layout) => 2,
+        true => usize::from(strings.rows >= long * (strings.numbers.end - strings.numbers.start)),
+    }
 }
 
 /// About the most words of a key. A rare symbol ends its word, so a whole suffix may need a word for each symbol.

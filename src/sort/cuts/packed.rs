@@ -1,4 +1,4 @@
-//! A piece of the text as digits, packed end to end, with a bit for each position that is rare or may belong to a site.
+//! A piece of the text as digits, packed end to end, with a bit for each position that is rare or begins a site.
 
 use super::text::TERMINATOR_BYTE;
 use crate::sort::layout::Layout;
@@ -6,16 +6,21 @@ use crate::sort::rule::Rule;
 use crate::store::encoding::bit_plane;
 
 /// The symbols that are packed at a time. Their digits fill whole bytes, and each of their flags a word.
-const GROUP: usize = 64;
+pub(super) const GROUP: usize = 64;
 
-/// The flags of a position: a rare symbol, and the first and second symbols of a site.
+/// The flags of a position: a rare symbol, and the first and later symbols of a site.
 pub(super) const RARE: usize = 0;
-pub(super) const FIRST: usize = 1;
-pub(super) const SECOND: usize = 2;
+const FIRST: usize = 1;
+const LATER: usize = 2;
+/// Once the text is packed, this takes the place of [`FIRST`], and says that a whole site begins.
+pub(super) const SITE: usize = FIRST;
+/// A key's last word may be loaded from so many bytes past the text.
+const SPARE_BYTES: usize = 64;
 
 pub(super) struct Packed {
     /// Bits a digit.
     bits: usize,
+    site_len: usize,
     /// The digit of each byte value, and its flags in the byte above that.
     table: [u16; 256],
     /// If there are four usual symbols: the byte of each, and its digit with its flags above. `RARE` is inverted here,
@@ -35,12 +40,20 @@ impl Packed {
                 |test: fn(&Rule, usize) -> bool| u8::from(layout.rule.as_ref().is_some_and(|rule| test(rule, digit)));
             let (byte, flags) = (
                 layout.table.alphabet[usize::from(code) - 1],
-                is(Rule::is_first) << FIRST | is(Rule::is_second) << SECOND,
+                is(Rule::is_first) << FIRST | is(Rule::is_later) << LATER,
             );
             table[usize::from(byte)] = u16::from_le_bytes([digit as u8, flags]);
             usual.push((byte, (flags | 1 << RARE) << 2 | digit as u8));
         }
-        Packed { bits: digits.bits as usize, table, four: usual.try_into().ok(), digits: Vec::new(), flags: Vec::new() }
+        let site_len = layout.rule.as_ref().map_or(1, |rule| rule.site_len);
+        Packed {
+            bits: digits.bits as usize,
+            site_len,
+            table,
+            four: usual.try_into().ok(),
+            digits: Vec::new(),
+            flags: Vec::new(),
+        }
     }
 
     #[inline(always)]
@@ -49,7 +62,7 @@ impl Packed {
         // The last group is filled up with terminators, whose flags are then cleared.
         let mut last = [TERMINATOR_BYTE; GROUP];
         last[..rest.len()].copy_from_slice(rest);
-        self.digits.resize((whole.len() + 1) * group_bytes + size_of::<u64>(), 0);
+        self.digits.resize((whole.len() + 1) * group_bytes + SPARE_BYTES, 0);
         self.flags.clear();
         for number in 0..=whole.len() {
             let (group, digits) = (whole.get(number).unwrap_or(&last), &mut self.digits[number * group_bytes..]);
@@ -60,6 +73,10 @@ impl Packed {
         }
         self.flags[whole.len()][RARE] &= (1 << rest.len()) - 1;
         self.flags.push([0; 3]);
+        for group in 1..self.flags.len() {
+            let later = u128::from(self.flags[group][LATER]) << GROUP | u128::from(self.flags[group - 1][LATER]);
+            (1..self.site_len).for_each(|nth| self.flags[group - 1][SITE] &= (later >> (nth % GROUP)) as u64);
+        }
     }
 
     /// At least 57 bits of the digits from an offset on, in the highest bits.
@@ -87,7 +104,7 @@ fn pack(table: &[u16; 256], bits: usize, group: &[u8; GROUP], digits: &mut [u8])
         }
         digits[number * bits..][..8].copy_from_slice(&(packed << (64 - 8 * bits)).to_be_bytes());
     }
-    [bit_plane(&flags, RARE), bit_plane(&flags, FIRST), bit_plane(&flags, SECOND)]
+    [bit_plane(&flags, RARE), bit_plane(&flags, FIRST), bit_plane(&flags, LATER)]
 }
 
 /// [`pack`] for four usual symbols, by comparisons that a vector makes many of at once.
@@ -104,5 +121,5 @@ fn pack_bases(four: [(u8, u8); 4], group: &[u8; GROUP], digits: &mut [u8]) -> [u
         // The product has the four digits in its top byte.
         *byte = ((quad & 0x0303_0303).wrapping_mul(0x4010_0401) >> 24) as u8;
     }
-    [!bit_plane(&found, 2 + RARE), bit_plane(&found, 2 + FIRST), bit_plane(&found, 2 + SECOND)]
+    [!bit_plane(&found, 2 + RARE), bit_plane(&found, 2 + FIRST), bit_plane(&found, 2 + LATER)]
 }

@@ -78,6 +78,8 @@ pub(super) struct SampleSort<'a> {
     splitters: Vec<(Vec<u64>, u64)>,
     /// The splitters' first words, padded with `u64::MAX` up to a power of two.
     first_words: Vec<u64>,
+    /// The same as a search tree, in which node i has the children 2i and 2i + 1.
+    tree: Vec<u64>,
     payloads: usize,
     longest_record: usize,
 }
@@ -112,12 +114,14 @@ impl<'a> SampleSort<'a> {
         }
         let mut first_words: Vec<u64> = splitters.iter().map(|(key, _)| key[0]).collect();
         first_words.resize((splitters.len() + 1).next_power_of_two(), u64::MAX);
+        let (len, node) = (first_words.len(), |node: usize| ((2 * node + 1) * first_words.len()) >> (node.ilog2() + 1));
+        let tree = (0..len).map(|number| first_words[node(number.max(1)).saturating_sub(len + 1)]).collect();
         let longest_record = bucket::most_bytes(most_words + payloads);
         let total = (bytes as f64 * scale) as u64;
         let shape = work.budget.shape(splitters.len() + 1, longest_record, total, work.budget.work);
         let shape = Shape { groups: shape.groups.max(FEWEST_GROUPS), ..shape };
         let buckets = Buckets::new(work.db, Some(&work.budget.pool), shape);
-        SampleSort { work, buckets, splitters, first_words, payloads: *payloads, longest_record }
+        SampleSort { work, buckets, splitters, first_words, tree, payloads: *payloads, longest_record }
     }
 
     pub fn dealer(&self, lane: usize) -> Result<Dealer<'_>> {
@@ -202,10 +206,10 @@ impl Dealer<'_> {
         /// So many binary searches go side by side.
         const LANES: usize = 8;
         let last = self.sort.first_words.len() - 1;
-        let first_words = &self.sort.first_words[..=last];
+        let (first_words, tree) = (&self.sort.first_words[..=last], &self.sort.tree[..=last]);
         self.found.clear();
         for entries in batch.entries.chunks(LANES) {
-            let (mut words, mut buckets, mut step) = ([0; LANES], [0; LANES], first_words.len() / 2);
+            let (mut words, mut buckets) = ([0; LANES], [1; LANES]);
             for (word, &entry) in words.iter_mut().zip(entries) {
                 *word = batch.first_word(entry);
             }
@@ -216,15 +220,14 @@ impl Dealer<'_> {
                 self.found.extend([self.last as u32; LANES]);
                 continue;
             }
-            while step > 0 {
-                for (bucket, word) in buckets.iter_mut().zip(words) {
-                    let is_above = first_words[(*bucket + step - 1) & last] < word;
-                    *bucket = std::hint::select_unpredictable(is_above, *bucket + step, *bucket);
+            for _ in 0..tree.len().ilog2() {
+                for (node, word) in buckets.iter_mut().zip(words) {
+                    *node = 2 * *node + usize::from(tree[*node & last] < word);
                 }
-                step /= 2;
             }
             for ((bucket, word), &entry) in buckets.iter_mut().zip(words).zip(entries) {
-                if first_words[*bucket & last] == word {
+                *bucket &= last;
+                if first_words[*bucket] == word {
                     *bucket = self.search(*bucket, batch.key(entry), entry.serial);
                 }
             }

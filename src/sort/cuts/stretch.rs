@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::packed::{FIRST, Packed, RARE, SECOND};
+use super::packed::{GROUP, Packed, RARE, SITE};
 use super::text::{TERMINATOR_BYTE, Text};
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
@@ -36,9 +36,19 @@ pub(super) struct Stretch<'a> {
     /// The offsets in the loaded text of all cuts, and of all rare symbols. `rare` ends with `u32::MAX`.
     cuts: Vec<u32>,
     rare: Vec<u32>,
+    /// Buffers for the cuts that are no syncmers, and for the hashes of seeds.
+    marks: Vec<u32>,
     hashes: Vec<u32>,
     /// Those of `cuts` that lie in the stretch itself.
     pub own: Range<usize>,
+}
+
+/// The three ways in which a place can be a cut.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Context {
+    Site,
+    Rare,
+    Syncmer,
 }
 
 /// Where a walk through the cuts has come to among the rare symbols and the strings.
@@ -56,8 +66,8 @@ impl<'a> Stretch<'a> {
             symbols[usize::from(byte)] = (code, kind.map_or(USUAL, |kind| kind as u16 + 1));
         }
         let (text, packed) = (Text::new(db, collection, layout)?, Packed::new(layout));
-        let (cuts, rare, hashes, own) = Default::default();
-        Ok(Stretch { layout, text, margin, symbols, packed, cuts, rare, hashes, own })
+        let (cuts, rare, marks, hashes, own) = Default::default();
+        Ok(Stretch { layout, text, margin, symbols, packed, cuts, rare, marks, hashes, own })
     }
 
     /// Finds the cuts among some positions. Stretches must be loaded in order.
@@ -78,36 +88,47 @@ impl<'a> Stretch<'a> {
 
     #[inline(always)]
     fn find_cuts(&mut self) {
-        let (len, window) = (self.text.bytes.len(), self.layout.rule.as_ref().map_or(usize::MAX, |rule| rule.window));
-        let mut cuts = std::mem::take(&mut self.cuts);
-        cuts.clear();
+        const MARKS_AT_ONCE: usize = 8;
+        let (len, rule) = (self.text.bytes.len(), self.layout.rule.as_ref());
+        let (site_len, window) = rule.map_or((1, usize::MAX), |rule| (rule.site_len, rule.window));
+        let (mut marks, mut cuts) = (std::mem::take(&mut self.marks), std::mem::take(&mut self.cuts));
+        let mut count = 0;
         self.rare.clear();
-        // The offset just after the last rare symbol or start of a site. Windows are looked for from here on.
-        let mut from = 0;
-        for start in (0..len).step_by(64) {
-            let (own, next) = (self.packed.flags[start / 64], self.packed.flags[start / 64 + 1]);
-            let sites = own[FIRST] & (own[SECOND] >> 1 | next[SECOND] << 63);
-            let (mut rare, mut marks) = (own[RARE], own[RARE] | sites);
-            while marks != 0 {
-                let bit = marks.trailing_zeros() as usize;
-                // A window may end with the first symbol of a site.
-                let end = start + bit + (sites >> bit & 1) as usize;
-                if end - from >= window {
-                    self.find_syncmers(from..end, &mut cuts);
+        for (flags, start) in self.packed.flags.iter().zip((0..).step_by(GROUP)) {
+            let (mut rare, mut left) = (flags[RARE], flags[RARE] | flags[SITE]);
+            marks.resize(marks.len().max(count + GROUP + 1), 0);
+            // Some are listed at a time, even past the last, as a branch on their number would be mispredicted.
+            let (mut at, end) = (count, count + left.count_ones() as usize);
+            while at == count || at < end {
+                for mark in &mut marks[at..at + MARKS_AT_ONCE] {
+                    (*mark, left) = (start + left.trailing_zeros(), left & left.wrapping_sub(1));
                 }
-                cuts.push((start + bit) as u32);
-                (from, marks) = (start + bit + 1, marks & (marks - 1));
+                at += MARKS_AT_ONCE;
             }
+            count = end;
             while rare != 0 {
-                self.rare.push(start as u32 + rare.trailing_zeros());
+                self.rare.push(start + rare.trailing_zeros());
                 rare &= rare - 1;
             }
         }
-        if len - from >= window {
-            self.find_syncmers(from..len, &mut cuts);
-        }
         self.rare.push(u32::MAX);
-        self.cuts = cuts;
+        marks[count] = len as u32;
+
+        cuts.clear();
+        // Windows are looked for from just after the last mark. One may end with all but the last symbol of a site.
+        let (mut from, mut listed, least_gap) = (0, 0, window - (site_len - 1).min(window));
+        for (number, mark) in marks[..=count].iter().map(|&mark| mark as usize).enumerate() {
+            if mark - from >= least_gap {
+                let end = mark + if self.packed.has(SITE, mark) { site_len - 1 } else { 0 };
+                if end - from >= window {
+                    cuts.extend_from_slice(&marks[std::mem::replace(&mut listed, number)..number]);
+                    self.find_syncmers(from..end, &mut cuts);
+                }
+            }
+            from = mark + 1;
+        }
+        cuts.extend_from_slice(&marks[listed..count]);
+        (self.marks, self.cuts) = (marks, cuts);
     }
 
     /// Appends the cuts among the windows within a range that has neither a rare symbol nor a site.
@@ -135,6 +156,8 @@ impl<'a> Stretch<'a> {
                 for lane in 0..LANES {
                     inner[lane] = inner[lane].min(seed[lane]);
                 }
+                // The compiler would otherwise take the seeds side by side, and not the windows.
+                std::hint::black_box(());
             }
             // Of equal seeds the first is the least, so a tandem repeat has one such cut in each period.
             let is_cut = |lane: usize| (own[lane] <= inner[lane]) | (last[lane] < inner[lane]);
@@ -146,11 +169,6 @@ impl<'a> Stretch<'a> {
             }
         }
         self.hashes = hashes;
-    }
-
-    /// A word's worth of the digits from a cut on.
-    pub fn digits_of(&self, cut: usize) -> u64 {
-        self.packed.digits_at(self.cuts[cut] as usize) & self.layout.words.digit_mask
     }
 
     /// The position of a cut in the whole text.
@@ -190,26 +208,29 @@ impl<'a> Stretch<'a> {
         }
     }
 
-    /// Fills `out` with the words of a cut's context, [shrunk](crate::sort::words::Words::shrink).
+    /// What makes a cut one, and either its symbol's kind if that is rare, or the first digits from it on.
     #[inline(always)]
-    pub fn context(&self, cut: usize, out: &mut [u64]) {
-        let (words, start) = (&self.layout.words, self.cuts[cut] as usize);
-        let (mut at, end) = (start, self.context_end(start));
-        for word in &mut *out {
-            let len = (end - at).min(words.step);
-            (*word, at) = (words.shrink(self.packed.digits_at(at) & words.first(len) | words.full), at + len);
+    pub fn context(&self, cut: usize) -> (Context, u16) {
+        let at = self.cuts[cut] as usize;
+        if self.packed.has(RARE, at) {
+            return (Context::Rare, self.symbols[usize::from(self.text.bytes[at])].1);
         }
-        if self.packed.has(RARE, start) {
-            out[0] = words.shrink(words.ending(self.symbols[usize::from(self.text.bytes[start])].1, 0));
-        }
+        let context = if self.packed.has(SITE, at) { Context::Site } else { Context::Syncmer };
+        (context, (self.packed.digits_at(at) >> (u64::BITS - u16::BITS)) as u16)
+    }
+
+    /// A full word from a cut on, as if there were no rare symbols.
+    #[inline(always)]
+    pub fn word(&self, cut: usize, number: usize) -> u64 {
+        let words = &self.layout.words;
+        self.packed.digits_at(self.cuts[cut] as usize + number * words.step) & words.digit_mask | words.full
     }
 
     #[inline(always)]
     fn context_end(&self, at: usize) -> usize {
-        let has = |flag: usize, at: usize| self.packed.has(flag, at);
-        let window = self.layout.rule.as_ref().map_or(1, |rule| rule.window);
-        let usual = if has(FIRST, at) & has(SECOND, at + 1) { 2 } else { window };
-        at + if has(RARE, at) { 1 } else { usual }
+        let (site_len, window) = self.layout.rule.as_ref().map_or((1, 1), |rule| (rule.site_len, rule.window));
+        let usual = if self.packed.has(SITE, at) { site_len } else { window };
+        at + if self.packed.has(RARE, at) { 1 } else { usual }
     }
 
     /// The offset of the first suffix that belongs to a cut.
@@ -221,21 +242,22 @@ impl<'a> Stretch<'a> {
     /// Fills the columns that a cut has at level 0: its phrase, and its place if all have one.
     #[inline(always)]
     pub fn columns(&self, cut: usize, hints: &mut Hints, columns: &mut [u64]) {
-        let (phrases, width) = (self.layout.phrases, self.layout.words.digits.bits);
         let (columns, place) = columns.split_at_mut(columns.len() - usize::from(self.layout.places.for_all));
         if let [place] = place {
             *place = self.spot(cut, hints).place(self.layout);
         }
-        let (start, mut end) = (self.phrase_start(cut), self.cuts[cut] as usize);
-        let code = start.checked_sub(1).map_or(0, |before| self.symbols[usize::from(self.text.bytes[before])].0);
-        let mut is_done = false;
+        let (mut phrase, mut goes_on) = (self.phrase(cut), true);
         for column in columns {
-            let len = (end - start).min(phrases.len);
-            let (digits, bits) = (self.packed.digits_at(end - len), width * len as u32);
-            let integer = (phrases.marker | u64::from(code)) << bits | digits >> 1 >> (u64::BITS - 1 - bits);
-            *column = if is_done { 0 } else { integer };
-            (end, is_done) = (end - len, len < phrases.len);
+            let (integer, is_full) = phrase.next();
+            (*column, goes_on) = (if goes_on { integer } else { 0 }, is_full);
         }
+    }
+
+    #[inline(always)]
+    pub fn phrase(&self, cut: usize) -> Phrase<'_> {
+        let (start, end) = (self.phrase_start(cut), self.cuts[cut] as usize);
+        let code = start.checked_sub(1).map_or(0, |before| self.symbols[usize::from(self.text.bytes[before])].0);
+        Phrase { stretch: self, start, end, top: self.layout.phrases.marker | u64::from(code) }
     }
 
     #[inline(always)]
@@ -244,6 +266,27 @@ impl<'a> Stretch<'a> {
         let (string, span) = self.text.string_of(position, &mut hints.string);
         let levels = (self.cuts[cut] as usize + 1 - self.phrase_start(cut)) as u64;
         Spot { string, offset: position - span.start, len: span.end - 1 - position, levels }
+    }
+}
+
+/// The symbols before a cut that have not been given yet.
+pub(super) struct Phrase<'a> {
+    stretch: &'a Stretch<'a>,
+    start: usize,
+    end: usize,
+    /// The marker and the code, which stand above the digits.
+    top: u64,
+}
+
+impl Phrase<'_> {
+    /// The next of its [integers](crate::sort::layout::Phrases), and whether that is full, so that another follows.
+    #[inline(always)]
+    pub fn next(&mut self) -> (u64, bool) {
+        let Stretch { layout, packed, .. } = self.stretch;
+        let len = (self.end - self.start).min(layout.phrases.len);
+        self.end -= len;
+        let (digits, bits) = (packed.digits_at(self.end), layout.words.digits.bits * len as u32);
+        (self.top << bits | digits >> 1 >> (u64::BITS - 1 - bits), len == layout.phrases.len)
     }
 }
 

@@ -2,6 +2,9 @@
 //!
 //! The paper's N_l has string numbers, by which it looks up each next symbol in S_l. Here an entry carries the rest of
 //! its phrase instead, so nothing is read at random.
+//!
+//! In repetitive text, most rows are duplicates that have the same phrase as the row before. Such rows stay neighbours
+//! in every level, and their excess never changes. So they travel as one *bundle* with the row that they follow.
 
 use crate::sort::layout::Layout;
 use crate::store::proto::StoredChunk;
@@ -11,7 +14,9 @@ use crate::store::{Columns, Key};
 pub(in crate::sort) struct Chunk {
     /// 0 for a distinct suffix. For a duplicate, 1 plus the LCP of its cut with the cut of the suffix before it.
     pub excess: Vec<u32>,
-    /// The [`Layout::phrase_columns`]. Each but the first has only the phrases that fill the one before.
+    /// The rows, in [`Bundle`]s.
+    pub bundles: Vec<u32>,
+    /// The [`Layout::phrase_columns`] of each bundle. Each but the first has only the phrases that fill the one before.
     pub phrases: Vec<Vec<u64>>,
     /// Empty unless all suffixes have one.
     pub places: Vec<u64>,
@@ -20,6 +25,52 @@ pub(in crate::sort) struct Chunk {
     pub words: Vec<Vec<u64>>,
     /// In the order of their rows.
     pub marks: Vec<Mark>,
+}
+
+/// The low bits count the rows after the first, the *followers*. Above them is 1 plus their least excess, or 0 for none.
+#[derive(Clone, Copy)]
+pub(in crate::sort) struct Bundle(pub u32);
+
+impl Bundle {
+    pub const SINGLE: Bundle = Bundle(0);
+    /// Every bundle is copied as if it had so many rows, with no branch on its length.
+    pub const MOST_ROWS: usize = 16;
+    const SHIFT: u32 = Bundle::MOST_ROWS.ilog2();
+
+    /// Single rows are dealt faster, so bundles save time only if this share of the rows are followers.
+    pub const PAYING_SHARE: f64 = 0.5;
+
+    pub fn most_rows(layout: &Layout) -> usize {
+        layout.batch_len().div_ceil(2).min(Bundle::MOST_ROWS)
+    }
+
+    /// A bundle that is known to have at most `ROWS` rows.
+    #[inline(always)]
+    pub fn of<const ROWS: usize>(bundle: u32) -> Bundle {
+        if ROWS == 1 { Bundle::SINGLE } else { Bundle(bundle) }
+    }
+
+    #[inline(always)]
+    pub fn rows(self) -> usize {
+        self.0 as usize % Bundle::MOST_ROWS + 1
+    }
+
+    /// The least excess of the followers, or `u32::MAX`.
+    #[inline(always)]
+    pub fn least(self) -> u32 {
+        (self.0 >> Bundle::SHIFT).wrapping_sub(1)
+    }
+
+    /// Whether a row of this excess can be a follower.
+    #[inline(always)]
+    pub fn admits(excess: u32) -> bool {
+        (1..u32::MAX >> Bundle::SHIFT).contains(&excess)
+    }
+
+    #[inline(always)]
+    pub fn with_follower(self, excess: u32) -> Bundle {
+        Bundle((self.least().min(excess) + 1) << Bundle::SHIFT | self.rows() as u32)
+    }
 }
 
 /// A row whose phrase has a sampled suffix at this level or a later one.
@@ -39,6 +90,7 @@ impl Chunk {
 
     pub fn clear(&mut self) {
         self.excess.clear();
+        self.bundles.clear();
         self.integers().for_each(Vec::clear);
         self.marks.clear();
     }
@@ -51,20 +103,21 @@ impl Chunk {
     /// Appends a packed chunk of the same level. This chunk must be empty, except that it may have words.
     pub(super) fn unpack(&mut self, block: &mut Columns) -> Option<()> {
         block.unpack(&mut self.excess)?;
+        block.unpack(&mut self.bundles)?;
         self.integers().try_for_each(|values| block.unpack(values))?;
         self.marks = unpack_marks(block)?;
-        (self.phrases[0].len() == self.excess.len()).then_some(())
+        (self.phrases[0].len() == self.bundles.len()).then_some(())
     }
 }
 
-/// Packs the excess, the [`Chunk::integers`] and the marks.
+/// Packs the excess, the bundles, the [`Chunk::integers`] and the marks.
 pub(in crate::sort) fn pack<'a>(
     block: &mut Columns,
-    excess: &[u32],
+    [excess, bundles]: [&[u32]; 2],
     integers: impl Iterator<Item = &'a [u64]>,
     marks: &[Mark],
 ) {
-    block.clear().pack(excess);
+    block.clear().pack(excess).pack(bundles);
     for values in integers {
         block.pack(values);
     }

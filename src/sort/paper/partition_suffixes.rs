@@ -6,7 +6,7 @@
 //! A lane cannot know the excess before its range, so the first entry of each of its lists is corrected afterwards.
 
 use super::arrays::{has_n, level_key};
-use super::chunk::{self, Chunk, Mark};
+use super::chunk::{self, Bundle, Chunk, Mark};
 use super::lists::{Dealt, Lists};
 use super::q_arrays::{Coder, Roller};
 use crate::error::{Error, Result};
@@ -39,7 +39,7 @@ pub(in crate::sort) fn partition_suffixes(work: &Work, first_level: &[StoredChun
     let mut levels = Vec::new();
     while !links.is_empty() {
         let (level, is_stored) = (levels.len(), links.iter().any(|link| link.held.is_none()));
-        let ranges = split(links, lanes.len(), 2 * layout.block_len);
+        let ranges = split(links, lanes.len(), layout.block_len);
         let mut shares = job.each(lanes.iter_mut().zip(ranges), |(lane, links)| lane.run(level, links))?;
         if is_stored {
             work.db.discard(Family::N, chunk::prefix(level))?;
@@ -175,17 +175,19 @@ impl<'a> Lane<'a> {
 
     /// Deals the chunk to the lists, and adds it to the block.
     fn deal(&mut self, level: usize, share: &mut Share) -> Result<()> {
-        let (chunk, first_row) = (std::mem::take(&mut self.chunk), self.b.len());
-        let (len, mut dealt) = (chunk.excess.len(), Dealt::default());
-        self.b.resize(first_row + len, 0);
-        for start in (0..len).step_by(self.lists.batch()) {
-            let rows = start..len.min(start + self.lists.batch());
-            self.lists.deal(&chunk, rows.clone(), &mut dealt, &mut self.b[first_row..][rows]);
+        let (mut chunk, first_row) = (std::mem::take(&mut self.chunk), self.b.len());
+        let (len, places_len, mut dealt) = (chunk.excess.len(), chunk.places.len(), Dealt::default());
+        self.b.resize(first_row + len + Bundle::MOST_ROWS, 0);
+        chunk.excess.extend([0; Bundle::MOST_ROWS]);
+        chunk.places.extend(&[0; Bundle::MOST_ROWS][..if places_len > 0 { Bundle::MOST_ROWS } else { 0 }]);
+        while dealt.bundles < chunk.bundles.len() {
+            self.lists.deal(&chunk, &mut dealt, &mut self.b[first_row..]);
             self.put_away(level + 1, self.lists.roomy(), share)?;
         }
+        self.b.truncate(first_row + len);
         let Chunk { excess, places, words, marks, .. } = &mut self.block;
-        excess.extend_from_slice(&chunk.excess);
-        places.extend_from_slice(&chunk.places);
+        excess.extend_from_slice(&chunk.excess[..len]);
+        places.extend_from_slice(&chunk.places[..places_len]);
         words.iter_mut().zip(&chunk.words).for_each(|(words, more)| words.extend_from_slice(&more[1..]));
         marks.extend(dealt.samples.into_iter().map(|mark| Mark { row: first_row as u32 + mark.row, ..mark }));
         if dealt.distinct > 0 {

@@ -111,8 +111,8 @@ impl<'a> Finder<'a> {
     }
 }
 
-/// The bounds of `count` pieces of about equal work from one bound to another, going by the blocks' first words.
-pub(in crate::sort) fn bounds(levels: &Levels, [from, to]: [u64; 2], count: usize) -> Vec<u64> {
+/// The bounds of pieces from one bound to another, with work in proportion to `shares`, going by the blocks' first words.
+pub(in crate::sort) fn bounds(levels: &Levels, [from, to]: [u64; 2], shares: &[f64]) -> Vec<u64> {
     let mut blocks: Vec<(u64, u64)> = Vec::new();
     for block in levels.levels.iter().flat_map(|level| &level.blocks) {
         let weight = u64::from(block.rows) + DISTINCT_WEIGHT * u64::from(block.distinct);
@@ -123,10 +123,11 @@ pub(in crate::sort) fn bounds(levels: &Levels, [from, to]: [u64; 2], count: usiz
     }
     blocks.retain(|(word, _)| (from..to).contains(word));
     blocks.sort_unstable();
-    let share = blocks.iter().map(|(_, weight)| weight).sum::<u64>().div_ceil(count as u64);
-    let (mut bounds, mut before) = (vec![from], 0);
+    let unit = blocks.iter().map(|(_, weight)| weight).sum::<u64>() as f64 / shares.iter().sum::<f64>();
+    let (mut bounds, mut before, mut due) = (vec![from], 0, shares[0]);
     for (word, weight) in blocks {
-        if before >= share * bounds.len() as u64 && bounds.last() < Some(&word) {
+        if before as f64 >= due * unit && bounds.last() < Some(&word) && bounds.len() < shares.len() {
+            due += shares[bounds.len()];
             bounds.push(word);
         }
         before += weight;

@@ -3,7 +3,7 @@
 //! The words of level l + 1 are those of level l with one symbol rolled in, listed by that symbol. That is the paper's
 //! recurrence, and Partition-suffixes runs it for all passes at once.
 //!
-//! Most suffixes end at a site or a terminator, so their words have nothing after the first l + 2 digits but one of two
+//! Most suffixes end at a site or a terminator, so their words have nothing after that site's digits but one of two
 //! tails. A stored block has three columns: those digits, as differences in the first pass, where they ascend; which of
 //! the two endings each word has, if any; and the endings of the other words.
 
@@ -62,8 +62,9 @@ struct Split {
 }
 
 impl Split {
-    fn new(words: &Words, level: usize, pass: usize) -> Split {
-        let len = (level + 2).saturating_sub((pass - 1) * words.step).min(words.step);
+    fn new(layout: &Layout, level: usize, pass: usize) -> Split {
+        let (words, site_len) = (&layout.words, layout.rule.as_ref().map_or(1, |rule| rule.site_len));
+        let len = (level + site_len).saturating_sub((pass - 1) * words.step).min(words.step);
         let low_bits = u64::BITS - (len as u32 * words.digits.bits).max(1);
         let endings = [USUAL, TERMINATOR].map(|kind| ending(words, kind, level, pass));
         Split { low_bits, endings, carries: if pass == 1 { u64::MAX } else { 0 } }
@@ -83,7 +84,7 @@ impl Coder {
         let (words, [first_pass, own]) = (&layout.words, digits);
         let endings: Vec<u64> =
             (0..=words.digits.rare.len() as u16).map(|kind| ending(words, kind, level, pass)).collect();
-        let (Split { low_bits, endings: usual, carries }, mask) = (Split::new(words, level, pass), words.digit_mask);
+        let (Split { low_bits, endings: usual, carries }, mask) = (Split::new(layout, level, pass), words.digit_mask);
         let Coder { digits, classes, others, .. } = self;
         // `others` holds all the words at first, after a copy of the first one. Only the other endings stay in it.
         others.resize(others.len().max(own.len() + 1), 0);
@@ -128,7 +129,7 @@ impl Coder {
         let (Coder { columns, classes, others, .. }, start) = (self, out.len());
         classes.clear();
         others.clear();
-        let Split { low_bits, endings, carries } = Split::new(&levels.layout.words, level, pass);
+        let Split { low_bits, endings, carries } = Split::new(levels.layout, level, pass);
         others.extend(endings);
         columns.read(levels.db, Family::Q, level_key(level, block, pass), |columns| {
             columns.unpack(out).and(columns.unpack(classes)).and(columns.unpack(others))?;

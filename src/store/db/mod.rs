@@ -17,6 +17,7 @@ pub(crate) use self::run::{INTERMEDIATE_RUN_BYTES, RUN_BYTES, Run};
 pub(crate) use self::scan::Scan;
 use super::family::{Family, Key};
 use super::frame::{self, Effort};
+use super::sections::Sections;
 use super::tuning;
 use crate::error::{Error, Result};
 use crate::runtime::{Job, Profile};
@@ -107,13 +108,18 @@ impl Db {
         &self.path
     }
 
-    /// The frame that [`Run::put`] would store for `raw`.
-    pub fn compress(&self, raw: &[u8], effort: Effort) -> Result<Vec<u8>> {
-        frame::compress(raw, self.effort(effort), |frame| Ok(frame.to_vec()))
-    }
-
-    fn effort(&self, chosen: Effort) -> Effort {
-        self.level.map_or(chosen, Effort::Level)
+    /// Compresses a block, whose sections end at `ends`, and lends the frame to `store`.
+    pub(super) fn compress<R>(
+        &self,
+        (raw, ends): (&[u8], impl IntoIterator<Item = usize>),
+        effort: Effort,
+        sections: &mut Sections,
+        store: impl FnOnce(&[u8]) -> Result<R>,
+    ) -> Result<R> {
+        match self.level.map_or(effort, Effort::Level) {
+            Effort::Entropy => sections.compress(raw, ends, store),
+            effort => frame::compress(raw, effort, store),
+        }
     }
 
     /// Deletes the table files that lie wholly within a prefix. A file that also has other keys stays.

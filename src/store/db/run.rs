@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::runtime::system;
 use crate::store::family::{Family, Key};
 use crate::store::frame::{self, Effort};
+use crate::store::sections::Sections;
 use crate::store::sst::{self, SstWriter};
 
 /// A run starts a new file after so many blocks or bytes, because a file's index is built in memory.
@@ -33,12 +34,13 @@ pub(crate) struct Run<'a> {
     file: Option<SstWriter<'a>>,
     blocks: usize,
     paths: Vec<PathBuf>,
+    sections: Sections,
 }
 
 impl Db {
     /// Begins a run of blocks. Its range of keys must not overlap what the family holds.
     pub fn run(&self, family: Family) -> Run<'_> {
-        Run { db: self, family, file: None, blocks: 0, paths: Vec::new() }
+        Run { db: self, family, file: None, blocks: 0, paths: Vec::new(), sections: Sections::of(family) }
     }
 
     pub(super) fn create_file(&self) -> Result<(SstWriter<'_>, PathBuf)> {
@@ -49,7 +51,20 @@ impl Db {
 
 impl<'a> Run<'a> {
     pub fn put(&mut self, key: Key, raw: &[u8], effort: Effort) -> Result<()> {
-        frame::compress(raw, self.db.effort(effort), |frame| self.put_frame(key, frame))
+        self.put_sections(key, (raw, [raw.len()]), effort)
+    }
+
+    /// [`Run::put`] for a block whose sections differ in their bytes. The iterator gives their ends.
+    pub fn put_sections(
+        &mut self,
+        key: Key,
+        block: (&[u8], impl IntoIterator<Item = usize>),
+        effort: Effort,
+    ) -> Result<()> {
+        let mut sections = std::mem::take(&mut self.sections);
+        self.db.compress(block, effort, &mut sections, |frame| self.put_frame(key, frame))?;
+        self.sections = sections;
+        Ok(())
     }
 
     /// Copies a block of the same family from another database without decompressing it.

@@ -88,9 +88,9 @@ mod sse2 {
 
     #[inline(always)]
     pub fn differences(a: &[u8; 64], b: &[u8; 64]) -> u64 {
-        let (a, b): ([__m128i; 4], [__m128i; 4]) = (cast(*a), cast(*b));
-        // SAFETY: as in `top_bits`.
-        let equal = |nth: usize| unsafe { _mm_cmpeq_epi8(a[nth], b[nth]) };
+        let (a, b) = (a.as_ptr().cast::<__m128i>(), b.as_ptr().cast::<__m128i>());
+        // SAFETY: SSE2 is part of x86-64, and each array has four vectors. A cast may be compiled to loads of single bytes.
+        let equal = |nth: usize| unsafe { _mm_cmpeq_epi8(_mm_loadu_si128(a.add(nth)), _mm_loadu_si128(b.add(nth))) };
         !top_bits([equal(0), equal(1), equal(2), equal(3)])
     }
 
