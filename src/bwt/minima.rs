@@ -40,7 +40,8 @@ impl<'a, W: Width> Minima<'a, W> {
         {
             let mut layer = Vec::with_capacity(top.len() / FAN);
             for group in top.as_chunks::<FAN>().0 {
-                layer.push(least(group));
+                // The compiler would otherwise take several groups side by side, a value at a time.
+                layer.push(least(std::hint::black_box(&group[..])));
             }
             above.push(layer);
         }

@@ -7,8 +7,8 @@ use crate::bwt::held::Held;
 use crate::store::proto::{Shard, Table};
 
 /// Sorting, from the text to the sealed table: strings of at most [`SHORT`] symbols, and longer ones.
-const SORT_SHORT: u64 = 42;
-const SORT_LONG: u64 = 68;
+const SORT_SHORT: u64 = 36;
+const SORT_LONG: u64 = 50;
 const SHORT: u64 = 500;
 
 /// Loading a row of the held BWT.
@@ -20,11 +20,11 @@ const STEP_IN_RUNS: u64 = 30;
 const SCAN: u64 = 1;
 /// Sending a query for range minima, answering it and receiving the answer.
 const QUERY: u64 = 30;
-/// Recording the place of a walked suffix.
+/// Recording the gap of a walked suffix.
 const RECORD: u64 = 8;
 /// Reading a row and writing it to a sealed table.
 const REWRITE: u64 = 7;
-/// Putting a walked row in its place, or leaving it out.
+/// Putting a walked row in its gap, or leaving it out.
 const INSERT: u64 = 25;
 /// With fewer strings than this, a walk leaves threads idle and waits for the memory at each step.
 const BUSY_STRINGS: u64 = 8;

@@ -1,4 +1,4 @@
-//! Collects the places of the walked suffixes in buckets, and gives them back gap by gap, in order.
+//! Collects the gaps and LCPs of the walked suffixes in buckets, and gives them back in order.
 
 use std::ops::Range;
 
@@ -29,7 +29,7 @@ pub(super) struct Gap {
     pub after: u32,
 }
 
-/// The places of the walked suffixes, in buckets of consecutive gaps. A record has a place's gap, counted from the
+/// The walked suffixes, in buckets of consecutive gaps. A record has a suffix's gap, counted from the
 /// start of its bucket, and above that its two LCPs.
 pub(super) struct Gaps<'a> {
     pub buckets: Buckets<'a>,

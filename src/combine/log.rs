@@ -74,7 +74,7 @@ impl<'a> Logs<'a> {
         run.finish().map(|()| Log { queries: asked, ..log })
     }
 
-    /// Tells `gaps` the place of each suffix in a log, and deletes the log. `number` is the one it was written with.
+    /// Tells `gaps` the gap and the LCPs of each suffix in a log, and deletes the log. `number` is the one it was written with.
     pub fn replay(&self, log: &Log, number: usize, answers: &Answers, gaps: &Gaps) -> Result<()> {
         let (mut sender, mut lcps) = (gaps.buckets.any_sender()?, [[0u32; 2]; 1 << LANE_BITS]);
         let (prefix, mask) = (Key::prefix([log.prefix as usize]), u64::MAX >> (64 - 8 * self.width));

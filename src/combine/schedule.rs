@@ -19,16 +19,16 @@ impl Context<'_> {
         shards.iter().filter(|shard| !can_hold(self, shard)).count() <= 1
     }
 
-    /// The unions that make one shard of all, in order. Each is given by its cost and by the place of its first shard,
+    /// The unions that make one shard of all, in order. Each is given by its cost and by the index of its first shard,
     /// in the list as the earlier unions leave it.
     pub fn unions(&self, shards: &[Shard]) -> Vec<(usize, u64)> {
         // The last union is found first. When a range's turn comes, each range before it has become one shard, and
-        // `place` counts those.
+        // `index` counts those.
         let (mut unions, mut ranges) = (Vec::new(), vec![(0..shards.len(), 0)]);
-        while let Some((Range { start, end }, place)) = ranges.pop() {
+        while let Some((Range { start, end }, index)) = ranges.pop() {
             if let Some((split, cost)) = self.best_split(&shards[start..end]) {
-                unions.push((place, cost));
-                ranges.extend([(start..start + split, place), (start + split..end, place + 1)]);
+                unions.push((index, cost));
+                ranges.extend([(start..start + split, index), (start + split..end, index + 1)]);
             }
         }
         unions.reverse();

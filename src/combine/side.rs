@@ -146,7 +146,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// Returns the place of the next row in `block`, which is loaded if need be.
+    /// Returns the index of the next row in `block`, which is loaded if need be.
     #[inline(always)]
     fn offset(&mut self) -> Result<usize> {
         if self.row == self.start + self.block.len() as u64 {

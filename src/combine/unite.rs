@@ -39,7 +39,7 @@ pub(super) fn unite<'b>(
     sides[later].number_after(shards[1 - later].strings);
 
     let rounds = &mut Rounds::new(context, (table, held.first, held.rows), saved, (label, method.costs), save)?;
-    let gaps = place(context, rounds, shards, &mut sides[0])?;
+    let gaps = find_gaps(context, rounds, shards, &mut sides[0])?;
     if gaps.total() != walked.rows {
         return Err(Error::Damaged("an index does not have one row for each suffix of its strings".into()));
     }
@@ -62,8 +62,8 @@ pub(super) fn unite<'b>(
     rewrite((context, rounds), (table, &gaps, sides[0].bytes()), interleave, |range, _| Ok(vec![range]))
 }
 
-/// Returns the places of the second shard's suffixes among the rows of `side`, which is the first shard.
-fn place<'a>(
+/// Returns the gaps of the second shard's suffixes among the rows of `side`, which is the first shard.
+fn find_gaps<'a>(
     context: &Context<'a>,
     rounds: &mut Rounds<'a, '_>,
     [held, walked]: [&Shard; 2],

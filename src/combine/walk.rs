@@ -50,8 +50,8 @@ struct Lane {
     /// The gap of the suffix that has been walked.
     gap: u64,
     /// The symbols just before that suffix.
-    window: Vec<u8>,
-    /// The part of the text that has the string's symbols before the window.
+    symbols: Vec<u8>,
+    /// The part of the text that has the string's symbols before those.
     unread: Range<u64>,
 }
 
@@ -125,7 +125,7 @@ impl<'a> Round<'a> {
         loop {
             for at in (0..lanes.len()).rev() {
                 let lane = &mut lanes[at];
-                if !lane.window.is_empty() {
+                if !lane.symbols.is_empty() {
                     continue;
                 }
                 if lane.unread.is_empty() {
@@ -142,10 +142,10 @@ impl<'a> Round<'a> {
                 }
                 // Windows are cut at multiples of their length, so that each lies within one block of the text.
                 let start = lane.unread.start.max(lane.unread.end.saturating_sub(1) / window_len * window_len);
-                lane.window.reserve_exact((lane.unread.end - start) as usize);
-                reader.text(start..std::mem::replace(&mut lane.unread.end, start), &mut lane.window)?;
+                lane.symbols.reserve_exact((lane.unread.end - start) as usize);
+                reader.text(start..std::mem::replace(&mut lane.unread.end, start), &mut lane.symbols)?;
             }
-            let Some(steps) = lanes.iter().map(|lane| lane.window.len()).min() else { break };
+            let Some(steps) = lanes.iter().map(|lane| lane.symbols.len()).min() else { break };
             match self.bwt {
                 Held::Pages(pages) => self.advance(pages.view(), &mut lanes, steps, &mut visit)?,
                 Held::Runs(runs) => self.advance(&**runs, &mut lanes, steps, &mut visit)?,
@@ -158,7 +158,7 @@ impl<'a> Round<'a> {
         self.job.advance(done as u64)
     }
 
-    /// Takes `steps` symbols from the window of each lane, and puts them before its suffix.
+    /// Takes `steps` of the symbols of each lane, and puts them before its suffix.
     #[inline(always)]
     fn advance(
         &self,
@@ -177,7 +177,7 @@ impl<'a> Round<'a> {
                         |lane| [lane.gap],
                         #[inline(always)]
                         |lane| {
-                            let (from, symbol) = (lane.gap, lane.window.pop().unwrap_or(0));
+                            let (from, symbol) = (lane.gap, lane.symbols.pop().unwrap_or(0));
                             let (gap, step) = match self.symbols[usize::from(symbol)] {
                                 Symbol::New(gap) => (gap, Step::Fresh),
                                 Symbol::Held(code) => match bwt.lf_within_run(code, from) {

@@ -233,6 +233,47 @@ fn deep_reads_are_packed_as_matches_unless_the_bwt_is_asked_for_or_memory_is_sho
 }
 
 #[test]
+fn a_genome_that_outgrows_the_memory_is_assembled_in_clusters_whatever_the_threads() {
+    for (len, count, both_strands) in [(100, 24_000, false), (2500, 1000, true)] {
+        let (folder, mut rng) = (testing::folder(), Rng::with_seed(8));
+        let [reads, store, archive, copy] = ["reads.fq", "idx", "archive", "copy"].map(|name| folder.path().join(name));
+        let genome: Vec<u8> = (0..200_000).map(|_| b"ACGT"[rng.usize(..4)]).collect();
+        let record = |_| {
+            let (mut read, mut quality) = (genome[rng.usize(..genome.len() - len)..][..len].to_vec(), vec![b'I'; len]);
+            if rng.bool() {
+                read = read.iter().rev().map(|base| b"TGCA"[b"ACGT".binary_search(base).unwrap()]).collect();
+            }
+            let at = rng.usize(..len);
+            (read[at], quality[at]) = (b"ACGTN"[rng.usize(..5)], b'#');
+            [b"@r\n", &read[..], b"\n+\n", &quality, b"\n"].concat()
+        };
+        fs::write(&reads, (0..count).flat_map(record).collect::<Vec<u8>>()).unwrap();
+        let options = BuildOptions { both_strands, qualities: true, ..BuildOptions::default() };
+        crate::build(&store, [reads], &options, &Resources::default()).unwrap();
+        let packed = |threads: usize, room: Option<usize>| {
+            let phases = std::sync::Arc::new(std::sync::Mutex::new(String::new()));
+            let heard = phases.clone();
+            let mut resources = Resources::default().threads(threads).observer(move |event| {
+                if let crate::Event::Phase(name) = event {
+                    heard.lock().unwrap().push_str(name);
+                }
+            });
+            resources.tweaks.spare = room.map(|room| room + ((8 - threads) << 20));
+            pack(&store, &archive, &PackOptions::default(), &resources).unwrap();
+            assert_eq!(phases.lock().unwrap().contains("clusters"), room.is_some());
+            assert!(Archive::open(&archive).unwrap().layout.reference_bases > 0);
+            fs::read(&archive).unwrap()
+        };
+        let (whole, alone, shared) = (packed(2, None), packed(1, Some(420_000)), packed(3, Some(420_000)));
+        assert!(alone == shared);
+        // Spelled out, the bases alone would take 600,000 bytes.
+        assert!(shared.len() < whole.len() + 200_000, "{} {}", shared.len(), whole.len());
+        // Unpacking fails unless every array has its digest.
+        unpack(&archive, &copy, &Default::default(), &Resources::default()).unwrap();
+    }
+}
+
+#[test]
 fn records_go_on_from_one_section_into_the_next() {
     let (folder, mut rng) = (testing::folder(), Rng::with_seed(8));
     let [reads, store, archive, copy] = ["reads.fq", "idx", "archive", "copy"].map(|name| folder.path().join(name));

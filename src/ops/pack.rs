@@ -1,5 +1,6 @@
 //! `pack`: from a store to an archive.
 
+use std::cell::OnceCell;
 use std::io::Write;
 use std::ops::Range;
 use std::path::Path;
@@ -11,7 +12,7 @@ use crate::archive::contents::{Contents, Form};
 use crate::archive::groups::{Groups, MOST_SAMPLES};
 use crate::archive::lines::LineWriter;
 use crate::archive::reader::check_room;
-use crate::archive::reads::{self, Mapper};
+use crate::archive::reads::{self, Assembled};
 use crate::archive::sections::{Section, SectionWriter};
 use crate::archive::{edits, runs};
 use crate::error::{Error, Result};
@@ -19,8 +20,8 @@ use crate::integrity::audit::{RowFigures, StringFigures};
 use crate::integrity::findings::Findings;
 use crate::runtime::output::{Output, is_stdout};
 use crate::runtime::{Job, Resources};
-use crate::store::Snapshot;
 use crate::store::proto::Rows;
+use crate::store::{Snapshot, Temporary};
 
 /// The reads are not assembled for a smaller index, which would save little and lose the readers of version 1.
 const LEAST_BLOCKS: u64 = 128;
@@ -92,14 +93,15 @@ pub fn pack(
             check_room(all.longest, all.longest, job)?;
         }
         let mut output = Output::create(archive)?;
-        let mapper = if options.all_arrays || options.keep_bwt { None } else { try_reads(&store, job)? };
-        let form = match mapper {
+        let temporary = OnceCell::new();
+        let assembled = if options.all_arrays || options.keep_bwt { None } else { try_reads(&store, &temporary, job)? };
+        let form = match assembled {
             Some(_) => Form::Reads,
             None if options.all_arrays => Form::All,
             None => Form::Bwt,
         };
         let mut layout = contents.layout(store.manifest().least_version().max(form.least_version()), form);
-        layout.reference_bases = mapper.as_ref().map_or(0, |mapper| mapper.reference.len);
+        layout.reference_bases = assembled.as_ref().map_or(0, |assembled| assembled.reference.len);
 
         let name = if is_stdout(archive) { "standard output".into() } else { archive.display().to_string() };
         let mut sections = SectionWriter::new(&mut output, layout.version, name)?;
@@ -107,9 +109,9 @@ pub fn pack(
         // An archive may outlive its store, so it is not ended unless what went into it was sound.
         let mut findings = Findings::default();
         edits::write(&store, &mut sections, job)?.compare(all, &mut findings);
-        let figures = if let Some(mapper) = mapper {
+        let figures = if let Some(assembled) = assembled {
             job.phase("packing the reads", all.strings, 1.0);
-            reads::write(&store, &mapper, &mut sections, job)?
+            reads::write(&store, assembled, &mut sections, job)?
         } else {
             write_rows(&store, form, &mut sections, job)?.compare(&store.table, form.scope(), &mut findings);
             job.phase("packing the records", all.strings, 1.0);
@@ -127,7 +129,7 @@ pub fn pack(
 }
 
 /// What codes the reads against their own assembly, if that form is to be preferred to the BWT.
-fn try_reads(store: &Snapshot, job: &Job) -> Result<Option<Mapper>> {
+fn try_reads<'a>(store: &Snapshot, temporary: &'a OnceCell<Temporary>, job: &'a Job) -> Result<Option<Assembled<'a>>> {
     let (table, all) = (&store.table, &store.collection);
     let bases: u64 = b"ACGT".iter().map(|&base| all.composition[usize::from(base)]).sum();
     let may_win = bases >= all.length / 8 * 7 && (all.qualities || table.rows / table.runs.max(1) >= LEAST_MEAN_RUN);
@@ -137,8 +139,8 @@ fn try_reads(store: &Snapshot, job: &Job) -> Result<Option<Mapper>> {
     // The strings alone must save an eighth. Qualities shrink beside their bases, which makes up for a quarter more.
     let most_bytes = estimate_bwt(store, job)? / 8 * if all.qualities { 10 } else { 7 };
     job.phase("assembling the reads", all.strings, if all.qualities { 0.2 } else { 0.5 });
-    let mapper = reads::assemble(store, job)?;
-    Ok((reads::estimate(store, &mapper, job)? <= most_bytes).then_some(mapper))
+    let mut assembled = reads::assemble(store, temporary, job)?;
+    Ok((reads::estimate(store, &mut assembled, job)? <= most_bytes).then_some(assembled))
 }
 
 /// The size of the coded BWT, from some evenly spaced stretches.

@@ -1,20 +1,26 @@
 //! Many backward searches at once, which take their steps in turn.
 //!
-//! On a BWT that is held whole, a search fetches what its next step reads while the others take theirs. Otherwise the
-//! searches run one after another, as the next search of a task mostly visits the blocks that its last one decoded.
+//! On a BWT that is held whole, a search fetches what its next step reads while the others take theirs. Otherwise
+//! a large batch takes each step in the order of the rows, so that a block is decoded once for all its searches. The
+//! searches of a small one run one after another, as a task's next search mostly visits the blocks that its last decoded.
 
 use std::ops::Range;
 
+use super::rank::InOrder;
 use super::{Index, example};
 use crate::bwt::held::{Form, Held, LANES, Prefetch, step_all};
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
-use crate::runtime::{Job, Resources};
+use crate::runtime::{Job, Resources, lock};
 
 /// The patterns that a thread takes at a time, at most.
 const SHARE: usize = 4096;
-/// What a search takes beside its codes: its lane, its state and its answer.
-const SEARCH_BYTES: usize = 256;
+/// What a search takes beside its codes: its lane, its span and its answer.
+const SEARCH_BYTES: usize = size_of::<Lane>() + 48;
+/// Steps are taken in the order of the rows while there is a search for every so many blocks.
+const BLOCKS_A_LANE: u64 = 2;
+/// Each thread takes about so many ranges of the sorted lanes.
+const RANGES_A_THREAD: usize = 4;
 
 /// The longest suffix of some codes that occurs.
 #[derive(Clone, Copy, Default)]
@@ -71,7 +77,7 @@ impl Index {
     pub(crate) fn count_all(&self, patterns: &[impl AsRef<[u8]> + Sync], job: &Job) -> Result<Vec<u64>> {
         let tables: Vec<[u8; 256]> =
             self.foldings.iter().map(|folding| folding.map(|byte| self.code[usize::from(byte)])).collect();
-        self.in_shares(patterns, job, |patterns| {
+        self.in_shares(patterns, (1, 0), job, |patterns| {
             let (mut codes, mut spans) = (Vec::new(), Vec::new());
             for pattern in patterns {
                 for table in &tables {
@@ -89,20 +95,39 @@ impl Index {
         })
     }
 
-    /// Announces the searches for some patterns, and has `answer` take them in batches on all threads.
+    /// Announces the searches for some patterns, and has `answer` take them in batches. Under each folding, a pattern is
+    /// searched in so many `forms`, each of which has so many bytes of state.
     pub(crate) fn in_shares<P: AsRef<[u8]> + Sync, T: Send>(
         &self,
         patterns: &[P],
+        (forms, state_bytes): (usize, usize),
         job: &Job,
         answer: impl Fn(&[P]) -> Result<Vec<T>> + Sync,
     ) -> Result<Vec<T>> {
         let symbols: usize = patterns.iter().map(|pattern| pattern.as_ref().len()).sum();
         self.expect_searches(symbols as u64, job)?;
-        let share = patterns.len().div_ceil(2 * job.threads).min(SHARE);
-        // A pattern has up to two strands under each folding, and an eighth of the budget is for all threads.
-        let each = 2 * self.foldings.len() * (symbols / patterns.len().max(1) + SEARCH_BYTES);
-        let share = share.min(job.spare / 8 / job.threads / each).max(1);
-        Ok(job.each(patterns.chunks(share), answer)?.into_iter().flatten().collect())
+        let search_bytes = symbols / patterns.len().max(1) + SEARCH_BYTES + state_bytes;
+        self.lend_for(symbols as u64, search_bytes as u64);
+        let each = forms * self.foldings.len() * search_bytes;
+        // An eighth of the budget is for the searches of all threads.
+        let shares = match self.lent_bytes() {
+            lent @ 1.. if self.is_large(forms * patterns.len()) => {
+                // One batch at a time has all the memory that the cache has lent, and the threads share each step.
+                let _only_one = lock(&self.sweeping);
+                let count = (patterns.len() * each).div_ceil(job.spare / 8 + lent / 2);
+                patterns.chunks(patterns.len().div_ceil(count)).map(answer).collect::<Result<_>>()?
+            }
+            _ => {
+                let share = patterns.len().div_ceil(2 * job.threads).min(SHARE).min(job.spare / 8 / job.threads / each);
+                job.each(patterns.chunks(share.max(1)), answer)?
+            }
+        };
+        Ok(shares.into_iter().flatten().collect())
+    }
+
+    /// Whether so many searches are enough to share the blocks that they decode.
+    fn is_large(&self, searches: usize) -> bool {
+        searches as u64 > self.store.table.blocks() / BLOCKS_A_LANE
     }
 
     /// The rows of each of some spans of `codes`, or `0..0` if it does not occur.
@@ -122,28 +147,99 @@ impl Index {
 
     /// Runs so many tasks, each of which searches for one span of `codes` after another. Code 0 matches nothing.
     pub(crate) fn search_all(&self, codes: &[u8], tasks: usize, job: &Job, next: Next) -> Result<()> {
-        let all = [0, self.positions()];
+        let (mut tasks, mut lanes) = (Tasks { all: [0, self.positions()], waiting: 0..tasks, next }, Vec::new());
         match self.whole.get() {
-            Some(Held::Pages(held)) => take_turns(held.view(), all, codes, tasks, job, next),
-            Some(Held::Runs(runs)) => take_turns(&**runs, all, codes, tasks, job, next),
-            None => take_turns(self, all, codes, tasks, job, next),
+            Some(Held::Pages(held)) => take_turns(held.view(), codes, lanes, &mut tasks, job),
+            Some(Held::Runs(runs)) => take_turns(&**runs, codes, lanes, &mut tasks, job),
+            None if self.is_large(tasks.waiting.len()) => {
+                lanes.reserve_exact(tasks.waiting.len());
+                tasks.fill(&mut lanes, usize::MAX)?;
+                while self.is_large(lanes.len()) {
+                    self.sweep(codes, &mut lanes, &mut tasks, job)?;
+                }
+                lanes.into_iter().try_for_each(|lane| take_turns(self, codes, vec![lane], &mut tasks, job))
+            }
+            None => take_turns(self, codes, lanes, &mut tasks, job),
         }
+    }
+
+    /// Has every lane take one step, in the order of the rows.
+    fn sweep(&self, codes: &[u8], lanes: &mut Vec<Lane>, tasks: &mut Tasks, job: &Job) -> Result<()> {
+        lanes.sort_unstable_by_key(|lane| lane.rows);
+        let share = lanes.len().div_ceil(RANGES_A_THREAD * job.threads);
+        let ended = job.each(lanes.chunks_mut(share), |lanes| {
+            let mut blocks = InOrder::new(self);
+            let step =
+                |lane: &mut Lane| job.check().and_then(|()| lane.step(codes, |code, rows| blocks.prepend(code, rows)));
+            lanes.iter_mut().map(step).collect::<Result<Vec<bool>>>()
+        })?;
+        for (lane, _) in lanes.iter_mut().zip(ended.into_iter().flatten()).filter(|(_, has_ended)| *has_ended) {
+            tasks.follow(lane)?;
+        }
+        lanes.retain(Lane::is_busy);
+        Ok(())
     }
 }
 
-fn take_turns<S: Steps>(bwt: S, all: [u64; 2], codes: &[u8], tasks: usize, job: &Job, next: Next) -> Result<()> {
-    let mut waiting = 0..tasks;
-    // The next search of a task that has just ended one, or else the first search of a task that is waiting.
-    let mut begin = |mut ended: Option<(usize, Suffix)>| -> Result<Option<Lane>> {
+impl Lane {
+    fn is_busy(&self) -> bool {
+        self.at > self.start
+    }
+
+    /// Prepends the next code if the result occurs, and says whether the search has ended.
+    #[inline(always)]
+    fn step(&mut self, codes: &[u8], prepend: impl FnOnce(u8, [u64; 2]) -> Result<[u64; 2]>) -> Result<bool> {
+        let code = codes[self.at - 1];
+        let rows = if code == 0 { [0, 0] } else { prepend(code, self.rows)? };
+        if rows[0] == rows[1] {
+            return Ok(true);
+        }
+        (self.rows, self.at) = (rows, self.at - 1);
+        Ok(!self.is_busy())
+    }
+}
+
+struct Tasks<'a> {
+    /// The rows from which a search begins.
+    all: [u64; 2],
+    waiting: Range<usize>,
+    next: Next<'a>,
+}
+
+impl Tasks<'_> {
+    /// The next search of a task that has just ended one, or else the first search of a task that is waiting.
+    fn begin(&mut self, mut ended: Option<(usize, Suffix)>) -> Result<Option<Lane>> {
         loop {
             let (task, last) = ended.take().unzip();
-            let Some(task) = task.or_else(|| waiting.next()) else { return Ok(None) };
-            if let Some(Range { start, end }) = next(task, last)? {
-                return Ok(Some(Lane { rows: all, start, at: end, end, task }));
+            let Some(task) = task.or_else(|| self.waiting.next()) else { return Ok(None) };
+            if let Some(Range { start, end }) = (self.next)(task, last)? {
+                return Ok(Some(Lane { rows: self.all, start, at: end, end, task }));
             }
         }
-    };
-    let mut lanes: Vec<Lane> = std::iter::from_fn(|| begin(None).transpose()).take(S::LANES).collect::<Result<_>>()?;
+    }
+
+    /// Begins searches until there are `most`, or no task is waiting.
+    fn fill(&mut self, lanes: &mut Vec<Lane>, most: usize) -> Result<()> {
+        while lanes.len() < most
+            && let Some(lane) = self.begin(None)?
+        {
+            lanes.push(lane);
+        }
+        Ok(())
+    }
+
+    /// Gives a lane whose search has ended the next one, or else leaves it idle.
+    #[inline(always)]
+    fn follow(&mut self, lane: &mut Lane) -> Result<()> {
+        let ended = (lane.task, Suffix { length: lane.end - lane.at, rows: lane.rows });
+        *lane = self.begin(Some(ended))?.unwrap_or(Lane { at: lane.start, ..*lane });
+        Ok(())
+    }
+}
+
+/// Runs some lanes, and the tasks that are waiting, to their ends.
+fn take_turns<S: Steps>(bwt: S, codes: &[u8], mut lanes: Vec<Lane>, tasks: &mut Tasks, job: &Job) -> Result<()> {
+    tasks.fill(&mut lanes, S::LANES)?;
     vectorised(
         #[inline(always)]
         || {
@@ -155,24 +251,20 @@ fn take_turns<S: Steps>(bwt: S, all: [u64; 2], codes: &[u8], tasks: usize, job: 
                     |lane| lane.rows,
                     #[inline(always)]
                     |lane| {
-                        let code = codes[lane.at - 1];
-                        let rows = if code == 0 { [0, 0] } else { bwt.prepend(code, lane.rows)? };
-                        if rows[0] != rows[1] {
-                            (lane.rows, lane.at) = (rows, lane.at - 1);
-                            if lane.at > lane.start {
-                                return Ok(());
-                            }
-                        }
-                        match begin(Some((lane.task, Suffix { length: lane.end - lane.at, rows: lane.rows })))? {
-                            Some(new) => *lane = new,
-                            None => (lane.at, any_idle) = (lane.start, true),
+                        if lane.step(
+                            codes,
+                            #[inline(always)]
+                            |code, rows| bwt.prepend(code, rows),
+                        )? {
+                            tasks.follow(lane)?;
+                            any_idle |= !lane.is_busy();
                         }
                         Ok(())
                     },
                 )?;
                 job.check()?;
                 if any_idle {
-                    lanes.retain(|lane| lane.at > lane.start);
+                    lanes.retain(Lane::is_busy);
                 }
             }
             Ok(())

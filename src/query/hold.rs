@@ -7,6 +7,11 @@ use crate::bwt::held::{Held, Pages, View};
 use crate::error::Result;
 use crate::runtime::{Job, lock};
 
+/// A batch of searches is large if it has as many symbols as so many blocks.
+const LENDING_BLOCKS: u64 = 16;
+/// With fewer searches than this for each block, a cache of half the blocks does as well as steps in order.
+const LANES_A_BLOCK: u64 = 2;
+
 impl Index {
     /// Announces about so many steps at scattered rows. Once the steps announced so far would have decoded as many
     /// blocks as there are, the whole BWT is loaded if it fits. A task of [`Job::each`] must not call this.
@@ -28,6 +33,27 @@ impl Index {
         let fits_its_part = Held::bytes(table, self.bwt_bytes) <= self.bwt_bytes;
         let (room, most) = if fits_its_part { (self.bwt_bytes, self.bwt_bytes) } else { (0, self.cache_bytes) };
         self.hold(Held::bytes(table, room), most, || Held::load(&self.store.db, table, room, job))
+    }
+
+    /// Gives most of the cache to the batches, if the BWT is not held, this batch has many `symbols`, and that memory
+    /// has room for enough searches of so many bytes. Those then decode fewer blocks than they would with the cache.
+    pub(super) fn lend_for(&self, symbols: u64, search_bytes: u64) {
+        let (table, lent) = (&self.store.table, self.bwt_bytes / 8 * 7);
+        let pays = symbols >= LENDING_BLOCKS * u64::from(table.block_len)
+            && lent / 2 / search_bytes >= LANES_A_BLOCK * table.blocks();
+        if pays
+            && self.whole.get().is_none()
+            && self.steps.load(Relaxed) >= table.blocks()
+            && self.lent.swap(lent, Relaxed) == 0
+        {
+            self.limit_blocks(self.bwt_bytes - lent);
+        }
+    }
+
+    /// The memory that the cache has given up for good, as the BWT does not fit and the searches come in large batches.
+    /// Half of it is for the searches, and half for the patterns that a caller gathers.
+    pub(crate) fn lent_bytes(&self) -> usize {
+        self.lent.load(Relaxed) as usize
     }
 
     /// The pages of the whole BWT, which are loaded now if need be, unless they do not fit.

@@ -85,6 +85,9 @@ pub struct Index {
     steps: AtomicU64,
     /// Every [`Places`] that uses the memory which `whole` leaves of `bwt_bytes` has a clone of this. Only one may.
     lender: Arc<()>,
+    /// See [`Index::lent_bytes`]. The lock is held by the one batch that uses that memory.
+    lent: AtomicU64,
+    sweeping: Mutex<()>,
     bwt: Cache<Option<HugePages<u64>>>,
     /// Memory for the slots of `bwt` that are still empty, and how many of them it does not cover yet.
     unused: Mutex<(Option<HugePages<u64>>, usize)>,
@@ -139,6 +142,8 @@ impl Index {
             loading: Mutex::new(()),
             steps: AtomicU64::new(0),
             lender: Arc::new(()),
+            lent: AtomicU64::new(0),
+            sweeping: Mutex::new(()),
             bwt,
             marks: Cache::new(blocks, block_len / 8, for_marks),
             ranks: Cache::new(blocks.div_ceil(RANK_GROUP as u64), 8 * RANK_GROUP * table.codes(), small),

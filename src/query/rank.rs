@@ -8,7 +8,7 @@ use crate::bwt::rank::Shape;
 use crate::error::{Error, Result};
 use crate::runtime::cpu::vectorised;
 use crate::runtime::{HugePages, lock};
-use crate::store::RANK_GROUP;
+use crate::store::{RANK_GROUP, TableReader};
 
 /// The cache of the BWT reserves so much memory at a time.
 const MAPPING_BYTES: usize = 64 << 20;
@@ -118,6 +118,12 @@ impl Index {
             )?,
         };
         let high = if let Some(high) = high { high } else { self.rank_of_code(code, end)? };
+        self.rows_of_ranks(code, [low, high])
+    }
+
+    /// The rows that begin with a code, from one of its ranks to another.
+    #[inline(always)]
+    fn rows_of_ranks(&self, code: u8, [low, high]: [u64; 2]) -> Result<[u64; 2]> {
         if low > high || high > self.store.table.counts[usize::from(code)] {
             return Err(disagreement());
         }
@@ -196,15 +202,24 @@ impl Index {
 
     #[cold]
     fn load_planes(&self, block: u64, slot: &mut Option<HugePages<u64>>) -> Result<()> {
-        let mut bwt = Vec::new();
-        self.store.rows().bwt(block, &mut bwt)?;
         let planes = match slot {
             Some(planes) => planes,
             None => slot.insert(self.memory_for_a_block()?),
         };
+        self.decode_planes(block, (&mut self.store.rows(), &mut Vec::new()), planes)
+    }
+
+    /// Fills `planes` with a block, by way of a buffer for its codes.
+    fn decode_planes(
+        &self,
+        block: u64,
+        (reader, bwt): (&mut TableReader, &mut Vec<u8>),
+        planes: &mut [u64],
+    ) -> Result<()> {
+        reader.bwt(block, bwt)?;
         self.with_ranks(block / RANK_GROUP as u64, |ranks| {
             let before = ranks[block as usize % RANK_GROUP..].iter().step_by(RANK_GROUP);
-            self.shape.fill(planes, before.copied(), &bwt);
+            self.shape.fill(planes, before.copied(), bwt);
         })
     }
 
@@ -220,6 +235,49 @@ impl Index {
 
     fn with_ranks<R>(&self, group: u64, read: impl FnOnce(&Vec<u64>) -> R) -> Result<R> {
         self.ranks.with(group, |ranks| self.store.rows().rank(group, ranks), read)
+    }
+}
+
+/// Takes steps of backward search from rows that mostly ascend. It keeps the last block for each end of a range, and
+/// leaves the cache alone: each sweep would push out of that all that the next one needs.
+pub(super) struct InOrder<'a> {
+    index: &'a Index,
+    reader: TableReader<'a>,
+    bwt: Vec<u8>,
+    /// The rows and the planes of each of the two blocks.
+    blocks: [(Range<u64>, Vec<u64>); 2],
+}
+
+impl<'a> InOrder<'a> {
+    pub fn new(index: &'a Index) -> InOrder<'a> {
+        let blocks = [(); 2].map(|()| (0..0, vec![0; index.shape.bytes() / size_of::<u64>()]));
+        InOrder { index, reader: index.store.rows(), bwt: Vec::new(), blocks }
+    }
+
+    /// As [`Index::prepend`].
+    pub fn prepend(&mut self, code: u8, [start, end]: [u64; 2]) -> Result<[u64; 2]> {
+        if self.blocks[1].0.contains(&start) {
+            self.blocks.swap(0, 1);
+        }
+        let low = self.rank(0, code, start)?;
+        let high = self.rank(usize::from(!self.blocks[0].0.contains(&end)), code, end)?;
+        self.index.rows_of_ranks(code, [low, high])
+    }
+
+    fn rank(&mut self, end: usize, code: u8, row: u64) -> Result<u64> {
+        let (index, (rows, planes)) = (self.index, &mut self.blocks[end]);
+        if row == 0 || row >= index.positions() {
+            return index.rank_of_code(code, row);
+        }
+        if !rows.contains(&row) {
+            let block = index.split(row).0;
+            index.decode_planes(block, (&mut self.reader, &mut self.bwt), planes)?;
+            *rows = index.store.table.rows_of(block);
+        }
+        Ok(vectorised(
+            #[inline(always)]
+            || index.shape.rank(planes, code, (row - rows.start) as usize),
+        ))
     }
 }
 

@@ -135,6 +135,25 @@ fn batches_agree_with_the_definitions_however_the_bwt_is_held() {
 }
 
 #[test]
+fn a_large_batch_on_a_bwt_that_does_not_fit_steps_in_the_order_of_the_rows() {
+    let (folder, rng) = (testing::folder(), &mut fastrand::Rng::with_seed(5));
+    let (store, mut resources) = (folder.path().join("idx"), Resources::default().threads(3));
+    let strings: Vec<Vec<u8>> = (0..900).map(|_| (0..200).map(|_| b"ACGT"[rng.usize(..4)]).collect()).collect();
+    resources.tweaks.block_len = Some(2048);
+    testing::build(&store, &strings, &BuildOptions::default(), &resources).unwrap();
+    let mut patterns: Vec<Vec<u8>> =
+        (0..2000).map(|_| strings[rng.usize(..900)][rng.usize(..150)..][..rng.usize(1..50)].to_vec()).collect();
+    patterns.iter_mut().step_by(3).for_each(|it| it.insert(rng.usize(..=it.len()), b"ACX"[rng.usize(..3)]));
+
+    let (held, index) = (Index::open(&store).unwrap(), Index::open_with_cache(&store, 90_000).unwrap());
+    let counts = index.count_many(&patterns, &resources).unwrap();
+    assert!(index.whole.get().is_none() && index.lent_bytes() > 0);
+    assert_eq!(counts, held.count_many(&patterns, &resources).unwrap());
+    assert!(patterns.iter().zip(counts).take(30).all(|(it, count)| occurrences(&strings, it).len() as u64 == count));
+    assert!(index.mems(&patterns, 12, &resources).unwrap() == held.mems(&patterns, 12, &resources).unwrap());
+}
+
+#[test]
 fn places_in_long_strings_are_found_through_samples() {
     let folder = testing::folder();
     let (store, rng) = (folder.path().join("idx"), &mut fastrand::Rng::with_seed(1));

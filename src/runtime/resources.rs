@@ -31,6 +31,8 @@ pub(crate) struct Tweaks {
     pub spare: Option<usize>,
     /// Replaces [`Job::block_len`](super::Job::block_len).
     pub block_len: Option<usize>,
+    /// Replaces the spacing of cuts that the sample chooses, as far as the alphabet allows it.
+    pub sparseness: Option<u32>,
     /// Counts down the writes to the store; the one that finds it at zero fails.
     pub writes_left: Option<Arc<std::sync::atomic::AtomicI64>>,
     pub usage: Arc<std::sync::Mutex<Usage>>,

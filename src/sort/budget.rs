@@ -29,7 +29,7 @@ const LIST_COPIES: usize = 6;
 const LINK_BYTES: usize = 256;
 /// About one row in so many is a cut, and so has an entry in N_0.
 const ROWS_A_CUT: usize = 7;
-/// No stage puts more bytes a row into the pool, unless nearly every place is a cut.
+/// No stage puts more bytes a row into the pool, unless nearly every position is a cut.
 const POOL_BYTES_A_ROW: usize = 64;
 
 pub(super) struct Budget {

@@ -217,7 +217,7 @@ impl Layout {
 
     /// The most words, and so passes, that a suffix of a level needs to reach the end of its cut's context.
     pub fn passes(&self, level: usize) -> usize {
-        let symbols = self.rule.as_ref().map_or(0, |rule| rule.reach().min(level + rule.window));
+        let symbols = self.rule.as_ref().map_or(0, |rule| rule.reach().min(level + rule.syncmer_len));
         symbols.max(level + 1).div_ceil(self.words.step)
     }
 }

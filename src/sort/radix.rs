@@ -2,7 +2,7 @@
 
 use crate::runtime::cpu::vectorised;
 
-/// An insertion sort wins while no key moves by so many places.
+/// An insertion sort wins while no key moves by so many positions.
 const NEAR: usize = 40;
 /// From here on the radix sort's counters pay for themselves.
 const MANY: usize = 512;
@@ -137,14 +137,14 @@ fn radix_sort(keys: &mut [u64], spare: &mut [u64], prefix: impl Fn(u64) -> u64) 
         sums = [sums[0] + std::mem::replace(low, sums[0]), sums[1] + std::mem::replace(high, sums[1])];
     }
     for &key in &*keys {
-        let place = &mut low[digit(key, 0)];
-        spare[*place as usize] = key;
-        *place += 1;
+        let next = &mut low[digit(key, 0)];
+        spare[*next as usize] = key;
+        *next += 1;
     }
     for &key in &*spare {
-        let place = &mut high[digit(key, 1)];
-        keys[*place as usize] = key;
-        *place += 1;
+        let next = &mut high[digit(key, 1)];
+        keys[*next as usize] = key;
+        *next += 1;
     }
 }
 

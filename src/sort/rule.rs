@@ -1,15 +1,15 @@
 //! The rule that cuts the strings into phrases. The result does not depend on it, but the work does.
 //!
-//! A place is a *cut* if the text there begins with one of these, which is then the cut's *context*:
+//! A position is a *cut* if the text there begins with one of these, which is then the cut's *context*:
 //!
 //! - a terminator or a rare symbol;
 //! - a *site*: one of the rule's first symbols, and then one or two of its later symbols;
-//! - a *window* of symbols with none of the above, in which the least of `last_seed + 1` hashed seeds is the first or
-//!   the last (a closed syncmer).
+//! - a closed *syncmer*: `syncmer_len` symbols with none of the above, in which the least of `last_seed + 1` hashed
+//!   seeds is the first or the last.
 //!
 //! A *seed* is a few consecutive symbols. Only the context decides a cut, so equal text is cut equally. Of any
-//! `last_seed` windows in a row, one is a cut. A suffix therefore reaches the end of the next cut's context within
-//! `last_seed + window` symbols, which is the rule's *reach*.
+//! `last_seed` positions in a row, one is a cut. A suffix therefore reaches the end of the next cut's context within
+//! `last_seed + syncmer_len` symbols, which is the rule's *reach*.
 
 use super::words::{Digits, TERMINATOR, USUAL, Words};
 
@@ -19,7 +19,7 @@ use super::words::{Digits, TERMINATOR, USUAL, Words};
 pub(super) struct Spacing {
     /// It is for text that has at least so many copies.
     pub copies: f64,
-    /// The share of all places that should be sites, and the symbols of a site.
+    /// The share of all positions that should be sites, and the symbols of a site.
     site_share: f64,
     site_len: usize,
     /// A suffix may take so many passes, and a phrase may have so many levels.
@@ -34,7 +34,7 @@ pub(super) const SPACINGS: [Spacing; 3] = [
     Spacing { copies: 2.0, site_share: 1.0 / 16.0, site_len: 2, passes: 2, most_levels: 56, first_phrases: 12 },
     Spacing { copies: 10.0, site_share: 1.0 / 32.0, site_len: 3, passes: 3, most_levels: 84, first_phrases: 8 },
 ];
-/// A seed has at least so many bits, so that few seeds in a window are equal.
+/// A seed has at least so many bits, and its hash just so many. Few seeds in a syncmer are then equal.
 const SEED_BITS: u32 = 8;
 /// A pass is not worth taking for one in so many symbols of a word.
 const LEAST_PASS: usize = 6;
@@ -45,8 +45,8 @@ pub(super) struct Rule {
     pub sites: (usize, usize),
     pub first_phrases: usize,
     pub site_len: usize,
-    pub window: usize,
-    /// The offset in a window of the last seed that is compared. The first is at 0.
+    pub syncmer_len: usize,
+    /// The offset in a syncmer of the last seed that is compared. The first is at 0.
     pub last_seed: usize,
     /// Symbols a seed.
     pub seed_len: usize,
@@ -54,7 +54,7 @@ pub(super) struct Rule {
 
 impl Rule {
     /// The most levels that any rule leads to.
-    pub const MOST_LEVELS: usize = 112;
+    pub const MOST_LEVELS: usize = SPACINGS[SPACINGS.len() - 1].most_levels;
 
     /// Whether two passes reach so far that a sparse rule has much fewer cuts than the densest.
     pub fn may_be_sparse(words: &Words) -> bool {
@@ -62,11 +62,7 @@ impl Rule {
     }
 
     /// `frequencies` are those of the codes from 1.
-    pub fn choose(words: &Words, frequencies: &[u64], mut spacing: Spacing) -> Rule {
-        if spacing.passes == 3 {
-            spacing.site_share = 1.0 / knob("SHARE", 32) as f64;
-            spacing.first_phrases = knob("PHRASES", 8);
-        } //K
+    pub fn choose(words: &Words, frequencies: &[u64], spacing: Spacing) -> Rule {
         let Digits { bits, ref usual, .. } = words.digits;
         // `below[d]` counts the symbols in the text whose digits are less than d.
         let mut below = vec![0.0];
@@ -84,12 +80,12 @@ impl Rule {
 
         let reach = (spacing.passes * words.step).min(spacing.most_levels);
         let reach = if reach % words.step <= words.step / LEAST_PASS { reach - reach % words.step } else { reach };
-        let last_seed = reach * knob("SEED", 24) / 64;
+        let last_seed = reach * 3 / 8;
         Rule {
             sites: sites.unwrap_or((0, 0)),
             first_phrases: spacing.first_phrases,
             site_len: spacing.site_len,
-            window: reach - last_seed,
+            syncmer_len: reach - last_seed,
             last_seed,
             seed_len: SEED_BITS.div_ceil(bits) as usize,
         }
@@ -97,16 +93,16 @@ impl Rule {
 
     /// The most symbols from the start of a suffix to the end of its cut's context.
     pub fn reach(&self) -> usize {
-        self.last_seed + self.window
+        self.last_seed + self.syncmer_len
     }
 
     #[inline(always)]
-    pub fn is_first(&self, digit: usize) -> bool {
+    fn is_first(&self, digit: usize) -> bool {
         (self.sites.0 <= digit) & (digit < self.sites.1)
     }
 
     #[inline(always)]
-    pub fn is_later(&self, digit: usize) -> bool {
+    fn is_later(&self, digit: usize) -> bool {
         digit < self.sites.0
     }
 }
@@ -120,12 +116,8 @@ pub(super) fn context(rule: Option<&Rule>, words: &Words, word: u64) -> (usize, 
             let is_site = rule.is_first(words.digit(word, 0))
                 & rule.is_later(words.digit(word, 1))
                 & rule.is_later(words.digit(word, rule.site_len - 1));
-            (if is_site { rule.site_len } else { rule.window }, USUAL)
+            (if is_site { rule.site_len } else { rule.syncmer_len }, USUAL)
         }
         ((_, kind), _) => (usize::from(kind != TERMINATOR), kind),
     }
-}
-
-pub(super) fn knob(name: &str, usual: usize) -> usize {
-    std::env::var(name).map_or(usual, |v| v.parse().unwrap())
 }

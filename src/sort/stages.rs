@@ -139,7 +139,12 @@ impl<'a> Sorter<'a> {
                     let copies = cuts::copies(db, collection, &dense, job)?;
                     state.sparseness = SPACINGS[1..=most].partition_point(|spacing| spacing.copies <= copies) as u32;
                 }
-                state.sparseness = crate::sort::rule::knob("SPARSE", state.sparseness as usize) as u32; //K
+                #[cfg(test)]
+                if let Some(forced) =
+                    job.resources.tweaks.sparseness.filter(|_| super::rule::Rule::may_be_sparse(&dense.words))
+                {
+                    state.sparseness = forced;
+                }
                 state
             }
         };

@@ -100,6 +100,7 @@ fn cramped(rng: &mut fastrand::Rng, rows: usize) -> crate::Resources {
     let mut resources = crate::Resources::default().threads(rng.usize(1..=3));
     resources.tweaks.block_len = Some([3, 8, 24, 64, 8192][rng.usize(usize::from(rows > 1500) * 2..5)]);
     resources.tweaks.spare = [Some(0), Some((48 << 20) + 8 * rows), None][rng.usize(..3)];
+    resources.tweaks.sparseness = rng.u32(..4).checked_sub(1);
     resources
 }
 
@@ -125,6 +126,30 @@ fn long_strings_with_runs_and_repeats_give_the_arrays_of_the_definitions() {
         }
         let options = BuildOptions { step: None, ..random_options(&mut rng) };
         let (folder, resources) = (testing::folder(), cramped(&mut rng, strings.concat().len()));
+        testing::build(&folder.path().join("idx"), &strings, &options, &resources).unwrap();
+        testing::assert_holds(&folder.path().join("idx"), &strings);
+    }
+}
+
+/// Most cuts of such reads have the phrase of the cut before them, and so travel in bundles, with their places and samples.
+#[test]
+fn deep_reads_of_any_alphabet_give_the_arrays_of_the_definitions() {
+    let bytes: Vec<u8> = (b'0'..b'z').collect();
+    for seed in 0..std::env::var("BWTDB_SEEDS").map_or(24, |seeds| seeds.parse().unwrap()) {
+        println!("seed {seed}");
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let alphabet = [&b"ACGT"[..], b"ACGTN", b"ACDEFGHIKLMNPQRSTVWY", &bytes][seed as usize % 4];
+        let (len, count) = [(90, 150), (1100, 22)][rng.usize(..2)];
+        let genome: Vec<u8> = (0..len + len / 4).map(|_| alphabet[rng.usize(..alphabet.len())]).collect();
+        let read = |_| {
+            let mut read = genome[rng.usize(..len / 4)..][..len].to_vec();
+            read[rng.usize(..len)] = alphabet[0];
+            read
+        };
+        let strings: Vec<_> = (0..count).map(read).collect();
+        let options = BuildOptions { step: None, ..random_options(&mut rng) };
+        let (folder, mut resources) = (testing::folder(), cramped(&mut rng, 0));
+        resources.tweaks.block_len = Some([40, 200, 1100][rng.usize(..3)]);
         testing::build(&folder.path().join("idx"), &strings, &options, &resources).unwrap();
         testing::assert_holds(&folder.path().join("idx"), &strings);
     }
@@ -188,7 +213,7 @@ fn a_tandem_repeat_of_any_length_takes_few_rounds_of_doubling() {
 }
 
 #[test]
-fn only_repetitive_long_strings_get_sparse_cuts_and_a_second_pass() {
+fn the_more_copies_long_strings_have_the_sparser_are_their_cuts_and_the_more_their_passes() {
     let mut rng = fastrand::Rng::with_seed(3);
     let genome: Vec<u8> = (0..600_000).map(|_| b"ACGT"[rng.usize(..4)]).collect();
     let mut read = |within: usize| {
@@ -197,7 +222,8 @@ fn only_repetitive_long_strings_get_sparse_cuts_and_a_second_pass() {
         read
     };
     let deep: Vec<_> = (0..200).map(|_| read(10_000)).collect();
-    for (strings, expected) in [(genome.chunks(3000).map(Vec::from).collect(), 1), (deep, 2)] {
+    let fourfold: Vec<_> = (0..800).map(|_| read(597_000)).collect();
+    for (strings, expected) in [(genome.chunks(3000).map(Vec::from).collect(), 1), (fourfold, 2), (deep, 3)] {
         assert_eq!(phases(&strings, &BuildOptions::default()).0, Route::Paper { step: 28, passes: expected });
     }
 }

@@ -89,8 +89,8 @@ impl Words {
                     let digit = next_digit(code).unwrap_or(0) as u64;
                     (digit << (u64::BITS - width * (len as u32 + 1)), len * in_zeros + kind)
                 } else {
-                    let place = (step - 1 - len) * (kinds - in_zeros) + kind - in_zeros;
-                    (u64::MAX >> (width * len as u32) & digit_mask, full + levels + place)
+                    let nth = (step - 1 - len) * (kinds - in_zeros) + kind - in_zeros;
+                    (u64::MAX >> (width * len as u32) & digit_mask, full + levels + nth)
                 };
                 tails[tail] = (len as u16, kind as u16 + 1);
                 endings.push(padding | tail as u64);

@@ -134,7 +134,12 @@ impl<'a> Buckets<'a> {
     }
 
     /// Empties a bucket, once all senders have finished. Its parcels come in reverse: the last lane's last one first.
-    pub fn receive(&self, bucket: usize, job: &Job, mut each: impl FnMut(Parcel) -> Result<()>) -> Result<()> {
+    pub fn receive(&self, bucket: usize, job: &Job, each: impl FnMut(Parcel) -> Result<()>) -> Result<()> {
+        self.read(bucket, job, each).and_then(|()| self.release(bucket))
+    }
+
+    /// [`Buckets::receive`] without [`Buckets::release`], for a caller on whom other threads wait.
+    pub fn read(&self, bucket: usize, job: &Job, mut each: impl FnMut(Parcel) -> Result<()>) -> Result<()> {
         let take = |(&lane, sent): (&usize, &mut Vec<Vec<Parcels>>)| (lane, std::mem::take(&mut sent[bucket]));
         let sent: Vec<_> = lock(&self.sent).iter_mut().map(take).collect();
         let (mut bytes, group) = (Vec::new(), bucket / self.group_len);
@@ -166,6 +171,12 @@ impl<'a> Buckets<'a> {
                 }
             }
         }
+        Ok(())
+    }
+
+    /// Deletes a group's files once its last bucket has been read. That can take a tenth of a second.
+    pub fn release(&self, bucket: usize) -> Result<()> {
+        let group = bucket / self.group_len;
         let Group { unread, is_stored, .. } = &self.groups[group];
         if unread.fetch_sub(1, Relaxed) == 1 && is_stored.swap(false, Relaxed) {
             self.db.discard(Family::Spill, Key::prefix([self.prefix, group]))?;

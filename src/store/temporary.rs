@@ -2,14 +2,14 @@
 
 use tempfile::TempDir;
 
-use super::{Db, Draft, Existing};
+use super::Db;
 use crate::error::{IoContext, Result};
 use crate::runtime::Job;
 
 /// It lies in the system's temporary folder, and is deleted when it is dropped.
 pub(crate) struct Temporary {
     // Declared first, so that it is closed before its folder is removed.
-    draft: Draft,
+    db: Db,
     _folder: TempDir,
 }
 
@@ -18,10 +18,10 @@ impl Temporary {
     pub fn new(prefix: &str, job: &Job) -> Result<Temporary> {
         let folder = tempfile::Builder::new().prefix(prefix).tempdir();
         let folder = folder.cannot("make a folder in", &std::env::temp_dir())?;
-        Ok(Temporary { draft: Draft::begin(folder.path(), Existing::Replace, job)?, _folder: folder })
+        Ok(Temporary { db: Db::open_for_writing(folder.path(), job)?, _folder: folder })
     }
 
     pub fn db(&self) -> &Db {
-        self.draft.db()
+        &self.db
     }
 }

@@ -21,6 +21,9 @@ use crate::runtime::{Job, Resources};
 /// The least length of a match where the user gives none, as in ropebwt3 and BWA.
 pub(crate) const USUAL_MIN_LENGTH: usize = 19;
 
+/// A chain, with the matches of a short read.
+const CHAIN_BYTES: usize = size_of::<Chain>() + 4 * size_of::<Maximal>();
+
 /// A super-maximal exact match, from [`Index::mems`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
@@ -90,7 +93,7 @@ pub(crate) fn mems(
     // With both strands in the store, a query's reverse complement only serves the chain of the query itself.
     let (step, strands) = (1 + usize::from(reads.symmetric), Strands::new(reads, job));
     let chained: Vec<Strand> = strands.tables.iter().step_by(step).map(|&(strand, _)| strand).collect();
-    index.in_shares(queries, job, |queries| {
+    index.in_shares(queries, (2, CHAIN_BYTES), job, |queries| {
         let (codes, spans) = strands.encode(queries.iter().map(AsRef::as_ref));
         let chain = |spans: &[Range<usize>]| {
             Chain::new(&codes, spans[0].clone(), spans.get(1).map(|opposite| opposite.end), min_length)

@@ -103,7 +103,7 @@ impl Assembly {
     }
 
     /// Puts the contigs that are worth their bits end to end.
-    pub fn finish(mut self, job: &Job) -> Result<Mapper> {
+    pub fn finish(mut self, job: &Job) -> Result<(Reference, Mapper)> {
         self.contigs.retain(|contig| contig.saving > 2 * contig.cells.len() as i64);
         self.table.clear();
         let mut length = 0;
@@ -116,7 +116,7 @@ impl Assembly {
         }
         let bases =
             self.contigs.into_iter().flat_map(|contig| contig.cells).map(|cell| BASES[usize::from(cell % VOTE)]);
-        Ok(Mapper { reference: Reference::of(bases, length)?, table: self.table })
+        Ok((Reference::of(bases, length)?, Mapper { table: self.table }))
     }
 
     fn place_read(&mut self) {

@@ -22,9 +22,9 @@ const LEAST_SCORE: i32 = 48;
 /// Some symbols of a read, and where the reference has them.
 pub(super) type Match = (Range<usize>, Cursor);
 
-pub(crate) struct Mapper {
-    pub reference: Reference,
-    pub(super) table: SeedTable,
+pub(super) struct Mapper {
+    /// The seeds of the reference.
+    pub table: SeedTable,
 }
 
 /// The places that were tried for a window, and end to end what the reference has at each.
@@ -38,18 +38,19 @@ impl Mapper {
     /// Replaces `found` with the matches of a read, in order. `quality` may be empty.
     pub(super) fn find(
         &self,
-        sequence: &[u8],
-        quality: &[u8],
+        reference: &Reference,
+        (sequence, quality): (&[u8], &[u8]),
         tried: &mut Tried,
         found: &mut Vec<Match>,
     ) -> Result<()> {
         found.clear();
-        if self.reference.len == 0 {
+        if reference.len == 0 {
             return Ok(());
         }
         for (window, start) in sequence.chunks(WINDOW).zip((0..).step_by(WINDOW)) {
             let before = found.len();
             match self.try_places(
+                reference,
                 window,
                 found.last().map(|(part, at)| at.ahead((start - part.start) as i64)),
                 tried,
@@ -70,7 +71,13 @@ impl Mapper {
     }
 
     /// Reads the reference at a `guess` and wherever the window's seeds are. Returns a place that has all of it.
-    fn try_places(&self, window: &[u8], guess: Option<Cursor>, tried: &mut Tried) -> Result<Option<Cursor>> {
+    fn try_places(
+        &self,
+        reference: &Reference,
+        window: &[u8],
+        guess: Option<Cursor>,
+        tried: &mut Tried,
+    ) -> Result<Option<Cursor>> {
         tried.places.clear();
         tried.symbols.clear();
         let seeded = self.table.seeds(window.iter().map(|&symbol| code(symbol))).flat_map(|seed| {
@@ -82,7 +89,7 @@ impl Mapper {
         for place in guess.into_iter().chain(seeded) {
             if !tried.places.contains(&place) {
                 tried.places.push(place);
-                self.reference.read(place, window.len(), &mut tried.symbols)?;
+                reference.read(place, window.len(), &mut tried.symbols)?;
                 if tried.symbols.ends_with(window) && !window.contains(&0) {
                     return Ok(Some(place));
                 } else if tried.places.len() == MOST_PLACES {

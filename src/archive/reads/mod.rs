@@ -2,24 +2,30 @@
 //!
 //! A BWT pays for a read's place at every base, as each run has a length. This form pays for it once: the reads are put
 //! together by an [`assembly`] into a [`reference`], the [`mapper`] finds each read there, and the [`coder`] writes where
-//! it lies and how it differs.
+//! it lies and how it differs. If the genome outgrows the memory, the first two steps are [`spread`] over its stretches.
 
 mod assembly;
+mod clusters;
 mod coder;
 mod mapper;
 mod reference;
+mod scratch;
 mod seeds;
+mod spread;
 #[cfg(test)]
 mod tests;
 
+use std::cell::OnceCell;
 use std::io::{Read, Write};
 use std::ops::Range;
 use std::path::Path;
 
 use self::assembly::Assembly;
 use self::coder::Reads;
-pub(crate) use self::mapper::Mapper;
+use self::mapper::{Mapper, Match};
 pub(crate) use self::reference::Reference;
+use self::scratch::Scratch;
+use self::spread::Spread;
 use super::lines::{put_text, take_text};
 use super::matches::complement;
 use super::model::{Decoder, Encoder};
@@ -30,7 +36,7 @@ use crate::error::{Error, Result};
 use crate::integrity::audit::StringFigures;
 use crate::runtime::Job;
 use crate::store::proto::Collection;
-use crate::store::{Field, Record, Records, Snapshot};
+use crate::store::{Field, Record, Records, Snapshot, StringReader, Temporary};
 
 /// No string of an archive in this form is longer.
 pub(crate) const LONGEST: u64 = 1 << 19;
@@ -59,8 +65,41 @@ fn garbled() -> Error {
     Error::Damaged("a block of reads is garbled".into())
 }
 
-/// Assembles as much of a store's reads as the memory holds.
-pub(crate) fn assemble(store: &Snapshot, job: &Job) -> Result<Mapper> {
+/// The reference of a store's reads, and what tells where each lies in it.
+pub(crate) struct Assembled<'a> {
+    pub reference: Reference,
+    finder: Finder<'a>,
+}
+
+enum Finder<'a> {
+    /// A read is mapped as it is coded.
+    Mapper(Mapper),
+    Spread(Box<Spread<'a>>),
+}
+
+/// Some records, and the matches of each if those are known already.
+#[derive(Default)]
+struct Block {
+    records: Records,
+    matches: Vec<Vec<Match>>,
+}
+
+impl Assembled<'_> {
+    /// Notes the matches of the string that has just been added to a block, if they are known.
+    fn note(&mut self, string: u64, reader: &mut StringReader, block: &mut Block) -> Result<()> {
+        if let Finder::Spread(spread) = &mut self.finder {
+            block.matches.push(spread.matches(reader.span(string)?)?);
+        }
+        Ok(())
+    }
+}
+
+/// Assembles a store's reads: in memory, or else through a database that is put into `temporary`.
+pub(crate) fn assemble<'a>(
+    store: &Snapshot,
+    temporary: &'a OnceCell<Temporary>,
+    job: &'a Job,
+) -> Result<Assembled<'a>> {
     let (all, strands) = (&store.collection, 1 + u64::from(store.options.both_strands));
     // The other threads are idle, and their mebibyte each is counted in, lest the archive depend on their number.
     let room = (job.spare + (job.threads << 20)).saturating_sub(READER_BYTES);
@@ -68,7 +107,11 @@ pub(crate) fn assemble(store: &Snapshot, job: &Job) -> Result<Mapper> {
     let (mut reader, mut sequence, mut quality) = (store.strings(), Vec::new(), Vec::new());
     for string in (0..all.strings).step_by(strands as usize) {
         if assembly.is_full() {
-            break;
+            drop(assembly);
+            let new = Temporary::new("bwtdb-pack-", job)?;
+            let (reference, spread) =
+                spread::assemble(store, Scratch::new(temporary.get_or_init(|| new).db(), room, job))?;
+            return Ok(Assembled { reference, finder: Finder::Spread(Box::new(spread)) });
         }
         sequence.clear();
         quality.clear();
@@ -79,33 +122,39 @@ pub(crate) fn assemble(store: &Snapshot, job: &Job) -> Result<Mapper> {
         assembly.push(&sequence, &quality);
         job.advance(strands)?;
     }
-    assembly.finish(job)
+    let (reference, mapper) = assembly.finish(job)?;
+    Ok(Assembled { reference, finder: Finder::Mapper(mapper) })
 }
 
 /// The bytes that a store's strings would take in this form, from a block of some evenly spaced stretches.
-pub(crate) fn estimate(store: &Snapshot, mapper: &Mapper, job: &Job) -> Result<u64> {
-    let stretch_bytes = BLOCK_UNITS * job.block_len / STRETCHES as usize;
-    let (all, mut reader, mut sample) = (&store.collection, store.strings(), Records::default());
-    for stretch in 0..STRETCHES {
-        let mut strings = all.strings * stretch / STRETCHES..all.strings * (stretch + 1) / STRETCHES;
-        while let Some(string) = strings.next().filter(|_| sample.bytes() <= stretch_bytes * (stretch as usize + 1)) {
-            reader.sequence(string, &mut sample.text)?;
-            sample.end();
+pub(crate) fn estimate(store: &Snapshot, assembled: &mut Assembled, job: &Job) -> Result<u64> {
+    // Matches that come in the order of the text are known only for its start.
+    let stretches = if matches!(assembled.finder, Finder::Spread(_)) { 1 } else { STRETCHES };
+    let stretch_bytes = BLOCK_UNITS * job.block_len / stretches as usize;
+    let (all, mut reader, mut sample) = (&store.collection, store.strings(), Block::default());
+    for stretch in 0..stretches {
+        let mut strings = all.strings * stretch / stretches..all.strings * (stretch + 1) / stretches;
+        while let Some(string) =
+            strings.next().filter(|_| sample.records.bytes() <= stretch_bytes * (stretch as usize + 1))
+        {
+            reader.sequence(string, &mut sample.records.text)?;
+            sample.records.end();
+            assembled.note(string, &mut reader, &mut sample)?;
         }
     }
-    let (bytes, symbols) = (encode(mapper, &sample, false)?.len() as f64, (sample.text.len() + sample.len()) as f64);
-    Ok(mapper.reference.packed.len() + (bytes / symbols * store.table.rows as f64) as u64)
+    let (bytes, symbols) = (encode(assembled, &sample, false)?.len(), sample.records.text.len() + sample.records.len());
+    Ok(assembled.reference.packed.len() + (bytes as f64 / symbols as f64 * store.table.rows as f64) as u64)
 }
 
 /// Writes the reference and the blocks, and returns the figures of the records that went into them.
 pub(crate) fn write(
     store: &Snapshot,
-    mapper: &Mapper,
+    mut assembled: Assembled,
     sections: &mut SectionWriter<impl Write>,
     job: &Job,
 ) -> Result<StringFigures> {
     let (all, mut first) = (&store.collection, 0);
-    mapper.reference.packed.chunks(REFERENCE_SECTION_UNITS * job.block_len, |bytes| {
+    assembled.reference.packed.chunks(REFERENCE_SECTION_UNITS * job.block_len, |bytes| {
         sections
             .put(&Section::new(Kind::Reference, first, bytes.len(), bytes.into()))
             .map(|()| first += bytes.len() as u64)
@@ -115,16 +164,20 @@ pub(crate) fn write(
     while string < all.strings {
         let mut window = Vec::new();
         while string < all.strings && window.len() < job.threads {
-            let (first, mut block) = (string, Records::default());
-            while string < all.strings && block.bytes() < block_bytes {
-                reader.record(string, &mut block)?;
+            let (first, mut block) = (string, Block::default());
+            while string < all.strings && block.records.bytes() < block_bytes {
+                reader.record(string, &mut block.records)?;
+                assembled.note(string, &mut reader, &mut block)?;
                 string += 1;
             }
-            block.iter().for_each(|record| figures.push(record, true));
+            if let Finder::Spread(spread) = &mut assembled.finder {
+                spread.forget(reader.span(string - 1)?.end);
+            }
+            block.records.iter().for_each(|record| figures.push(record, true));
             window.push((first, block));
         }
-        let section = |(first, block): (u64, Records)| {
-            Ok(Section::new(Kind::Reads, first, block.len(), encode(mapper, &block, all.qualities)?))
+        let section = |(first, block): (u64, Block)| {
+            Ok(Section::new(Kind::Reads, first, block.records.len(), encode(&assembled, &block, all.qualities)?))
         };
         for section in job.each(window, section)? {
             sections.put(&section)?;
@@ -192,13 +245,17 @@ pub(super) fn read(
 }
 
 /// The payload of a block.
-fn encode(mapper: &Mapper, records: &Records, has_qualities: bool) -> Result<Vec<u8>> {
+fn encode(
+    Assembled { reference, finder }: &Assembled,
+    Block { records, matches }: &Block,
+    has_qualities: bool,
+) -> Result<Vec<u8>> {
     let not_ascii = || Error::Damaged("some qualities are not ASCII".into());
     let tree = has_qualities.then(|| Tree::of(&records.qualities).ok_or_else(not_ascii)).transpose()?;
     let tree_bytes = tree.as_ref().map(Tree::to_bytes).unwrap_or_default();
-    let mut reads = Reads::new(Encoder::new(), &mapper.reference, tree);
-    let (mut names, mut last, mut tried, mut matches) = (Vec::new(), None, Default::default(), Vec::new());
-    for record in records.iter() {
+    let mut reads = Reads::new(Encoder::new(), reference, tree);
+    let (mut names, mut last, mut tried, mut found) = (Vec::new(), None, Default::default(), Vec::new());
+    for (number, record) in records.iter().enumerate() {
         let is_mirror = last.replace(record).is_some_and(|last: Record| {
             last.name == record.name
                 && last.sequence.iter().rev().map(|&symbol| complement(symbol)).eq(record.sequence.iter().copied())
@@ -206,8 +263,10 @@ fn encode(mapper: &Mapper, records: &Records, has_qualities: bool) -> Result<Vec
         });
         if !reads.mirror(is_mirror) {
             names.extend(record.name.iter().chain(b"\n"));
-            mapper.find(record.sequence, record.quality, &mut tried, &mut matches)?;
-            reads.record(record, &matches)?;
+            if let Finder::Mapper(mapper) = finder {
+                mapper.find(reference, (record.sequence, record.quality), &mut tried, &mut found)?;
+            }
+            reads.record(record, matches.get(number).unwrap_or(&found))?;
         }
         // The encoder has built the record as a decoder will.
         if (&reads.sequence[..], &reads.quality[..]) != (record.sequence, record.quality) {

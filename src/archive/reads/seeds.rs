@@ -15,7 +15,7 @@ type Bucket = [u64; 8];
 pub(super) struct Seed {
     /// Where it begins in its sequence.
     pub offset: usize,
-    hash: u64,
+    pub hash: u64,
     /// Whether its reverse complement is the lesser.
     is_reversed: bool,
 }
@@ -26,37 +26,41 @@ pub(super) fn code(symbol: u8) -> u8 {
     symbol >> 1 & 3
 }
 
+/// About one in `step` of the substrings of a sequence, of whose items the low two bits are codes.
+#[inline(always)]
+pub(super) fn seeds(step: u64, codes: impl Iterator<Item = u8>) -> impl Iterator<Item = Seed> {
+    let (limit, mut forward, mut reverse) = (u64::MAX / step, 0u64, 0u64);
+    codes.enumerate().filter_map(move |(at, code)| {
+        let code = u64::from(code & 3);
+        forward = (forward << 2 | code) & ((1 << (2 * SEED)) - 1);
+        reverse = reverse >> 2 | (code ^ 2) << (2 * SEED - 2);
+        let hash = forward.min(reverse).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        (hash <= limit && at + 1 >= SEED).then(|| Seed {
+            offset: at + 1 - SEED,
+            hash: (hash ^ hash >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9),
+            is_reversed: reverse < forward,
+        })
+    })
+}
+
 pub(super) struct SeedTable {
     buckets: HugePages<Bucket>,
-    /// The substrings with a lesser hash are seeds.
-    limit: u64,
+    step: u64,
 }
 
 impl SeedTable {
     /// A table of about `bytes`, for one substring in `step`.
     pub fn new(bytes: usize, step: u64) -> Result<SeedTable> {
-        Ok(SeedTable { buckets: HugePages::new((bytes / size_of::<Bucket>()).max(1))?, limit: u64::MAX / step })
+        Ok(SeedTable { buckets: HugePages::new((bytes / size_of::<Bucket>()).max(1))?, step })
     }
 
     pub fn clear(&mut self) {
         self.buckets.fill(Bucket::default());
     }
 
-    /// The seeds of a sequence, of whose items the low two bits are codes.
     #[inline(always)]
     pub fn seeds<I: Iterator<Item = u8>>(&self, codes: I) -> impl Iterator<Item = Seed> + use<I> {
-        let (limit, mut forward, mut reverse) = (self.limit, 0u64, 0u64);
-        codes.enumerate().filter_map(move |(at, code)| {
-            let code = u64::from(code & 3);
-            forward = (forward << 2 | code) & ((1 << (2 * SEED)) - 1);
-            reverse = reverse >> 2 | (code ^ 2) << (2 * SEED - 2);
-            let hash = forward.min(reverse).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-            (hash <= limit && at + 1 >= SEED).then(|| Seed {
-                offset: at + 1 - SEED,
-                hash: (hash ^ hash >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9),
-                is_reversed: reverse < forward,
-            })
-        })
+        seeds(self.step, codes)
     }
 
     /// The places that a seed may have, each with whether the sequence there is its reverse complement.

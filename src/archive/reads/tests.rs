@@ -4,10 +4,11 @@ use super::*;
 use crate::archive::tests::deep_reads;
 use crate::testing::naive;
 
-fn mapper_of(records: &Records) -> Mapper {
+fn assembled(records: &Records) -> Assembled<'static> {
     let mut assembly = Assembly::new(records.len() as u64, records.text.len() as u64, 1 << 22).unwrap();
     records.iter().for_each(|record| assembly.push(record.sequence, record.quality));
-    Job::run(&Default::default(), |job| assembly.finish(job)).unwrap()
+    let (reference, mapper) = Job::run(&Default::default(), |job| assembly.finish(job)).unwrap();
+    Assembled { reference, finder: Finder::Mapper(mapper) }
 }
 
 fn named(strings: &[Vec<u8>], has_qualities: bool, rng: &mut Rng) -> Records {
@@ -38,15 +39,15 @@ fn blocks_decode_to_the_records_whatever_those_are() {
         strings.extend([b"AT".repeat(700), b"A".repeat(90), vec![0; 60], strings[..20].concat()]);
         rng.shuffle(&mut strings);
         let records = named(&strings, has_qualities, &mut rng);
-        let mapper = mapper_of(&records);
-        let section = Section::new(Kind::Reads, 0, records.len(), encode(&mapper, &records, has_qualities).unwrap());
-        assert!(decode(&section, records.len(), &mapper.reference, has_qualities).unwrap() == records);
-        assert!(decode(&section, 9, &mapper.reference, has_qualities).unwrap().iter().eq(records.iter().take(9)));
+        let (assembled, block) = (assembled(&records), Block { records: records.clone(), matches: Vec::new() });
+        let section = Section::new(Kind::Reads, 0, records.len(), encode(&assembled, &block, has_qualities).unwrap());
+        assert!(decode(&section, records.len(), &assembled.reference, has_qualities).unwrap() == records);
+        assert!(decode(&section, 9, &assembled.reference, has_qualities).unwrap().iter().eq(records.iter().take(9)));
 
         for _ in 0..8 {
             let mut damaged = section.clone();
             damaged.payload[rng.usize(..section.payload.len())] ^= 1 << rng.u8(..8);
-            let decoded = decode(&damaged, records.len(), &mapper.reference, has_qualities);
+            let decoded = decode(&damaged, records.len(), &assembled.reference, has_qualities);
             assert!(
                 decoded.map_or_else(|error| matches!(error, Error::Damaged(_)), |found| found.len() == records.len())
             );
@@ -65,7 +66,7 @@ fn reads_with_errors_assemble_to_their_genome() {
         if rng.bool() { other_strand(&read) } else { read }
     };
     let strings: Vec<Vec<u8>> = (0..900).map(read).collect();
-    let (reference, mut found) = (mapper_of(&named(&strings, false, &mut rng)).reference, Vec::new());
+    let (reference, mut found) = (assembled(&named(&strings, false, &mut rng)).reference, Vec::new());
     reference.read(Default::default(), reference.len as usize, &mut found).unwrap();
     let has_middle = |text: &[u8]| memchr::memmem::find(text, &genome[100..2900]).is_some();
     assert!(found.len() < 3300 && (has_middle(&found) || has_middle(&other_strand(&found))), "{}", found.len());

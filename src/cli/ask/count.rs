@@ -41,7 +41,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     search::with_index(&store, resources, SEARCH_EIGHTHS, |index, job| {
         let options = SearchOptions { strings, ..matching.options() };
         let (matcher, mut out, mut line) = (Matcher::new(index, &options, job)?, text::stdout(), Line::default());
-        patterns.each_batch(job, |patterns| {
+        patterns.each_batch(index, job, |patterns| {
             let (counts, columns) = if by_input {
                 let counts = matcher.for_each(patterns, Matcher::count_by_input)?;
                 (counts.concat(), counts.first().map_or(1, Vec::len))

@@ -38,7 +38,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         extract::print(index, job, std::iter::empty(), format)?;
         let options = matching.options();
         let (matcher, found) = (Matcher::new(index, &options, job)?, ReadSet::new(index, mates, job)?);
-        patterns.each_batch(job, |patterns| found.add_matches(&matcher, patterns))?;
+        patterns.each_batch(index, job, |patterns| found.add_matches(&matcher, patterns))?;
         extract::print(index, job, found.strings(job)?, format)
     })
 }

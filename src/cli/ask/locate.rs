@@ -49,7 +49,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
             }
             line.write(&mut out)
         };
-        patterns.each_batch(job, |patterns| {
+        patterns.each_batch(index, job, |patterns| {
             if matching.is_given() {
                 return matcher.find_all(patterns, &mut |number, found| {
                     let place = Place { string: found.string, offset: found.offset };

@@ -43,7 +43,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         queries.iter().try_for_each(|file| crate::input::check(file))?;
         let (mut out, mut line, mut first) = (text::stdout(), Line::default(), 0);
         let (mut reader, mut name) = (index.store.strings(), Vec::new());
-        let mut batches = Batches::new(|queries: &[Pattern]| {
+        let mut batches = Batches::new(index, |queries: &[Pattern]| {
             let found = mems(index, queries, min_length.get(), job)?;
             locate(index, queries, &found, positions.unwrap_or(0), job, &mut |query, mem, places| {
                 line.name(&queries[query].name, first + query as u64)

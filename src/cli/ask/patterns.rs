@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::search::Line;
 use crate::input::{self, Room, Rules};
 use crate::runtime::{Event, Job};
-use crate::{InputFormat, Result, SearchOptions};
+use crate::{Index, InputFormat, Result, SearchOptions};
 
 /// Patterns are gathered until they take about so many bytes, and then shared among the threads.
 const BATCH_BYTES: usize = 1 << 20;
@@ -72,9 +72,9 @@ impl AsRef<[u8]> for Pattern {
 
 impl Patterns {
     /// Calls `each` with batches of the arguments and then of the files' patterns, but for the files' empty ones.
-    pub fn each_batch(&self, job: &Job, each: impl FnMut(&[Pattern]) -> Result<()>) -> Result<()> {
+    pub fn each_batch(&self, index: &Index, job: &Job, each: impl FnMut(&[Pattern]) -> Result<()>) -> Result<()> {
         self.file.iter().try_for_each(|file| input::check(file))?;
-        let mut batches = Batches::new(each);
+        let mut batches = Batches::new(index, each);
         self.patterns.iter().try_for_each(|pattern| batches.push(b"", pattern.as_encoded_bytes()))?;
         for file in &self.file {
             read(file, self.input_format, job, &mut |name, pattern| {
@@ -104,7 +104,8 @@ pub(super) fn read(file: &Path, format: Option<InputFormat>, job: &Job, each: Ea
 }
 
 /// Gathers patterns, and hands them to `each` a batch at a time.
-pub(super) struct Batches<F> {
+pub(super) struct Batches<'a, F> {
+    index: &'a Index,
     each: F,
     /// The first `len` are the batch. The others only keep their memory for the next patterns.
     patterns: Vec<Pattern>,
@@ -112,9 +113,9 @@ pub(super) struct Batches<F> {
     bytes: usize,
 }
 
-impl<F: FnMut(&[Pattern]) -> Result<()>> Batches<F> {
-    pub fn new(each: F) -> Self {
-        Batches { each, patterns: Vec::new(), len: 0, bytes: 0 }
+impl<'a, F: FnMut(&[Pattern]) -> Result<()>> Batches<'a, F> {
+    pub fn new(index: &'a Index, each: F) -> Self {
+        Batches { index, each, patterns: Vec::new(), len: 0, bytes: 0 }
     }
 
     pub fn push(&mut self, name: &[u8], symbols: &[u8]) -> Result<()> {
@@ -128,7 +129,7 @@ impl<F: FnMut(&[Pattern]) -> Result<()>> Batches<F> {
         }
         self.len += 1;
         self.bytes += name.len() + symbols.len() + 2 * size_of::<Pattern>();
-        if self.bytes >= BATCH_BYTES { self.flush() } else { Ok(()) }
+        if self.bytes >= BATCH_BYTES.max(self.index.lent_bytes() / 2) { self.flush() } else { Ok(()) }
     }
 
     pub fn flush(&mut self) -> Result<()> {

@@ -23,11 +23,11 @@ const WORD_BYTES: usize = size_of::<u64>();
 
 /// In [`Bucket::common`], the mark of a key that equals the one before.
 pub(super) const EQUAL: u16 = u16::MAX;
-/// A *code* is the integer by which a record is sorted, with the record's index in its lowest bits. In a tie, a code
-/// begins with the bit at which the key first differs from the pivot: counted up from 0 for the lesser keys, and down
+/// A *tag* is the integer by which a record is sorted, with the record's index in its lowest bits. In a tie, a tag
+/// begins with its *fork*, the bit at which the key first differs from the pivot: counted up from 0 for the lesser keys, and down
 /// from twice this for the greater ones. The pivot's equals have this itself, which no key's bits reach.
 const PIVOT: u64 = 1 << 18;
-const PLACE_SHIFT: u32 = 43;
+const FORK_SHIFT: u32 = 43;
 
 /// How many records ahead their bytes are fetched into the cache.
 pub(super) const AHEAD: usize = 12;
@@ -213,7 +213,7 @@ pub(super) struct Bucket {
     order: Vec<u32>,
     /// The words that each record shares with the one before it, or [`EQUAL`].
     pub common: Vec<u16>,
-    codes: Vec<u64>,
+    tags: Vec<u64>,
     unsorted: Vec<u32>,
     sorter: KeySorter,
 }
@@ -252,27 +252,27 @@ impl Bucket {
         let (mut at, mut least, mut most) = (0, u64::MAX, 0);
         self.order.clear();
         self.order.push(len as u32);
-        self.codes.clear();
+        self.tags.clear();
         while at < len {
             let record = Record(&self.bytes[at..]);
             self.order.push(at as u32);
-            self.codes.push(record.word(0));
+            self.tags.push(record.word(0));
             (least, most) = (least.min(record.word(0)), most.max(record.word(0)));
             at += record.bytes(payloads).len();
         }
-        let (count, index_mask) = (self.codes.len(), index_mask(self.codes.len()));
+        let (count, index_mask) = (self.tags.len(), index_mask(self.tags.len()));
         self.common.clear();
         self.common.resize(count + 1, 0);
         let shift = (most.wrapping_sub(least) | 1).leading_zeros();
-        for (code, index) in self.codes.iter_mut().zip(0..) {
-            *code = (*code - least) << shift & !index_mask | index;
+        for (tag, index) in self.tags.iter_mut().zip(0..) {
+            *tag = (*tag - least) << shift & !index_mask | index;
         }
-        self.sorter.sort(&mut self.codes);
+        self.sorter.sort(&mut self.tags);
         self.reorder(1..count + 1, index_mask);
 
-        // The ties are listed first, as settling them reuses `codes`. `edges` gets each tie's first and last record.
+        // The ties are listed first, as settling them reuses `tags`. `edges` gets each tie's first and last record.
         let (mut edges, mut found, mut was_tied) = (vec![0u32; count + 1], 0, false);
-        for (pair, number) in self.codes.windows(2).zip(1..) {
+        for (pair, number) in self.tags.windows(2).zip(1..) {
             let is_tied = pair[0] ^ pair[1] <= index_mask;
             edges[found] = number;
             found += usize::from(is_tied != std::mem::replace(&mut was_tied, is_tied));
@@ -291,13 +291,13 @@ impl Bucket {
         }
     }
 
-    /// Puts some records into the order of `codes`, whose lowest bits number them.
+    /// Puts some records into the order of `tags`, whose lowest bits number them.
     #[inline(always)]
     fn reorder(&mut self, records: Range<usize>, index_mask: u64) {
         self.unsorted.clear();
         self.unsorted.extend_from_slice(&self.order[records.clone()]);
-        for (start, code) in self.order[records].iter_mut().zip(&self.codes) {
-            *start = self.unsorted[(code & index_mask) as usize];
+        for (start, tag) in self.order[records].iter_mut().zip(&self.tags) {
+            *start = self.unsorted[(tag & index_mask) as usize];
         }
     }
 
@@ -316,36 +316,36 @@ impl Bucket {
         let longest =
             starts.iter().fold(0, |longest, &start| longest.max((record(start).len() as u64) << 32 | u64::from(start)));
         let pivot = record(longest as u32);
-        self.codes.clear();
-        self.codes.resize(tie.len(), 0);
-        for ((code, &start), index) in self.codes.iter_mut().zip(starts).zip(0..) {
+        self.tags.clear();
+        self.tags.resize(tie.len(), 0);
+        for ((tag, &start), index) in self.tags.iter_mut().zip(starts).zip(0..) {
             let word = record(start).difference(pivot, depth);
             let (ours, theirs) = (record(start).word(word), pivot.word(word));
             let bit = ((ours ^ theirs) | 1).leading_zeros();
-            let place = word as u64 * 64 + u64::from(bit);
-            let place = if ours < theirs { place } else { 2 * PIVOT - place };
-            // Below the place of the differing bit come the key's next bits, which part most keys that differ there.
-            let differing = place << PLACE_SHIFT | ours << bit << 1 >> (u64::BITS - PLACE_SHIFT) & !index_mask;
-            *code = if word == record(start).len() { PIVOT << PLACE_SHIFT } else { differing } | index;
+            let fork = word as u64 * 64 + u64::from(bit);
+            let fork = if ours < theirs { fork } else { 2 * PIVOT - fork };
+            // Below the fork come the key's next bits, which part most keys that differ there.
+            let differing = fork << FORK_SHIFT | ours << bit << 1 >> (u64::BITS - FORK_SHIFT) & !index_mask;
+            *tag = if word == record(start).len() { PIVOT << FORK_SHIFT } else { differing } | index;
         }
-        self.sorter.sort_distinct(&mut self.codes);
+        self.sorter.sort_distinct(&mut self.tags);
         self.reorder(tie.clone(), index_mask);
 
         // `word` counts the words that a key shares with the pivot. Two neighbours share the lesser of their counts.
-        let word = |code: u64| ((PIVOT - (code >> PLACE_SHIFT).abs_diff(PIVOT)) / 64) as u16;
-        let (pivot_word, mut is_open) = (word(PIVOT << PLACE_SHIFT), false);
-        for (common, pair) in self.common[tie.start + 1..tie.end].iter_mut().zip(self.codes.windows(2)) {
+        let word = |tag: u64| ((PIVOT - (tag >> FORK_SHIFT).abs_diff(PIVOT)) / 64) as u16;
+        let (pivot_word, mut is_open) = (word(PIVOT << FORK_SHIFT), false);
+        for (common, pair) in self.common[tie.start + 1..tie.end].iter_mut().zip(self.tags.windows(2)) {
             let shared = word(pair[0]).min(word(pair[1]));
             *common = if shared == pivot_word { EQUAL } else { shared };
             is_open |= (pair[0] ^ pair[1] <= index_mask) & (shared != pivot_word);
         }
         if is_open {
             let mut start = tie.start;
-            for codes in self.codes.chunk_by(|a, b| a ^ b <= index_mask) {
-                if codes.len() > 1 && word(codes[0]) != pivot_word {
-                    ties.push((start..start + codes.len(), word(codes[0]).into()));
+            for tags in self.tags.chunk_by(|a, b| a ^ b <= index_mask) {
+                if tags.len() > 1 && word(tags[0]) != pivot_word {
+                    ties.push((start..start + tags.len(), word(tags[0]).into()));
                 }
-                start += codes.len();
+                start += tags.len();
             }
         }
     }
@@ -367,7 +367,7 @@ impl Bucket {
     }
 }
 
-/// The lowest bits of a code, which number so many records.
+/// The lowest bits of a tag, which number so many records.
 fn index_mask(count: usize) -> u64 {
     count.next_power_of_two() as u64 - 1
 }

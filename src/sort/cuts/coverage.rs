@@ -23,16 +23,16 @@ const MOST_WORDS: u64 = 1 << 18;
 /// The answer depends on the strings alone, so all parts of a build agree on it.
 pub(in crate::sort) fn copies(db: &Db, collection: &Collection, layout: &Layout, job: &Job) -> Result<f64> {
     let (rows, len) = (layout.text_len(), layout.unit as u64 / 2 + 1);
-    let places = (OVERLAPS * rows / len).isqrt().min(rows / len / PART).max(1);
-    let stride = rows / places;
+    let excerpts = (OVERLAPS * rows / len).isqrt().min(rows / len / PART).max(1);
+    let stride = rows / excerpts;
     // Words are left out by their hashes, so that each is seen as often as before or not at all.
-    let thinning = (places * len).div_ceil(MOST_WORDS);
-    let samples = job.each(shares(places as usize, job.threads), |(_, share)| {
+    let thinning = (excerpts * len).div_ceil(MOST_WORDS);
+    let samples = job.each(shares(excerpts as usize, job.threads), |(_, share)| {
         let (mut stretch, mut words) = (Stretch::new(db, collection, layout, layout.levels as u64)?, Vec::new());
-        for place in share {
+        for excerpt in share {
             job.check()?;
-            // The places are uneven, or genomes of one length would overlap at all of them or at none.
-            let start = place as u64 * stride + scrambled(place as u64, stride.saturating_sub(len));
+            // The excerpts are unevenly spaced, or genomes of one length would overlap at all of them or at none.
+            let start = excerpt as u64 * stride + scrambled(excerpt as u64, stride.saturating_sub(len));
             stretch.load(start..rows.min(start + len))?;
             let mut own: Vec<u64> = stretch.own.clone().map(|cut| stretch.word(cut, 0)).collect();
             own.retain(|&word| scrambled(word, thinning) == 0);
@@ -46,7 +46,7 @@ pub(in crate::sort) fn copies(db: &Db, collection: &Collection, layout: &Layout,
     let mut words: Vec<u64> = samples.into_iter().flatten().collect();
     words.sort_unstable();
     let seen = |times: usize| words.chunk_by(|a, b| a == b).filter(|equal| equal.len() == times).count() as f64;
-    let (once, twice, share) = (seen(1), seen(2), (places * len) as f64 / rows as f64);
+    let (once, twice, share) = (seen(1), seen(2), (excerpts * len) as f64 / rows as f64);
     // If most words are seen several times, the text has too many copies to estimate.
     Ok(if 2.0 * once < words.len() as f64 {
         f64::INFINITY

@@ -17,7 +17,7 @@ use crate::sort::Work;
 use crate::store::proto::{Doubling, StoredChunk};
 use crate::store::{Family, Key, Sender};
 
-/// The sample of a round has up to so many tied cuts at each of its places.
+/// The sample of a round has up to so many tied cuts in each of its excerpts.
 const SAMPLED_CUTS: usize = 24;
 
 pub(super) fn order(
@@ -63,12 +63,12 @@ fn round(ranks: Ranks, tied: u64, state: &mut Doubling) -> Result<()> {
     let cuts =
         |block: usize| (block as u64) << ranks.block_shift..ranks.cuts.min((block as u64 + 1) << ranks.block_shift);
     let bytes = tied * (tuples::MOST_WORDS * size_of::<u64>() + Bucket::RECORD_BYTES) as u64;
-    let places = SampleSort::sample_places(work, bytes);
-    let (mut sample, mut sampled) = (Sample::new(Batch::new(tuples::MOST_WORDS, 1), places, 1, work), 0);
+    let excerpts = SampleSort::sample_excerpts(work, bytes);
+    let (mut sample, mut sampled) = (Sample::new(Batch::new(tuples::MOST_WORDS, 1), excerpts, 1, work), 0);
     let mut tuples = Tuples::new(ranks, state);
-    for places in spread(&state.tied, tied, places).chunk_by(|a, b| a == b) {
-        let count = (SAMPLED_CUTS * places.len()).min(state.tied[places[0]] as usize);
-        tuples.add(&mut cuts(places[0]), count, &mut sample.batch)?;
+    for excerpts in spread(&state.tied, tied, excerpts).chunk_by(|a, b| a == b) {
+        let count = (SAMPLED_CUTS * excerpts.len()).min(state.tied[excerpts[0]] as usize);
+        tuples.add(&mut cuts(excerpts[0]), count, &mut sample.batch)?;
         sample.thin();
         sampled += count;
     }

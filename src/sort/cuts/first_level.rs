@@ -118,8 +118,7 @@ impl<'a> FirstLevel<'a> {
             self.written.push(StoredChunk { rows: excess.len() as u32, ..self.next });
             self.next.number += 1;
             self.rows += excess.len() as u64;
-            let pays = self.followers as f64
-                > self.rows as f64 * Bundle::PAYING_SHARE * crate::sort::rule::knob("PAY", 50) as f64 / 50.0;
+            let pays = self.followers as f64 > self.rows as f64 * Bundle::PAYING_SHARE;
             self.bundle_rows = if pays { Bundle::most_rows(self.layout) } else { 1 };
             self.chunk.clear();
         }

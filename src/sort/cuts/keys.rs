@@ -16,10 +16,10 @@ use crate::store::proto::StoredChunk;
 
 /// The bucket's bytes a row in a run of one symbol, where every position is a cut: for a usual symbol, and a rare one.
 const RUN_BYTES_A_ROW: [usize; 2] = [64, 192];
-/// The sample has the cuts of so many positions at each of its places.
+/// The sample has the cuts of so many positions in each of its excerpts.
 const SAMPLED_LEN: u64 = 256;
 /// So many stretches are sampled at least, lest a small input's buckets be uneven.
-const FEWEST_PLACES: u64 = 64;
+const FEWEST_EXCERPTS: u64 = 64;
 
 /// How far a key goes, and what comes with it.
 #[derive(Clone, Copy)]
@@ -105,25 +105,25 @@ impl<'a> Maker<'a> {
 pub(super) fn deal<'a>(work: &'a Work, keys: Keys, share: f64) -> Result<(SampleSort<'a>, Vec<u64>)> {
     let (job, rows, stretches) = (work.job, work.layout.text_len(), stretch::count(work.layout));
     job.phase("cutting the strings", stretches, share);
-    // A run of one symbol between two places of the sample goes into one bucket, which must fit.
+    // A run of one symbol between two excerpts of the sample goes into one bucket, which must fit.
     let for_runs = rows
         / (work.budget.work / 2 / RUN_BYTES_A_ROW[usize::from(work.layout.words.digits.rare.len() > 1)]).max(1) as u64;
-    let places =
-        SampleSort::sample_places(work, rows * BUCKET_BYTES_A_ROW).max(for_runs).max(FEWEST_PLACES).min(stretches);
+    let excerpts =
+        SampleSort::sample_excerpts(work, rows * BUCKET_BYTES_A_ROW).max(for_runs).max(FEWEST_EXCERPTS).min(stretches);
     let len = SAMPLED_LEN.min(1 << stretch::shift(work.layout)).min(rows);
-    let samples = job.each(shares(places as usize, work.budget.threads), |(_, share)| {
+    let samples = job.each(shares(excerpts as usize, work.budget.threads), |(_, share)| {
         let (mut maker, batch) = Maker::new(work, keys)?;
-        let mut sample = Sample::new(batch, places, work.budget.threads, work);
-        for place in share {
+        let mut sample = Sample::new(batch, excerpts, work.budget.threads, work);
+        for excerpt in share {
             job.check()?;
-            let Range { start, end } = stretch::positions(work.layout, place as u64 * stretches / places);
-            let start = start + scrambled(place as u64, (end - start).saturating_sub(len));
+            let Range { start, end } = stretch::positions(work.layout, excerpt as u64 * stretches / excerpts);
+            let start = start + scrambled(excerpt as u64, (end - start).saturating_sub(len));
             maker.add(start..end.min(start + len), &mut sample.batch, &mut |_| Ok(()))?;
             sample.thin();
         }
         Ok(sample)
     })?;
-    let sort = SampleSort::new(work, &samples, rows as f64 / (places * len) as f64);
+    let sort = SampleSort::new(work, &samples, rows as f64 / (excerpts * len) as f64);
     drop(samples);
 
     let counts = job.each(shares(stretches as usize, work.budget.threads), |(lane, share)| {
@@ -162,7 +162,7 @@ impl Consumer for FirstLevel<'_> {
     type Output = Vec<StoredChunk>;
 
     fn take(&mut self, bucket: &Bucket, seam: &Seam) -> Result<Self::Output> {
-        let (words, place) = (&self.layout.words, self.layout.phrase_columns(0));
+        let (words, last_column) = (&self.layout.words, self.layout.phrase_columns(0));
         vectorised(
             #[inline(always)]
             || {
@@ -174,7 +174,7 @@ impl Consumer for FirstLevel<'_> {
                         lcp,
                         |word| record.word(word),
                         |column| record.payload(column),
-                        || record.payload(place),
+                        || record.payload(last_column),
                         None,
                     )?;
                 }

@@ -18,8 +18,8 @@ use crate::store::{Buckets, SLACK, Sender, Shape};
 
 /// The disk is freed in at least so many steps while the buckets are sorted.
 const FEWEST_GROUPS: usize = 4;
-/// The sample keeps about so many words for each of its places, which are two for each bucket.
-const WORDS_A_PLACE: usize = 256;
+/// The sample keeps about so many words for each of its excerpts, which are two for each bucket.
+const WORDS_AN_EXCERPT: usize = 256;
 /// A word of the sample takes up to so many bytes, with its share of the lists of its record.
 const SAMPLE_WORD_BYTES: usize = 40;
 
@@ -33,11 +33,11 @@ pub(super) struct Sample {
 }
 
 impl Sample {
-    /// For one of `lanes` that share so many places.
-    pub fn new(batch: Batch, places: u64, lanes: usize, work: &Work) -> Sample {
+    /// For one of `lanes` that share so many excerpts.
+    pub fn new(batch: Batch, excerpts: u64, lanes: usize, work: &Work) -> Sample {
         let fitting =
-            (work.budget.work * work.budget.threads / SAMPLE_WORD_BYTES).max(WORDS_A_PLACE * work.layout.unit / 4);
-        Sample { batch, thinning: 1, thinned: 0, room: (places as usize * WORDS_A_PLACE).min(fitting) / lanes }
+            (work.budget.work * work.budget.threads / SAMPLE_WORD_BYTES).max(WORDS_AN_EXCERPT * work.layout.unit / 4);
+        Sample { batch, thinning: 1, thinned: 0, room: (excerpts as usize * WORDS_AN_EXCERPT).min(fitting) / lanes }
     }
 
     /// Thins the records that have been added to the batch, and all of them further if they are too many.
@@ -85,8 +85,8 @@ pub(super) struct SampleSort<'a> {
 }
 
 impl<'a> SampleSort<'a> {
-    /// How many places a sample should be taken at, for records that take about `bytes` in all.
-    pub fn sample_places(work: &Work, bytes: u64) -> u64 {
+    /// How many excerpts a sample should have, for records that take about `bytes` in all.
+    pub fn sample_excerpts(work: &Work, bytes: u64) -> u64 {
         2 * bytes.div_ceil(SampleSort::bucket_bytes(work, bytes) as u64)
     }
 
@@ -147,6 +147,7 @@ impl<'a> SampleSort<'a> {
                 if !bucket.numbers().is_empty() {
                     outputs.push((number, consumer.take(&bucket, &seam)?));
                 }
+                self.buckets.release(number)?;
                 job.advance(self.buckets.bytes(number))?;
             }
             consumer.finish().map(|()| outputs)
@@ -165,7 +166,7 @@ impl<'a> SampleSort<'a> {
         bucket.bytes.reserve_exact(needed.saturating_sub(bucket.bytes.len()));
         bucket.bytes.resize(bucket.bytes.len().max(needed), 0);
         // Parcels come last first, so filling from the end puts the records in the order of their serial numbers.
-        self.buckets.receive(number, self.work.job, |parcel| {
+        self.buckets.read(number, self.work.job, |parcel| {
             end -= parcel.bytes().len();
             bucket.bytes[end..][..parcel.bytes().len()].copy_from_slice(parcel.bytes());
             Ok(())

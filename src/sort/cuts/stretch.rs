@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use super::packed::{GROUP, Packed, RARE, SITE};
+use super::packed::{CUT, GROUP, Packed, RARE, SITE};
 use super::text::{TERMINATOR_BYTE, Text};
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 use crate::sort::layout::Layout;
-use crate::sort::rule::Rule;
 use crate::sort::words::{TERMINATOR, USUAL};
 use crate::store::proto::Collection;
 use crate::store::{Db, SAMPLE_EVERY};
@@ -32,18 +31,15 @@ pub(super) struct Stretch<'a> {
     margin: u64,
     /// The code and the kind of each byte value.
     symbols: [(u8, u16); 256],
-    packed: Packed,
+    packed: Packed<'a>,
     /// The offsets in the loaded text of all cuts, and of all rare symbols. `rare` ends with `u32::MAX`.
     cuts: Vec<u32>,
     rare: Vec<u32>,
-    /// Buffers for the cuts that are no syncmers, and for the hashes of seeds.
-    marks: Vec<u32>,
-    hashes: Vec<u32>,
     /// Those of `cuts` that lie in the stretch itself.
     pub own: Range<usize>,
 }
 
-/// The three ways in which a place can be a cut.
+/// The three ways in which a position can be a cut.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Context {
     Site,
@@ -66,8 +62,8 @@ impl<'a> Stretch<'a> {
             symbols[usize::from(byte)] = (code, kind.map_or(USUAL, |kind| kind as u16 + 1));
         }
         let (text, packed) = (Text::new(db, collection, layout)?, Packed::new(layout));
-        let (cuts, rare, marks, hashes, own) = Default::default();
-        Ok(Stretch { layout, text, margin, symbols, packed, cuts, rare, marks, hashes, own })
+        let (cuts, rare, own) = Default::default();
+        Ok(Stretch { layout, text, margin, symbols, packed, cuts, rare, own })
     }
 
     /// Finds the cuts among some positions. Stretches must be loaded in order.
@@ -78,7 +74,7 @@ impl<'a> Stretch<'a> {
             #[inline(always)]
             || {
                 self.packed.fill(&self.text.bytes);
-                self.find_cuts();
+                self.list_cuts();
             },
         );
         let before = |position: u64| self.cuts.partition_point(|&cut| self.text.start + u64::from(cut) < position);
@@ -87,23 +83,21 @@ impl<'a> Stretch<'a> {
     }
 
     #[inline(always)]
-    fn find_cuts(&mut self) {
-        const MARKS_AT_ONCE: usize = 8;
-        let (len, rule) = (self.text.bytes.len(), self.layout.rule.as_ref());
-        let (site_len, window) = rule.map_or((1, usize::MAX), |rule| (rule.site_len, rule.window));
-        let (mut marks, mut cuts) = (std::mem::take(&mut self.marks), std::mem::take(&mut self.cuts));
-        let mut count = 0;
+    fn list_cuts(&mut self) {
+        const AT_ONCE: usize = 8;
+        let (len, mut count) = (self.text.bytes.len() as u32, 0);
         self.rare.clear();
-        for (flags, start) in self.packed.flags.iter().zip((0..).step_by(GROUP)) {
-            let (mut rare, mut left) = (flags[RARE], flags[RARE] | flags[SITE]);
-            marks.resize(marks.len().max(count + GROUP + 1), 0);
+        for (flags, start) in self.packed.flags.iter().zip((0..len).step_by(GROUP)) {
+            let within = u64::MAX >> (start + GROUP as u32).saturating_sub(len);
+            let (mut rare, mut left) = (flags[RARE] & within, flags[CUT] & within);
+            self.cuts.resize(self.cuts.len().max(count + GROUP), 0);
             // Some are listed at a time, even past the last, as a branch on their number would be mispredicted.
             let (mut at, end) = (count, count + left.count_ones() as usize);
             while at == count || at < end {
-                for mark in &mut marks[at..at + MARKS_AT_ONCE] {
-                    (*mark, left) = (start + left.trailing_zeros(), left & left.wrapping_sub(1));
+                for cut in &mut self.cuts[at..at + AT_ONCE] {
+                    (*cut, left) = (start + left.trailing_zeros(), left & left.wrapping_sub(1));
                 }
-                at += MARKS_AT_ONCE;
+                at += AT_ONCE;
             }
             count = end;
             while rare != 0 {
@@ -111,64 +105,8 @@ impl<'a> Stretch<'a> {
                 rare &= rare - 1;
             }
         }
+        self.cuts.truncate(count);
         self.rare.push(u32::MAX);
-        marks[count] = len as u32;
-
-        cuts.clear();
-        // Windows are looked for from just after the last mark. One may end with all but the last symbol of a site.
-        let (mut from, mut listed, least_gap) = (0, 0, window - (site_len - 1).min(window));
-        for (number, mark) in marks[..=count].iter().map(|&mark| mark as usize).enumerate() {
-            if mark - from >= least_gap {
-                let end = mark + if self.packed.has(SITE, mark) { site_len - 1 } else { 0 };
-                if end - from >= window {
-                    cuts.extend_from_slice(&marks[std::mem::replace(&mut listed, number)..number]);
-                    self.find_syncmers(from..end, &mut cuts);
-                }
-            }
-            from = mark + 1;
-        }
-        cuts.extend_from_slice(&marks[listed..count]);
-        (self.marks, self.cuts) = (marks, cuts);
-    }
-
-    /// Appends the cuts among the windows within a range that has neither a rare symbol nor a site.
-    #[inline(always)]
-    fn find_syncmers(&mut self, range: Range<usize>, cuts: &mut Vec<u32>) {
-        /// So many windows are tested side by side.
-        const LANES: usize = 8;
-        let Some(&Rule { window, last_seed, seed_len, .. }) = self.layout.rule.as_ref() else { return };
-        let (windows, shift) = (range.len() + 1 - window, u64::BITS - self.layout.words.digits.bits * seed_len as u32);
-        let mut hashes = std::mem::take(&mut self.hashes);
-        hashes.resize(hashes.len().max(windows + last_seed + LANES), 0);
-        // One load of digits holds `at_once` seeds. Eight seeds of two 7-bit digits would overrun its 57 bits.
-        let (bits, at_once) =
-            (self.layout.words.digits.bits, if self.layout.words.digits.bits == 7 { LANES / 2 } else { LANES });
-        for first in (0..windows + last_seed).step_by(at_once) {
-            let (digits, hashes) = (self.packed.digits_at(range.start + first), &mut hashes[first..first + LANES]);
-            for (hash, lane) in hashes.iter_mut().zip(0..) {
-                *hash = ((digits << (bits * lane) >> shift) as u32 + 1).wrapping_mul(0x9e37_79b1);
-            }
-        }
-        for first in (0..windows).step_by(LANES) {
-            let seed = |nth: usize| -> [u32; LANES] { *hashes[first + nth..].first_chunk().unwrap_or(&[0; LANES]) };
-            let (own, last, mut inner) = (seed(0), seed(last_seed), [u32::MAX; LANES]);
-            for seed in hashes[first + 1..first + last_seed + LANES - 1].windows(LANES) {
-                for lane in 0..LANES {
-                    inner[lane] = inner[lane].min(seed[lane]);
-                }
-                // The compiler would otherwise take the seeds side by side, and not the windows.
-                std::hint::black_box(());
-            }
-            // Of equal seeds the first is the least, so a tandem repeat has one such cut in each period.
-            let is_cut = |lane: usize| (own[lane] <= inner[lane]) | (last[lane] < inner[lane]);
-            let mut found = (0..LANES).fold(0u32, |found, lane| found | u32::from(is_cut(lane)) << lane);
-            found &= (1 << LANES.min(windows - first)) - 1;
-            while found != 0 {
-                cuts.push((range.start + first) as u32 + found.trailing_zeros());
-                found &= found - 1;
-            }
-        }
-        self.hashes = hashes;
     }
 
     /// The position of a cut in the whole text.
@@ -228,8 +166,9 @@ impl<'a> Stretch<'a> {
 
     #[inline(always)]
     fn context_end(&self, at: usize) -> usize {
-        let (site_len, window) = self.layout.rule.as_ref().map_or((1, 1), |rule| (rule.site_len, rule.window));
-        let usual = if self.packed.has(SITE, at) { site_len } else { window };
+        let (site_len, syncmer_len) =
+            self.layout.rule.as_ref().map_or((1, 1), |rule| (rule.site_len, rule.syncmer_len));
+        let usual = if self.packed.has(SITE, at) { site_len } else { syncmer_len };
         at + if self.packed.has(RARE, at) { 1 } else { usual }
     }
 

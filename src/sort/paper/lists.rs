@@ -356,8 +356,8 @@ impl<'a> Lists<'a> {
             let (own, before) =
                 (Bundle::of::<ROWS>(bundle).least().min(*first), &mut minima.as_chunks_mut().0[nth % 4]);
             *before = least;
-            for other in 0..CARRIED_LISTS {
-                least[other] = least[other].min(own) | resets::<CARRIED_LISTS>(list)[other];
+            for (least, reset) in least.iter_mut().zip(resets::<CARRIED_LISTS>(list)) {
+                *least = own.min(*least) | reset;
             }
             *first = before[usize::from(list) % CARRIED_LISTS].min(*first);
         }
@@ -447,17 +447,17 @@ impl<'a> Lists<'a> {
     fn roll(&mut self, chunk: &Chunk, first: usize, made: usize) {
         let (roller, made) = (Roller::new(&self.layout.words), &self.batch.made[..made]);
         // Where each of them goes.
-        let mut places = [0; MOST_BATCH];
-        for (place, &made) in places.iter_mut().zip(made) {
+        let mut slots = [0; MOST_BATCH];
+        for (slot, &made) in slots.iter_mut().zip(made) {
             let end = &mut self.word_ends[usize::from(made as u8)];
-            *place = std::mem::replace(end, *end + 1);
+            *slot = std::mem::replace(end, *end + 1);
         }
         for (pass, out) in self.words.iter_mut().enumerate() {
             let digits = |pass: usize| chunk.words.get(pass).map(|digits| &digits[first..]);
             let (before, own, out) = (pass.checked_sub(1).and_then(digits), digits(pass), &mut out[..]);
-            for (&made, &place) in made.iter().zip(&places) {
+            for (&made, &slot) in made.iter().zip(&slots) {
                 let (from, digit) = ((made >> u8::BITS) as usize, u64::from(made as u8));
-                out[place as usize] =
+                out[slot as usize] =
                     roller.roll(digit, before.map(|before| before[from]), own.map_or(0, |own| own[from]));
             }
         }
