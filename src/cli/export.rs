@@ -6,7 +6,6 @@ use super::Usage;
 use super::range::{self, Bounds};
 use super::resources::ResourceArgs;
 use super::text::parse_byte;
-use crate::runtime::output::Output;
 use crate::{ExportFormat, ExportOptions, Index, InputsFormat};
 
 /// Write arrays as flat files for other tools
@@ -133,9 +132,6 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     options.check().map_err(|error| Usage(error.to_string()))?;
     let index = Index::open(store)?;
     options.range = range.map(|range| index.rows(range)).transpose()?;
-    // What is written directly may reach the terminal, where the progress bar would erase it.
-    if options.files().any(|path| matches!(Output::target(path), Ok(None))) {
-        super::terminal::make_way();
-    }
+    options.files().for_each(super::terminal::make_way_for);
     resources.run("no file was written", |resources| index.export(&options, resources))
 }

@@ -12,7 +12,6 @@ use super::{Usage, terminal, text};
 use crate::input::{self, Room, Rules};
 use crate::ops::extract::{Printer, extract_in};
 use crate::runtime::Job;
-use crate::runtime::output::{Output, is_stdout};
 use crate::store::RecordFormat;
 use crate::{Error, ExtractFormat, ExtractOptions, Index, InputFormat, Result};
 
@@ -124,12 +123,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     if name_file.as_deref().is_some_and(input::is_stdin) && input::is_stdin(&store) {
         return Err(Usage("standard input can be read only once".into()).into());
     }
-    // What is written directly may reach the terminal, where the progress bar would erase it.
-    match Output::target(&output) {
-        _ if is_stdout(&output) => terminal::make_way_for_stdout(),
-        Ok(None) if !options.folder => terminal::make_way(),
-        _ => {}
-    }
+    terminal::make_way_for(&output);
     resources.run("the output is incomplete", |resources| {
         Job::run(resources, |job| {
             name_file.map_or(Ok(()), |path| read_names(&path, &mut options.names, job))?;

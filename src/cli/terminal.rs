@@ -5,9 +5,11 @@
 use std::fs::File;
 use std::io::{IsTerminal, Write};
 use std::os::fd::AsFd;
+use std::path::Path;
 use std::sync::{LazyLock, Mutex};
 
 use crate::runtime::lock;
+use crate::runtime::output::{Output, is_stdout};
 
 const ERASE_LINE: &str = "\r\x1b[K";
 /// Left free at the right for the "^C" that a terminal echoes, which would otherwise wrap and strand the line.
@@ -80,6 +82,15 @@ pub(super) fn make_way() {
 pub(super) fn make_way_for_stdout() {
     let stdout = std::io::stdout().as_fd().try_clone_to_owned().and_then(|stdout| File::from(stdout).metadata());
     if !stdout.is_ok_and(|stdout| stdout.is_file()) {
+        make_way();
+    }
+}
+
+/// Makes way if an output is written directly, and so may reach the terminal, where the progress bar would erase it.
+pub(super) fn make_way_for(output: &Path) {
+    if is_stdout(output) {
+        make_way_for_stdout();
+    } else if matches!(Output::target(output), Ok(None)) && !output.is_dir() {
         make_way();
     }
 }

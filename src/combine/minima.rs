@@ -13,7 +13,7 @@
 //! suffix's own LCPs with those two take its place when the log is replayed.
 //!
 //! The scan reads one bucket of rows at a time, and most searches end within a few rows. A longer search goes to the
-//! edge of its *section*, and takes the rest from a table of what lies beyond each section. If the code does not occur up
+//! edge of its *zone*, and takes the rest from a table of what lies beyond each zone. If the code does not occur up
 //! to the edge of the bucket, the query stays *open*, and gets a second answer once all buckets have been read.
 
 use std::ops::Range;
@@ -272,29 +272,28 @@ struct Bucket<'a, W> {
     lcp: &'a [W],
     minima: Minima<'a, W>,
     codes: usize,
-    /// A section has `1 << section_shift` rows.
-    section_shift: u32,
-    /// The entries of [`look_outward`], for each section and code.
+    /// A zone has `1 << zone_shift` rows.
+    zone_shift: u32,
+    /// The entries of [`look_outward`], for each zone and code.
     reaches: Vec<[Reach; 2]>,
 }
 
 impl<'a, W: Width> Bucket<'a, W> {
-    fn new(bwt: &'a [u8], lcp: &'a [W], codes: usize, section_shift: u32) -> Self {
+    fn new(bwt: &'a [u8], lcp: &'a [W], codes: usize, zone_shift: u32) -> Self {
         vectorised(
             #[inline(always)]
             || {
-                let mut bucket =
-                    Bucket { bwt, lcp, minima: Minima::new(lcp), codes, section_shift, reaches: Vec::new() };
-                // The gap after the last row lies in a section too.
-                for start in (0..=bwt.len()).step_by(1 << section_shift) {
-                    let section = bucket.section_of(start);
-                    let (bwt, whole) = (&bwt[section.clone()], bucket.reach(section.clone(), false));
+                let mut bucket = Bucket { bwt, lcp, minima: Minima::new(lcp), codes, zone_shift, reaches: Vec::new() };
+                // The gap after the last row lies in a zone too.
+                for start in (0..=bwt.len()).step_by(1 << zone_shift) {
+                    let zone = bucket.zone_of(start);
+                    let (bwt, whole) = (&bwt[zone.clone()], bucket.reach(zone.clone(), false));
                     for code in (0..=u8::MAX).take(codes) {
                         // No step is taken with the terminator.
                         let first = if code == 0 { None } else { memchr(code, bwt) };
                         let reaches = match first.and_then(|first| Some((start + first, start + memrchr(code, bwt)?))) {
                             Some((first, last)) => {
-                                [bucket.reach(last + 1..section.end, true), bucket.reach(start..first + 1, true)]
+                                [bucket.reach(last + 1..zone.end, true), bucket.reach(start..first + 1, true)]
                             }
                             None => [whole; 2],
                         };
@@ -314,9 +313,9 @@ impl<'a, W: Width> Bucket<'a, W> {
     }
 
     #[inline(always)]
-    fn section_of(&self, gap: usize) -> Range<usize> {
-        let start = gap >> self.section_shift << self.section_shift;
-        start..self.bwt.len().min(start + (1 << self.section_shift))
+    fn zone_of(&self, gap: usize) -> Range<usize> {
+        let start = gap >> self.zone_shift << self.zone_shift;
+        start..self.bwt.len().min(start + (1 << self.zone_shift))
     }
 
     #[inline(always)]
@@ -342,12 +341,12 @@ impl<'a, W: Width> Bucket<'a, W> {
     /// Answers any query as far as this bucket can.
     #[inline(always)]
     fn look_far(&self, gap: usize, code: u8) -> [Reach; 2] {
-        let Range { start, end } = self.section_of(gap);
+        let Range { start, end } = self.zone_of(gap);
         let previous = memrchr(code, &self.bwt[start..gap]).map(|at| start + at);
         let next = memchr(code, &self.bwt[gap..end]).map(|at| gap + at);
         let back = self.reach(previous.map_or(start, |row| row + 1)..gap, previous.is_some());
         let forward = self.reach((gap + 1).min(end)..next.map_or(end, |row| row + 1), next.is_some());
-        let outside = self.reaches[(gap >> self.section_shift) * self.codes + usize::from(code)];
+        let outside = self.reaches[(gap >> self.zone_shift) * self.codes + usize::from(code)];
         [back.then(outside[BACK]), forward.then(outside[FORWARD])]
     }
 }

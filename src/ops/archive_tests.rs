@@ -234,10 +234,10 @@ fn deep_reads_are_packed_as_matches_unless_the_bwt_is_asked_for_or_memory_is_sho
 
 #[test]
 fn a_genome_that_outgrows_the_memory_is_assembled_in_clusters_whatever_the_threads() {
-    for (len, count, both_strands) in [(100, 24_000, false), (2500, 1000, true)] {
+    for (len, count, both_strands) in [(100, 45_000, false), (2500, 1800, true)] {
         let (folder, mut rng) = (testing::folder(), Rng::with_seed(8));
         let [reads, store, archive, copy] = ["reads.fq", "idx", "archive", "copy"].map(|name| folder.path().join(name));
-        let genome: Vec<u8> = (0..200_000).map(|_| b"ACGT"[rng.usize(..4)]).collect();
+        let genome: Vec<u8> = (0..400_000).map(|_| b"ACGT"[rng.usize(..4)]).collect();
         let record = |_| {
             let (mut read, mut quality) = (genome[rng.usize(..genome.len() - len)..][..len].to_vec(), vec![b'I'; len]);
             if rng.bool() {
@@ -264,10 +264,10 @@ fn a_genome_that_outgrows_the_memory_is_assembled_in_clusters_whatever_the_threa
             assert!(Archive::open(&archive).unwrap().layout.reference_bases > 0);
             fs::read(&archive).unwrap()
         };
-        let (whole, alone, shared) = (packed(2, None), packed(1, Some(420_000)), packed(3, Some(420_000)));
+        let (whole, alone, shared) = (packed(2, None), packed(1, Some(800_000)), packed(3, Some(800_000)));
         assert!(alone == shared);
-        // Spelled out, the bases alone would take 600,000 bytes.
-        assert!(shared.len() < whole.len() + 200_000, "{} {}", shared.len(), whole.len());
+        // Spelled out, the bases alone would take 1,125,000 bytes.
+        assert!(shared.len() < whole.len() + 300_000, "{} {}", shared.len(), whole.len());
         // Unpacking fails unless every array has its digest.
         unpack(&archive, &copy, &Default::default(), &Resources::default()).unwrap();
     }

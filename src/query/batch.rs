@@ -29,6 +29,16 @@ pub(crate) struct Suffix {
     pub rows: [u64; 2],
 }
 
+/// What one pattern asks of a batch.
+#[derive(Clone, Copy)]
+pub(crate) struct Load {
+    /// The copies of its codes.
+    pub forms: usize,
+    /// Its tasks in [`Index::search_all`], and the bytes of the state of each.
+    pub tasks: usize,
+    pub state_bytes: usize,
+}
+
 /// A search under way. It has matched `codes[at..end]`, and goes on as far as `start`.
 struct Lane {
     rows: [u64; 2],
@@ -63,7 +73,7 @@ impl Steps for &Index {
     }
 }
 
-/// Given a task and the outcome of its last search, if any, it names the codes of its next one, which are not none.
+/// Given a task and the outcome of its last search, if any, it returns the span of its next one, which must not be empty.
 type Next<'a> = &'a mut dyn FnMut(usize, Option<Suffix>) -> Result<Option<Range<usize>>>;
 
 impl Index {
@@ -77,7 +87,8 @@ impl Index {
     pub(crate) fn count_all(&self, patterns: &[impl AsRef<[u8]> + Sync], job: &Job) -> Result<Vec<u64>> {
         let tables: Vec<[u8; 256]> =
             self.foldings.iter().map(|folding| folding.map(|byte| self.code[usize::from(byte)])).collect();
-        self.in_shares(patterns, (1, 0), job, |patterns| {
+        let load = Load { forms: tables.len(), tasks: tables.len(), state_bytes: 0 };
+        self.in_shares(patterns, load, job, |patterns| {
             let (mut codes, mut spans) = (Vec::new(), Vec::new());
             for pattern in patterns {
                 for table in &tables {
@@ -95,23 +106,23 @@ impl Index {
         })
     }
 
-    /// Announces the searches for some patterns, and has `answer` take them in batches. Under each folding, a pattern is
-    /// searched in so many `forms`, each of which has so many bytes of state.
+    /// Announces the searches for some patterns, and has `answer` take them in batches.
     pub(crate) fn in_shares<P: AsRef<[u8]> + Sync, T: Send>(
         &self,
         patterns: &[P],
-        (forms, state_bytes): (usize, usize),
+        Load { forms, tasks, state_bytes }: Load,
         job: &Job,
         answer: impl Fn(&[P]) -> Result<Vec<T>> + Sync,
     ) -> Result<Vec<T>> {
         let symbols: usize = patterns.iter().map(|pattern| pattern.as_ref().len()).sum();
         self.expect_searches(symbols as u64, job)?;
-        let search_bytes = symbols / patterns.len().max(1) + SEARCH_BYTES + state_bytes;
-        self.lend_for(symbols as u64, search_bytes as u64);
-        let each = forms * self.foldings.len() * search_bytes;
+        let each = forms * (symbols / patterns.len().max(1)) + tasks.max(1) * (SEARCH_BYTES + state_bytes);
+        if let Some(search_bytes) = each.checked_div(tasks) {
+            self.lend_for(symbols as u64, search_bytes as u64);
+        }
         // An eighth of the budget is for the searches of all threads.
         let shares = match self.lent_bytes() {
-            lent @ 1.. if self.is_large(forms * patterns.len()) => {
+            lent @ 1.. if self.is_large(tasks * patterns.len()) => {
                 // One batch at a time has all the memory that the cache has lent, and the threads share each step.
                 let _only_one = lock(&self.sweeping);
                 let count = (patterns.len() * each).div_ceil(job.spare / 8 + lent / 2);
@@ -125,9 +136,9 @@ impl Index {
         Ok(shares.into_iter().flatten().collect())
     }
 
-    /// Whether so many searches are enough to share the blocks that they decode.
+    /// Whether so many searches are enough to share the blocks that they decode, or the threads if there is no cache.
     fn is_large(&self, searches: usize) -> bool {
-        searches as u64 > self.store.table.blocks() / BLOCKS_A_LANE
+        searches as u64 > self.store.table.blocks() / BLOCKS_A_LANE || self.lent_bytes() > 0 && searches > SHARE / 16
     }
 
     /// The rows of each of some spans of `codes`, or `0..0` if it does not occur.

@@ -7,7 +7,7 @@ use crate::bwt::held::{Held, Pages, View};
 use crate::error::Result;
 use crate::runtime::{Job, lock};
 
-/// A batch of searches is large if it has as many symbols as so many blocks.
+/// The cache lends memory only to a batch that has at least so many blocks' worth of symbols.
 const LENDING_BLOCKS: u64 = 16;
 /// With fewer searches than this for each block, a cache of half the blocks does as well as steps in order.
 const LANES_A_BLOCK: u64 = 2;

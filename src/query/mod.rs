@@ -23,7 +23,7 @@ use crate::bwt::rank::{LONGEST_BLOCK, Shape};
 use crate::error::{Error, Result};
 use crate::runtime::HugePages;
 use crate::store::{Alphabet, RANK_GROUP, Snapshot};
-pub(crate) use batch::Suffix;
+pub(crate) use batch::{Load, Suffix};
 use cache::Cache;
 pub use locate::{Place, Places};
 pub use scan::Scan;

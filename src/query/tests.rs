@@ -139,13 +139,13 @@ fn a_large_batch_on_a_bwt_that_does_not_fit_steps_in_the_order_of_the_rows() {
     let (folder, rng) = (testing::folder(), &mut fastrand::Rng::with_seed(5));
     let (store, mut resources) = (folder.path().join("idx"), Resources::default().threads(3));
     let strings: Vec<Vec<u8>> = (0..900).map(|_| (0..200).map(|_| b"ACGT"[rng.usize(..4)]).collect()).collect();
-    resources.tweaks.block_len = Some(2048);
+    resources.tweaks.block_len = Some(4096);
     testing::build(&store, &strings, &BuildOptions::default(), &resources).unwrap();
     let mut patterns: Vec<Vec<u8>> =
-        (0..2000).map(|_| strings[rng.usize(..900)][rng.usize(..150)..][..rng.usize(1..50)].to_vec()).collect();
+        (0..3000).map(|_| strings[rng.usize(..900)][rng.usize(..150)..][..rng.usize(1..50)].to_vec()).collect();
     patterns.iter_mut().step_by(3).for_each(|it| it.insert(rng.usize(..=it.len()), b"ACX"[rng.usize(..3)]));
 
-    let (held, index) = (Index::open(&store).unwrap(), Index::open_with_cache(&store, 90_000).unwrap());
+    let (held, index) = (Index::open(&store).unwrap(), Index::open_with_cache(&store, 45_000).unwrap());
     let counts = index.count_many(&patterns, &resources).unwrap();
     assert!(index.whole.get().is_none() && index.lent_bytes() > 0);
     assert_eq!(counts, held.count_many(&patterns, &resources).unwrap());

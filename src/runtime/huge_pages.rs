@@ -9,7 +9,7 @@ use memmap2::MmapRaw;
 use super::cpu::CACHE_LINE;
 use crate::error::{Error, Result};
 
-/// A shorter array can have no huge page, so it comes from the allocator, which may have memory that is in use already.
+/// A shorter array can have no huge page, so it comes from the allocator, which can reuse freed pages.
 const HUGE_PAGE_BYTES: usize = 2 << 20;
 
 /// A zeroed array that begins at a cache line. A long one has pages of its own, huge ones where the system has them, and

@@ -143,8 +143,11 @@ impl Job {
                 match self.task(|| self.check().and_then(|()| work(item))) {
                     (Ok(result), steps) => lock(&results).push((number, result, steps)),
                     (Err(cause), _) => {
-                        // Recorded before the flag is raised, so that the others' `Interrupted` never hides it.
-                        lock(&error).get_or_insert(cause);
+                        // A failure within another task's own tasks may have interrupted this one first.
+                        let mut first = lock(&error);
+                        if matches!(*first, None | Some(Error::Interrupted)) {
+                            *first = Some(cause);
+                        }
                         self.failing.store(true, Relaxed);
                         return;
                     }

@@ -154,7 +154,7 @@ fn useful_threads(layout: &Layout, job: &Job) -> usize {
 }
 
 impl Windows {
-    pub const MOST_SHIFT: u32 = 23;
+    pub const MOST_SHIFT: u32 = 21;
 
     pub fn count(self) -> usize {
         self.len.div_ceil(1 << self.shift) as usize

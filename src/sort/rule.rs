@@ -8,8 +8,8 @@
 //!   seeds is the first or the last.
 //!
 //! A *seed* is a few consecutive symbols. Only the context decides a cut, so equal text is cut equally. Of any
-//! `last_seed` positions in a row, one is a cut. A suffix therefore reaches the end of the next cut's context within
-//! `last_seed + syncmer_len` symbols, which is the rule's *reach*.
+//! `last_seed` substrings in a row that have a syncmer's length, one is a syncmer or holds another context. A suffix
+//! therefore reaches the end of the next cut's context within `last_seed + syncmer_len` symbols, which is the rule's *reach*.
 
 use super::words::{Digits, TERMINATOR, USUAL, Words};
 
@@ -74,7 +74,7 @@ impl Rule {
             below[later].powi(site_len - 1) * (below[first] - below[later]) / below[usual.len()].powi(site_len)
         };
         let miss = |sites| (share(sites) / spacing.site_share).ln().abs();
-        let choices = (1..usual.len()).flat_map(|second| (second + 1..=usual.len()).map(move |first| (second, first)));
+        let choices = (1..usual.len()).flat_map(|later| (later + 1..=usual.len()).map(move |first| (later, first)));
         // A later choice must be clearly better, so that DNA of any usual composition gets the sites CA and GA.
         let sites = choices.reduce(|best, next| if miss(next) < miss(best) - 0.2 { next } else { best });
 

@@ -138,7 +138,7 @@ impl<'a> Buckets<'a> {
         self.read(bucket, job, each).and_then(|()| self.release(bucket))
     }
 
-    /// [`Buckets::receive`] without [`Buckets::release`], for a caller on whom other threads wait.
+    /// As [`Buckets::receive`], but the bucket's files are kept until the caller calls [`Buckets::release`].
     pub fn read(&self, bucket: usize, job: &Job, mut each: impl FnMut(Parcel) -> Result<()>) -> Result<()> {
         let take = |(&lane, sent): (&usize, &mut Vec<Vec<Parcels>>)| (lane, std::mem::take(&mut sent[bucket]));
         let sent: Vec<_> = lock(&self.sent).iter_mut().map(take).collect();
@@ -243,6 +243,11 @@ pub(crate) struct Parcel<'a> {
 impl<'a> Parcel<'a> {
     pub fn bytes(&self) -> &'a [u8] {
         &self.bytes[..self.bytes.len() - SLACK]
+    }
+
+    /// The records, and then [`SLACK`] more bytes.
+    pub fn with_slack(&self) -> &'a [u8] {
+        self.bytes
     }
 
     /// A record as a number, with anything in the bits above its own. After the last record, it gives the last.

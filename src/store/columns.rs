@@ -133,7 +133,7 @@ impl Columns {
     }
 
     pub fn put(&self, run: &mut Run, key: Key, effort: Effort) -> Result<()> {
-        run.put_sections(key, (&self.bytes, self.ends.iter().copied()), effort)
+        run.put_stripes(key, (&self.bytes, self.ends.iter().copied()), effort)
     }
 
     /// Reads a block, and has `unpack` take its columns.

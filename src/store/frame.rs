@@ -14,7 +14,7 @@ const MOST_BYTES: u64 = 8 << 20;
 pub(crate) enum Effort {
     /// Packed, near-random data, which goes into its frame as it is.
     Stored,
-    /// Skewed bytes with few repeats: Huffman coding does the work, mostly in [`Sections`](super::sections::Sections).
+    /// Skewed bytes with few repeats: Huffman coding does the work, mostly in [`Stripes`](super::stripes::Stripes).
     Entropy,
     /// Text with repeats.
     Full,

@@ -10,7 +10,7 @@ use crate::runtime::cpu::vectorised;
 const LONGEST: usize = 11;
 /// So many codewords fit an integer, beside the bits of an unfinished byte.
 const AT_ONCE: usize = 5;
-/// The entry of a byte value that has no codeword. Entries are added up, and any such byte then shows above the lengths.
+/// Marks a byte value that has no codeword. Its bit lies above the length, so it still shows in a sum of entries.
 const ABSENT: u64 = 1 << u8::BITS;
 /// The bits of a state of the coder by which a code is described.
 const STATE_BITS: u32 = 6;

@@ -108,7 +108,7 @@ impl<'a> RowWriter<'a> {
             match family {
                 Family::Bwt => run.put(self.table.key(block), raw, Effort::Entropy)?,
                 Family::Samples => run.put(self.table.key(block), raw, Effort::Stored)?,
-                _ => run.put_sections(self.table.key(block), with_planes(raw), Effort::Entropy)?,
+                _ => run.put_stripes(self.table.key(block), with_planes(raw), Effort::Entropy)?,
             }
         }
         self.tally.add(&Tally::of(self.table, block, rows));

@@ -10,8 +10,8 @@ use super::frame::Effort;
 use super::huffman;
 use super::proto::Collection;
 use super::records::Records;
-use super::sections::Sections;
 use super::strings::{Array, ArrayReader, StringReader};
+use super::stripes::Stripes;
 use crate::error::{Error, Result};
 use crate::runtime::Job;
 
@@ -237,10 +237,10 @@ struct Compressor<'a> {
 impl Compressor<'_> {
     /// The blocks from `first` on, which hold `values`.
     fn frames<T: Int>(self, first: u64, values: &[T]) -> Result<Vec<Frame>> {
-        let (mut raw, mut sections) = (Vec::new(), Sections::default());
+        let (mut raw, mut stripes) = (Vec::new(), Stripes::default());
         let frame = |(block, values): (u64, &[T])| {
             encode_ints(values, size_of::<T>() > 1, &mut raw);
-            let bytes = self.db.compress(with_planes(&raw), self.effort, &mut sections, |frame| Ok(frame.to_vec()))?;
+            let bytes = self.db.compress(with_planes(&raw), self.effort, &mut stripes, |frame| Ok(frame.to_vec()))?;
             Ok(Frame { block, digest: digest(block, values), bytes })
         };
         (first..).zip(values.chunks(self.block_len)).map(frame).collect()

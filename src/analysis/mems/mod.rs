@@ -15,7 +15,7 @@ use self::strands::Strands;
 use super::reads::Reads;
 use super::{Match, Strand};
 use crate::error::{Error, Result};
-use crate::query::{Index, example};
+use crate::query::{Index, Load, example};
 use crate::runtime::{Job, Resources};
 
 /// The least length of a match where the user gives none, as in ropebwt3 and BWA.
@@ -93,7 +93,8 @@ pub(crate) fn mems(
     // With both strands in the store, a query's reverse complement only serves the chain of the query itself.
     let (step, strands) = (1 + usize::from(reads.symmetric), Strands::new(reads, job));
     let chained: Vec<Strand> = strands.tables.iter().step_by(step).map(|&(strand, _)| strand).collect();
-    index.in_shares(queries, (2, CHAIN_BYTES), job, |queries| {
+    let tasks = if strands.is_plain() { chained.len() } else { 0 };
+    index.in_shares(queries, Load { forms: strands.tables.len(), tasks, state_bytes: CHAIN_BYTES }, job, |queries| {
         let (codes, spans) = strands.encode(queries.iter().map(AsRef::as_ref));
         let chain = |spans: &[Range<usize>]| {
             Chain::new(&codes, spans[0].clone(), spans.get(1).map(|opposite| opposite.end), min_length)

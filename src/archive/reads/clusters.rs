@@ -6,8 +6,8 @@
 
 use std::ops::Range;
 
-use super::scratch::Scratch;
 use super::seeds::{self, code};
+use super::space::Space;
 use crate::error::Result;
 use crate::store::{Buckets, Sender, Snapshot};
 
@@ -36,9 +36,9 @@ struct Links<'a> {
 
 impl<'a> Links<'a> {
     /// For about `count` links, whose keys are below `keys`.
-    fn new(scratch: Scratch<'a>, count: u64, keys: u64) -> Links<'a> {
-        let buckets = (2 * count * size_of::<u128>() as u64).div_ceil(scratch.bytes as u64).max(1);
-        Links { buckets: scratch.buckets(buckets, size_of::<u128>()), keys_a_bucket: keys.div_ceil(buckets) }
+    fn new(space: Space<'a>, count: u64, keys: u64) -> Links<'a> {
+        let buckets = (2 * count * size_of::<u128>() as u64).div_ceil(space.bytes as u64).max(1);
+        Links { buckets: space.buckets(buckets, size_of::<u128>(), 2), keys_a_bucket: keys.div_ceil(buckets) }
     }
 
     fn send(&self, sender: &mut Sender, fields: [u64; 3]) -> Result<()> {
@@ -48,28 +48,29 @@ impl<'a> Links<'a> {
     /// Has the workers share `0..count` in ascending ranges, each with a sender.
     fn fill(
         &self,
-        scratch: Scratch,
+        space: Space,
         count: u64,
         work: impl Fn(Range<u64>, &mut Sender) -> Result<()> + Sync,
     ) -> Result<()> {
-        let lanes = scratch.workers as u64;
+        let lanes = space.workers as u64;
         let lane = |lane: u64| {
             let mut sender = self.buckets.sender(lane as usize)?;
             work(count * lane / lanes..count * (lane + 1) / lanes, &mut sender).and_then(|()| sender.finish())
         };
-        scratch.job.each(0..lanes, lane).map(drop)
+        space.job.each(0..lanes, lane).map(drop)
     }
 
     /// Gives the links of each key their least label, and sends them on under their other field. The links of a key that
     /// has more or fewer than `wanted` are dropped.
-    fn turn(self, scratch: Scratch, to: Links<'a>, wanted: Range<usize>) -> Result<Links<'a>> {
-        to.fill(scratch, self.buckets.len() as u64, |buckets, sender| {
+    fn turn(self, space: Space, to: Links<'a>, wanted: Range<usize>) -> Result<Links<'a>> {
+        to.fill(space, self.buckets.len() as u64, |buckets, sender| {
             buckets.into_iter().try_for_each(|bucket| {
-                scratch.sorted(&self.buckets, bucket as usize, |links| {
+                space.sorted(&self.buckets, bucket as usize, |links| {
                     for links in links
                         .chunk_by(|&a, &b| fields(a)[0] == fields(b)[0])
                         .filter(|links| wanted.contains(&links.len()))
                     {
+                        space.job.check()?;
                         let least = links.iter().fold(u64::MAX, |least, &link| least.min(fields(link)[2]));
                         links
                             .iter()
@@ -86,16 +87,16 @@ impl<'a> Links<'a> {
 /// Calls `each` with the number and the label of every read, in order. A read that shares no seed has no label.
 pub(super) fn label(
     store: &Snapshot,
-    scratch: Scratch,
+    space: Space,
     mut each: impl FnMut(u64, Option<u64>) -> Result<()>,
 ) -> Result<()> {
-    let (all, job, strands) = (&store.collection, scratch.job, 1 + u64::from(store.options.both_strands));
+    let (all, job, strands) = (&store.collection, space.job, 1 + u64::from(store.options.both_strands));
     let (reads, step) = (all.strings / strands, (all.length / all.strings / (SEEDS_A_READ + 1)).clamp(4, 64));
-    let links = |keys: u64| Links::new(scratch, all.length / strands / step, keys);
+    let links = |keys: u64| Links::new(space, all.length / strands / step, keys);
     job.phase("clustering the reads", (ROUNDS as u64 + 1) * reads, 0.3);
 
     let mut by_seed = links(1 << FIELD_BITS);
-    by_seed.fill(scratch, reads, |reads, sender| {
+    by_seed.fill(space, reads, |reads, sender| {
         let (mut reader, mut sequence) = (store.strings(), Vec::new());
         reads.into_iter().try_for_each(|read| {
             sequence.clear();
@@ -109,11 +110,11 @@ pub(super) fn label(
     })?;
     job.advance(reads)?;
     for _ in 1..ROUNDS {
-        let by_read = by_seed.turn(scratch, links(reads), 2..MOST_READS)?;
-        by_seed = by_read.turn(scratch, links(1 << FIELD_BITS), 1..usize::MAX)?;
+        let by_read = by_seed.turn(space, links(reads), 2..MOST_READS)?;
+        by_seed = by_read.turn(space, links(1 << FIELD_BITS), 1..usize::MAX)?;
         job.advance(reads)?;
     }
-    let by_read = by_seed.turn(scratch, links(reads), 2..MOST_READS)?;
+    let by_read = by_seed.turn(space, links(reads), 2..MOST_READS)?;
     job.advance(reads)?;
 
     for (bucket, first) in (0..reads).step_by(by_read.keys_a_bucket as usize).enumerate() {

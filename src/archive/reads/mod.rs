@@ -9,8 +9,8 @@ mod clusters;
 mod coder;
 mod mapper;
 mod reference;
-mod scratch;
 mod seeds;
+mod space;
 mod spread;
 #[cfg(test)]
 mod tests;
@@ -24,7 +24,7 @@ use self::assembly::Assembly;
 use self::coder::Reads;
 use self::mapper::{Mapper, Match};
 pub(crate) use self::reference::Reference;
-use self::scratch::Scratch;
+use self::space::Space;
 use self::spread::Spread;
 use super::lines::{put_text, take_text};
 use super::matches::complement;
@@ -34,7 +34,7 @@ use super::sections::{Kind, MOST_BYTES, Section, SectionReader, SectionWriter};
 use crate::bwt::invert::Tape;
 use crate::error::{Error, Result};
 use crate::integrity::audit::StringFigures;
-use crate::runtime::Job;
+use crate::runtime::{Event, Job};
 use crate::store::proto::Collection;
 use crate::store::{Field, Record, Records, Snapshot, StringReader, Temporary};
 
@@ -107,10 +107,17 @@ pub(crate) fn assemble<'a>(
     let (mut reader, mut sequence, mut quality) = (store.strings(), Vec::new(), Vec::new());
     for string in (0..all.strings).step_by(strands as usize) {
         if assembly.is_full() {
+            let fits = Space::suffices(room, all.length / strands);
+            let Some(new) = fits.then(|| Temporary::new("bwtdb-pack-", job).ok()).flatten() else {
+                let lack = if fits { "a temporary folder" } else { "more `memory`" };
+                job.tell(Event::Note(&format!(
+                    "only a part of the genome is assembled: with {lack} the archive may be smaller"
+                )));
+                break;
+            };
             drop(assembly);
-            let new = Temporary::new("bwtdb-pack-", job)?;
             let (reference, spread) =
-                spread::assemble(store, Scratch::new(temporary.get_or_init(|| new).db(), room, job))?;
+                spread::assemble(store, Space::new(temporary.get_or_init(|| new).db(), room, job))?;
             return Ok(Assembled { reference, finder: Finder::Spread(Box::new(spread)) });
         }
         sequence.clear();

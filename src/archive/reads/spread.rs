@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::assembly::Assembly;
 use super::mapper::{Match, Tried};
 use super::reference::{Cursor, Reference};
-use super::scratch::Scratch;
+use super::space::Space;
 use super::{LOW_QUALITY, clusters, is_base};
 use crate::bwt::invert::Tape;
 use crate::error::Result;
@@ -20,7 +20,7 @@ const LEN_BITS: u32 = 11;
 const HEADER_BYTES: usize = size_of::<u64>();
 /// Set in a symbol of a piece if its quality is low.
 const UNSURE: u8 = 0x80;
-/// No match is shorter, so the matches of so many symbols take at most as many bytes.
+/// Shorter matches are dropped, so the matches' records take at most a byte a symbol.
 const SHORTEST_MATCH: usize = 16;
 /// A match has, from its lowest bit: its strand, its position in the reference, its length and its offset in the text.
 const POSITION_BITS: u32 = 52;
@@ -28,7 +28,7 @@ const START_SHIFT: u32 = 1 + POSITION_BITS + LEN_BITS;
 
 /// The matches of all reads, which must be asked for in the order of the text.
 pub(super) struct Spread<'a> {
-    scratch: Scratch<'a>,
+    space: Space<'a>,
     /// A bucket has the matches that begin in so many symbols of the text.
     buckets: Buckets<'a>,
     symbols_a_bucket: u64,
@@ -37,17 +37,17 @@ pub(super) struct Spread<'a> {
     matches: VecDeque<u128>,
 }
 
-pub(super) fn assemble<'a>(store: &Snapshot, scratch: Scratch<'a>) -> Result<(Reference, Spread<'a>)> {
-    let (job, groups) = (scratch.job, send_to_groups(store, scratch)?);
-    let symbols_a_bucket = (scratch.bytes / size_of::<u128>() * SHORTEST_MATCH) as u64;
-    let buckets = scratch.buckets(store.collection.length.div_ceil(symbols_a_bucket), size_of::<u128>());
-    let (mut packed, mut sender) = (Tape::file(scratch.db.folder())?, buckets.sender(0)?);
+pub(super) fn assemble<'a>(store: &Snapshot, space: Space<'a>) -> Result<(Reference, Spread<'a>)> {
+    let (job, groups) = (space.job, send_to_groups(store, space)?);
+    let symbols_a_bucket = (space.bytes / size_of::<u128>() * SHORTEST_MATCH) as u64;
+    let buckets = space.buckets(store.collection.length.div_ceil(symbols_a_bucket), size_of::<u128>(), 1);
+    let (mut packed, mut sender) = (Tape::file(space.db.folder())?, buckets.sender(0)?);
     job.phase("assembling the clusters", (0..groups.len()).map(|group| groups.bytes(group)).sum(), 0.5);
 
     // The pieces of some groups wait here until each worker has one. A group that is too large is taken in slices.
     let mut waiting: Vec<Vec<u8>> = Vec::new();
     let mut flush = |waiting: &mut Vec<Vec<u8>>| {
-        for (reference, matches) in job.each(std::mem::take(waiting), |pieces| assemble_group(&pieces, scratch))? {
+        for (reference, matches) in job.each(std::mem::take(waiting), |pieces| assemble_group(&pieces, space))? {
             for found in matches {
                 let start = (found >> START_SHIFT) as u64;
                 sender.post((start / symbols_a_bucket) as usize, found + put(0, 1, (4 * packed.len()).into()))?;
@@ -58,12 +58,12 @@ pub(super) fn assemble<'a>(store: &Snapshot, scratch: Scratch<'a>) -> Result<(Re
     };
     let mut push = |pieces: &mut Vec<u8>| {
         waiting.push(std::mem::take(pieces));
-        if waiting.len() == scratch.workers { flush(&mut waiting) } else { Result::<()>::Ok(()) }
+        if waiting.len() == space.workers { flush(&mut waiting) } else { Result::<()>::Ok(()) }
     };
     for group in 0..groups.len() {
-        let mut pieces = Vec::with_capacity((groups.bytes(group) as usize).min(scratch.bytes));
+        let mut pieces = Vec::with_capacity((groups.bytes(group) as usize).min(space.bytes));
         groups.receive(group, job, |parcel| {
-            if pieces.len() + parcel.bytes().len() > scratch.bytes {
+            if pieces.len() + parcel.bytes().len() > space.bytes {
                 push(&mut pieces)?;
             }
             pieces.extend_from_slice(parcel.bytes());
@@ -74,16 +74,17 @@ pub(super) fn assemble<'a>(store: &Snapshot, scratch: Scratch<'a>) -> Result<(Re
     flush(&mut waiting)?;
     sender.finish()?;
     let reference = Reference { len: 4 * packed.len(), packed };
-    Ok((reference, Spread { scratch, buckets, symbols_a_bucket, read: 0, matches: VecDeque::new() }))
+    Ok((reference, Spread { space, buckets, symbols_a_bucket, read: 0, matches: VecDeque::new() }))
 }
 
 /// Sends the pieces of each read that has a label to the group of that label.
-fn send_to_groups<'a>(store: &Snapshot, scratch: Scratch<'a>) -> Result<Buckets<'a>> {
+fn send_to_groups<'a>(store: &Snapshot, space: Space<'a>) -> Result<Buckets<'a>> {
     let (all, mut reader, mut sequence, mut quality) = (&store.collection, store.strings(), Vec::new(), Vec::new());
     let bytes = (all.length + all.strings * HEADER_BYTES as u64) >> u8::from(store.options.both_strands);
-    let groups = scratch.buckets((2 * bytes).div_ceil(scratch.bytes as u64), HEADER_BYTES + PIECE);
+    let groups = space.buckets((2 * bytes).div_ceil(space.bytes as u64), HEADER_BYTES + PIECE, 8);
     let mut sender = None;
-    clusters::label(store, scratch, |string, label| {
+    clusters::label(store, space, |string, label| {
+        space.job.check()?;
         let Some(label) = label else { return Ok(()) };
         // The sender takes its memory only once the links have given theirs up.
         let sender = match &mut sender {
@@ -113,20 +114,20 @@ fn send_to_groups<'a>(store: &Snapshot, scratch: Scratch<'a>) -> Result<Buckets<
 }
 
 /// Returns the reference of some pieces, and their matches with it.
-fn assemble_group(pieces: &[u8], scratch: Scratch) -> Result<(Reference, Vec<u128>)> {
+fn assemble_group(pieces: &[u8], space: Space) -> Result<(Reference, Vec<u128>)> {
     let mut count = 0;
     each_piece(pieces, |_, _, _| {
         count += 1;
         Ok(())
     })?;
-    let mut assembly = Assembly::new(count, pieces.len() as u64, scratch.bytes / 2 * 3)?;
+    let mut assembly = Assembly::new(count, pieces.len() as u64, space.bytes / 2 * 3)?;
     each_piece(pieces, |_, sequence, quality| {
         if !assembly.is_full() {
             assembly.push(sequence, quality);
         }
-        scratch.job.check()
+        space.job.check()
     })?;
-    let (reference, mapper) = assembly.finish(scratch.job)?;
+    let (reference, mapper) = assembly.finish(space.job)?;
     let (mut tried, mut found, mut matches) = (Tried::default(), Vec::new(), Vec::new());
     each_piece(pieces, |start, sequence, quality| {
         mapper.find(&reference, (sequence, quality), &mut tried, &mut found)?;
@@ -134,9 +135,9 @@ fn assemble_group(pieces: &[u8], scratch: Scratch) -> Result<(Reference, Vec<u12
             let rest = put(part.len() as u64, LEN_BITS, (start + part.start as u64).into());
             put(cursor.is_reversed.into(), 1, put(cursor.position as u64, POSITION_BITS, rest))
         }));
-        scratch.job.check()
+        space.job.check()
     })?;
-    scratch.job.advance(pieces.len() as u64).map(|()| (reference, matches))
+    space.job.advance(pieces.len() as u64).map(|()| (reference, matches))
 }
 
 /// Calls `each` with the offset in the text, the symbols and the qualities of each piece.
@@ -161,7 +162,7 @@ impl Spread<'_> {
         while (self.read as u64) < span.end.div_ceil(self.symbols_a_bucket) {
             let before = self.matches.len();
             self.matches.reserve_exact(self.buckets.count(self.read) as usize);
-            self.buckets.receive(self.read, self.scratch.job, |parcel| {
+            self.buckets.receive(self.read, self.space.job, |parcel| {
                 self.matches.extend((0..parcel.len).map(|number| parcel.get(number)));
                 Ok(())
             })?;

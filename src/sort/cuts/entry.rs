@@ -17,14 +17,14 @@ use crate::store::bits;
 
 /// The fields of a head, from the lowest: the offset, the bytes of the phrase, the [`Context`], and a flag for a sample.
 const OFFSET_BITS: u32 = Windows::MOST_SHIFT;
-const PHRASE_BITS: u32 = 6;
+const PHRASE_BITS: u32 = 16;
 const CONTEXT_SHIFT: u32 = OFFSET_BITS + PHRASE_BITS;
-const HAS_SAMPLE: u32 = 1 << 31;
-const HEAD_BYTES: usize = size_of::<u32>();
+const HAS_SAMPLE: u64 = 1 << (CONTEXT_SHIFT + 2);
+const HEAD_BYTES: usize = (CONTEXT_SHIFT as usize + 3).div_ceil(8);
 const PLACE_AT: usize = HEAD_BYTES + size_of::<u16>();
 const WORD_BYTES: usize = size_of::<u64>();
 /// A place and a level.
-const SAMPLE_BYTES: usize = WORD_BYTES + 1;
+const SAMPLE_BYTES: usize = WORD_BYTES + size_of::<u16>();
 
 /// Where the fields lie in the entries of one sort.
 #[derive(Clone, Copy)]
@@ -51,7 +51,8 @@ impl<'a> Entries<'a> {
 
     /// About the most bytes that the entries of many cuts take on average.
     pub fn usual_bytes(&self) -> usize {
-        self.phrase_at + WORD_BYTES + self.long_bytes
+        // Without cuts, a phrase is a whole string.
+        self.layout.rule.as_ref().map_or(self.most_bytes(), |_| self.phrase_at + WORD_BYTES + self.long_bytes)
     }
 
     /// Writes a cut's entry, and returns its length. `out` must have a word more than [`Entries::most_bytes`].
@@ -73,8 +74,7 @@ impl<'a> Entries<'a> {
             }
             end += WORD_BYTES;
         }
-        let mut head =
-            offset as u32 | ((end - self.phrase_at) as u32) << OFFSET_BITS | (context as u32) << CONTEXT_SHIFT;
+        let mut head = offset | ((end - self.phrase_at) as u64) << OFFSET_BITS | (context as u64) << CONTEXT_SHIFT;
         if context == Context::Syncmer {
             for number in 0..self.long_bytes / WORD_BYTES {
                 put(end, stretch.word(cut, number));
@@ -86,14 +86,14 @@ impl<'a> Entries<'a> {
             put(end + WORD_BYTES, level.into());
             (head, end) = (head | HAS_SAMPLE, end + SAMPLE_BYTES);
         }
-        out[..HEAD_BYTES].copy_from_slice(&head.to_le_bytes());
+        out[..HEAD_BYTES].copy_from_slice(&head.to_le_bytes()[..HEAD_BYTES]);
         end
     }
 
     /// The entry that `bytes` begin with. A word must follow it.
     #[inline(always)]
     pub fn read<'b>(&'b self, bytes: &'b [u8]) -> Entry<'b> {
-        Entry { entries: self, bytes, head: u32::from_le(bytemuck::pod_read_unaligned(&bytes[..HEAD_BYTES])) }
+        Entry { entries: self, bytes, head: u64::from_le(bytemuck::pod_read_unaligned(&bytes[..WORD_BYTES])) }
     }
 }
 
@@ -101,7 +101,8 @@ impl<'a> Entries<'a> {
 pub(super) struct Entry<'a> {
     entries: &'a Entries<'a>,
     bytes: &'a [u8],
-    head: u32,
+    /// The bits above its fields mean nothing.
+    head: u64,
 }
 
 impl Entry<'_> {
@@ -112,7 +113,7 @@ impl Entry<'_> {
 
     #[inline(always)]
     fn has(self, context: Context) -> bool {
-        (self.head & !HAS_SAMPLE) >> CONTEXT_SHIFT == context as u32
+        (self.head % HAS_SAMPLE) >> CONTEXT_SHIFT == context as u64
     }
 
     #[inline(always)]
@@ -151,7 +152,7 @@ impl Entry<'_> {
         };
         let sample = (self.head & HAS_SAMPLE != 0).then(|| {
             let at = self.len() - SAMPLE_BYTES;
-            (self.number(at, usize::MAX), self.bytes[at + WORD_BYTES].into())
+            (self.number(at, usize::MAX), self.number(at + WORD_BYTES, self.len()) as u32)
         });
         let place = || copy.map_or_else(|| self.number(PLACE_AT, position_at), |spot| spot.place(layout));
         let phrase = |number: usize| self.number(phrase_at + number * WORD_BYTES, phrase_end);

@@ -75,7 +75,7 @@ impl<'a> FirstLevel<'a> {
             chunk.marks.push(Mark { row: chunk.excess.len() as u32, level, place });
         }
         chunk.excess.push(excess);
-        // The last bundle's phrase is at the end of the columns, as far as it goes.
+        // A row can follow the last bundle only if their phrases are equal in every column.
         let mut follows = Bundle::admits(excess);
         for (number, values) in chunk.phrases.iter().enumerate() {
             follows &= values.last() == Some(&phrase(number));

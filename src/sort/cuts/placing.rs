@@ -145,7 +145,7 @@ impl Placing<'_> {
         self.buckets.receive(window, self.ranks.work.job, |parcel| {
             let (mut at, first) = (0, bytes.len());
             while at < parcel.bytes().len() {
-                let entry = self.entries.read(&parcel.bytes()[at..]);
+                let entry = self.entries.read(&parcel.with_slack()[at..]);
                 (starts[entry.offset()], at) = ((first + at) as u32, at + entry.len());
             }
             bytes.extend_from_slice(parcel.bytes());

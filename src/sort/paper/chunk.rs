@@ -40,8 +40,9 @@ impl Bundle {
     /// Single rows are dealt faster, so bundles save time only if this share of the rows are followers.
     pub const PAYING_SHARE: f64 = 0.5;
 
+    /// Short lists take no bundles, as each would need as much spare room as it has rows.
     pub fn most_rows(layout: &Layout) -> usize {
-        layout.batch_len().div_ceil(2).min(Bundle::MOST_ROWS)
+        if layout.batch_len() < Bundle::MOST_ROWS { 1 } else { Bundle::MOST_ROWS.min(layout.batch_len() / 2) }
     }
 
     /// A bundle that is known to have at most `ROWS` rows.

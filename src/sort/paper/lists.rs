@@ -63,13 +63,13 @@ struct Batch {
     phrases: [u64; MOST_BATCH],
     /// Bit 0 is set if its first row is distinct, and bit 1 if its phrase goes on in the next column.
     flags: [u8; MOST_BATCH],
-    /// Its first row in the chunk, and that row's excess.
+    /// Its first row in the chunk, and that row's excess. [`Lists::deal_to_many`] replaces that with the next level's.
     from: [u32; MOST_BATCH],
     firsts: [u32; MOST_BATCH],
     /// For each distinct row of the next level: its list in the low byte, and above that the number of the batch's
     /// distinct rows up to its source. That number finds the source's words, which a duplicate shares.
     made: [u32; MOST_BATCH],
-    /// For few lists: the excess that its first row would have in each.
+    /// For few lists: the excess that its first row would have in each. For more, a buffer of [`Lists::carry_minima`].
     minima: [u32; FEW_LISTS * MOST_BATCH],
     /// The code of each digit.
     digits: [u8; MOST_LISTS],
@@ -91,7 +91,8 @@ pub(super) struct Dealt {
 impl<'a> Lists<'a> {
     pub fn new(layout: &'a Layout) -> Lists<'a> {
         let (usual, capacity) = (&layout.words.digits.usual, layout.list_len());
-        let (count, stride) = (usual.len(), ((capacity + Bundle::MOST_ROWS).div_ceil(SPACING) | 1) * SPACING);
+        let spare = if Bundle::most_rows(layout) > 1 { Bundle::MOST_ROWS } else { 0 };
+        let (count, stride) = (usual.len(), ((capacity + spare).div_ceil(SPACING) | 1) * SPACING);
         let (len, ends) = ((count + 1) * stride, std::array::from_fn(|list| (list * stride) as u32));
         Lists {
             layout,
@@ -146,8 +147,8 @@ impl<'a> Lists<'a> {
         self.capacity - self.batch_len
     }
 
-    /// Deals the next batch of a chunk to the lists, and writes the codes before its suffixes to their rows of `b`. That,
-    /// and the chunk's excess and places, must have [`Bundle::MOST_ROWS`] spare entries.
+    /// Deals the next batch of a chunk to the lists, and writes the codes before its suffixes to their rows of `b`.
+    /// `b`, the chunk's excess and its places must each end in [`Bundle::MOST_ROWS`] spare entries.
     pub fn deal(&mut self, chunk: &Chunk, dealt: &mut Dealt, b: &mut [u8]) {
         match chunk.bundles.len() + Bundle::MOST_ROWS == chunk.excess.len() {
             true => self.deal_up_to::<1>(chunk, dealt, b),

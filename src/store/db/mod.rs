@@ -17,7 +17,7 @@ pub(crate) use self::run::{INTERMEDIATE_RUN_BYTES, RUN_BYTES, Run};
 pub(crate) use self::scan::Scan;
 use super::family::{Family, Key};
 use super::frame::{self, Effort};
-use super::sections::Sections;
+use super::stripes::Stripes;
 use super::tuning;
 use crate::error::{Error, Result};
 use crate::runtime::{Job, Profile};
@@ -108,16 +108,16 @@ impl Db {
         &self.path
     }
 
-    /// Compresses a block, whose sections end at `ends`, and lends the frame to `store`.
+    /// Compresses a block, whose stripes end at `ends`, and lends the frame to `store`.
     pub(super) fn compress<R>(
         &self,
         (raw, ends): (&[u8], impl IntoIterator<Item = usize>),
         effort: Effort,
-        sections: &mut Sections,
+        stripes: &mut Stripes,
         store: impl FnOnce(&[u8]) -> Result<R>,
     ) -> Result<R> {
         match self.level.map_or(effort, Effort::Level) {
-            Effort::Entropy => sections.compress(raw, ends, store),
+            Effort::Entropy => stripes.compress(raw, ends, store),
             effort => frame::compress(raw, effort, store),
         }
     }

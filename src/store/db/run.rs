@@ -7,8 +7,8 @@ use crate::error::Result;
 use crate::runtime::system;
 use crate::store::family::{Family, Key};
 use crate::store::frame::{self, Effort};
-use crate::store::sections::Sections;
 use crate::store::sst::{self, SstWriter};
+use crate::store::stripes::Stripes;
 
 /// A run starts a new file after so many blocks or bytes, because a file's index is built in memory.
 const FILE_BLOCKS: usize = 1 << 15;
@@ -34,13 +34,13 @@ pub(crate) struct Run<'a> {
     file: Option<SstWriter<'a>>,
     blocks: usize,
     paths: Vec<PathBuf>,
-    sections: Sections,
+    stripes: Stripes,
 }
 
 impl Db {
     /// Begins a run of blocks. Its range of keys must not overlap what the family holds.
     pub fn run(&self, family: Family) -> Run<'_> {
-        Run { db: self, family, file: None, blocks: 0, paths: Vec::new(), sections: Sections::of(family) }
+        Run { db: self, family, file: None, blocks: 0, paths: Vec::new(), stripes: Stripes::of(family) }
     }
 
     pub(super) fn create_file(&self) -> Result<(SstWriter<'_>, PathBuf)> {
@@ -51,19 +51,19 @@ impl Db {
 
 impl<'a> Run<'a> {
     pub fn put(&mut self, key: Key, raw: &[u8], effort: Effort) -> Result<()> {
-        self.put_sections(key, (raw, [raw.len()]), effort)
+        self.put_stripes(key, (raw, [raw.len()]), effort)
     }
 
-    /// [`Run::put`] for a block whose sections differ in their bytes. The iterator gives their ends.
-    pub fn put_sections(
+    /// [`Run::put`] for a block whose stripes differ in their bytes. The iterator gives their ends.
+    pub fn put_stripes(
         &mut self,
         key: Key,
         block: (&[u8], impl IntoIterator<Item = usize>),
         effort: Effort,
     ) -> Result<()> {
-        let mut sections = std::mem::take(&mut self.sections);
-        self.db.compress(block, effort, &mut sections, |frame| self.put_frame(key, frame))?;
-        self.sections = sections;
+        let mut stripes = std::mem::take(&mut self.stripes);
+        self.db.compress(block, effort, &mut stripes, |frame| self.put_frame(key, frame))?;
+        self.stripes = stripes;
         Ok(())
     }
 

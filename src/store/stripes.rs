@@ -1,6 +1,6 @@
-//! Frames in which each *section* of a block, such as a column or a plane of bytes, has a Huffman code of its own.
+//! Frames in which each *stripe* of a block, such as a column or a plane of bytes, has a Huffman code of its own.
 //!
-//! The blocks of one array are alike, so a section keeps its code from block to block for as long as that suits it.
+//! The blocks of one array are alike, so a stripe keeps its code from block to block for as long as that suits it.
 
 use std::cell::RefCell;
 
@@ -11,15 +11,15 @@ use crate::error::Result;
 
 /// A shorter block is left to the library.
 const SHORTEST_BLOCK: usize = 256;
-/// A shorter section does not repay the description of a code. In an intermediate array it must repay the time too.
+/// The shortest stripe that is worth coding, in a finished array and in an intermediate one.
 const SHORTEST: [usize; 2] = [128, 1024];
-/// A longer section is cut into several blocks of zstd.
+/// A longer stripe is cut into several blocks of zstd.
 const LONGEST: usize = 64 << 10;
-/// A code, or the choice to use none, is looked at again after so many sections.
+/// A code, or the choice to use none, is looked at again after so many stripes.
 const USES: u32 = 24;
 /// A code is renewed early when it takes so many times what it took at first.
 const DRIFT: f32 = 1.5;
-/// A section is left as it is if coding would keep more than this part of it.
+/// A stripe is left as it is if coding would keep more than this part of it.
 const WORTHWHILE: f32 = 0.92;
 /// A codeword has at least a bit. So if all but one in so many bytes are equal, the library's matches do better.
 const RAREST_CHANGE: usize = 32;
@@ -28,27 +28,27 @@ const LITERALS_HEADER_BYTES: usize = 5;
 
 thread_local!(static FRAME: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
 
-/// What one writer has learned of each section of its blocks.
+/// What one writer has learned of each stripe of its blocks.
 #[derive(Default)]
-pub(crate) struct Sections {
-    all: Vec<Section>,
+pub(crate) struct Stripes {
+    all: Vec<Stripe>,
     is_intermediate: bool,
 }
 
 #[derive(Default)]
-struct Section {
+struct Stripe {
     code: Option<Code>,
     /// The part of its bytes that the code kept at first.
     ratio: f32,
     uses_left: u32,
 }
 
-impl Sections {
-    pub(super) fn of(family: Family) -> Sections {
-        Sections { all: Vec::new(), is_intermediate: family.is_intermediate() }
+impl Stripes {
+    pub(super) fn of(family: Family) -> Stripes {
+        Stripes { all: Vec::new(), is_intermediate: family.is_intermediate() }
     }
 
-    /// Compresses `raw`, whose sections end at `ends`, and lends the frame to `store`.
+    /// Compresses `raw`, whose stripes end at `ends`, and lends the frame to `store`.
     pub(super) fn compress<R>(
         &mut self,
         raw: &[u8],
@@ -65,7 +65,7 @@ impl Sections {
     fn write(&mut self, raw: &[u8], ends: impl IntoIterator<Item = usize>, out: &mut Vec<u8>) -> Option<usize> {
         let (mut start, mut end_of_frame) = (0, FRAME_HEADER_BYTES);
         for (number, end) in ends.into_iter().enumerate().filter(|_| raw.len() >= SHORTEST_BLOCK) {
-            self.all.resize_with(self.all.len().max(number + 1), Section::default);
+            self.all.resize_with(self.all.len().max(number + 1), Stripe::default);
             for bytes in raw[start..end].chunks(LONGEST) {
                 out.resize(out.len().max(end_of_frame + Code::most_bytes(bytes.len())), 0);
                 let (header, body) = out[end_of_frame..].split_first_chunk_mut()?;
@@ -81,7 +81,7 @@ impl Sections {
     }
 }
 
-impl Section {
+impl Stripe {
     /// Writes the body of one block of zstd, and returns its kind and length.
     fn write(&mut self, bytes: &[u8], shortest: usize, out: &mut [u8]) -> Option<(BlockKind, usize)> {
         if bytes[1..] == bytes[..bytes.len() - 1] {
@@ -142,7 +142,7 @@ mod tests {
         crate::runtime::cpu::with_each_instruction_set(|| {
             let mut rng = fastrand::Rng::with_seed(1);
             for _ in 0..60 {
-                let (mut sections, mut shape) = (Sections::default(), (1, 1, 0));
+                let (mut stripes, mut shape) = (Stripes::default(), (1, 1, 0));
                 for _ in 0..12 {
                     let (mut raw, mut ends) = (Vec::new(), Vec::new());
                     for _ in 0..rng.usize(1..4) {
@@ -153,7 +153,7 @@ mod tests {
                         raw.extend((0..len).map(|_| first ^ (rng.f32().powi(skew + 1) * values as f32) as u8));
                         ends.push(raw.len());
                     }
-                    let frame = sections.compress(&raw, ends, |frame| Ok(frame.to_vec())).unwrap();
+                    let frame = stripes.compress(&raw, ends, |frame| Ok(frame.to_vec())).unwrap();
                     assert_eq!(frame::content_len(&frame), Some(raw.len()));
                     assert!(zstd::decode_all(&frame[..]).unwrap() == raw);
                 }
@@ -162,14 +162,14 @@ mod tests {
     }
 
     #[test]
-    fn each_section_takes_about_its_entropy() {
-        let (mut rng, mut sections) = (fastrand::Rng::with_seed(2), Sections::default());
+    fn each_stripe_takes_about_its_entropy() {
+        let (mut rng, mut stripes) = (fastrand::Rng::with_seed(2), Stripes::default());
         for _ in 0..3 {
             let mut raw = vec![7; 8000];
             raw.extend((0..8000).map(|_| b"ACGT"[rng.usize(..4)]));
             raw.extend((0..8000).map(|_| 200 + rng.u8(..16)));
             raw.extend((0..8000).map(|_| rng.u8(..)));
-            let len = sections.compress(&raw, [8000, 16_000, 24_000, 32_000], |frame| Ok(frame.len())).unwrap();
+            let len = stripes.compress(&raw, [8000, 16_000, 24_000, 32_000], |frame| Ok(frame.len())).unwrap();
             assert!((14_000..14_200).contains(&len), "{len}");
         }
     }

@@ -5,14 +5,18 @@ use crate::error::Result;
 use crate::runtime::Job;
 use crate::store::{Buckets, Db, INTERMEDIATE_RUN_BYTES, Shape};
 
-/// At most so many threads work, each with two parts of the memory: one for records, and one for parcels.
+/// The memory is divided into so many parts, and each of so many workers uses up to about four.
 const MOST_WORKERS: usize = 4;
 const PARTS: usize = 16;
+/// A larger part would take too long to sort without a look at the stop flag.
+const MOST_PART_BYTES: usize = 64 << 20;
+/// The buckets grow in number with the reads. Their parcels fit if the symbols are at most a part's bytes squared over this.
+const SQUARED_BYTES_A_SYMBOL: u64 = 512;
 /// A sender keeps at most so many files open.
 const MOST_FILES: usize = 8;
 
 #[derive(Clone, Copy)]
-pub(super) struct Scratch<'a> {
+pub(super) struct Space<'a> {
     pub db: &'a Db,
     /// One part of the memory.
     pub bytes: usize,
@@ -20,20 +24,24 @@ pub(super) struct Scratch<'a> {
     pub job: &'a Job,
 }
 
-impl<'a> Scratch<'a> {
-    pub fn new(db: &'a Db, room: usize, job: &'a Job) -> Scratch<'a> {
-        Scratch {
-            db,
-            bytes: (room / PARTS).max(job.block_len).min(1 << 30),
-            workers: job.threads.min(MOST_WORKERS),
-            job,
-        }
+impl<'a> Space<'a> {
+    pub fn new(db: &'a Db, room: usize, job: &'a Job) -> Space<'a> {
+        Space { db, bytes: Space::part(room), workers: job.threads.min(MOST_WORKERS), job }
     }
 
-    /// So many buckets, for records of up to `width` bytes.
-    pub fn buckets(self, buckets: u64, width: usize) -> Buckets<'a> {
-        let groups = (self.bytes / 2 / INTERMEDIATE_RUN_BYTES).clamp(1, MOST_FILES);
-        Buckets::new(self.db, None, Shape { buckets: buckets.max(1) as usize, width, room: self.bytes, groups })
+    fn part(room: usize) -> usize {
+        (room / PARTS).min(MOST_PART_BYTES)
+    }
+
+    /// Whether so much memory is enough for reads of so many symbols.
+    pub fn suffices(room: usize, symbols: u64) -> bool {
+        symbols <= (Space::part(room) as u64).pow(2) / SQUARED_BYTES_A_SYMBOL
+    }
+
+    /// So many buckets, for records of up to `width` bytes, and senders that have so many parts of the memory.
+    pub fn buckets(self, buckets: u64, width: usize, parts: usize) -> Buckets<'a> {
+        let (room, groups) = (parts * self.bytes, (self.bytes / 2 / INTERMEDIATE_RUN_BYTES).clamp(1, MOST_FILES));
+        Buckets::new(self.db, None, Shape { buckets: buckets.max(1) as usize, width, room, groups })
     }
 
     /// Calls `each` with the records of a bucket in ascending order, a part of the memory at a time if they are more.
