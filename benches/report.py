@@ -72,7 +72,7 @@ class Section:
 
 
 USAGE = "Set|Tool|Wall, s|CPU, s|ns a symbol|Memory, MiB|Disk, MiB|Disk, B a symbol|Written, B a symbol|Time ratio|Memory ratio"
-PARTS = "Set|Parts|Preparation, s|Slowest part, s|Join, s|A part's disk, MiB"
+PARTS = "Set|Parts|Slowest share, s|Preparation, s|Slowest part, s|Join, s|A part's disk, MiB"
 PHASES = "Set|Phase of bwtdb|Wall, s|Share"
 FAMILIES = "Set|Family|Raw, B a symbol|Stored, B a symbol|Of that, zstd level 1 would leave"
 PREDICTION = "Set|Run|Work, s|Longest chain, s|Predicted wall, s|Predicted speed-up|Measured speed-up"
@@ -104,9 +104,9 @@ def _usage_row(results: Results, case: Case, against: Case | None) -> list[str]:
 def _parts_rows(results: Results, cases: Sequence[Case]) -> Iterator[list[str]]:
     for case in cases:
         if case.parts and case in results:
-            prepare, *parts, join = results.steps(case)
-            times = (f"{wall:.2f}" for wall in (prepare.wall, max(part.wall for part in parts), join.wall))
-            yield [case.set, str(case.parts), *times, f"{max(part.disk for part in parts) / MIB:,.0f}"]
+            stages = results.stages(case)
+            times = (f"{max(step.wall for step in stage):.2f}" if stage else "" for stage in stages)
+            yield [case.set, str(case.parts), *times, f"{max(part.disk for part in stages[2]) / MIB:,.0f}"]
 
 
 def _phase_rows(results: Results, cases: Sequence[Case]) -> Iterator[list[str]]:

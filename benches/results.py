@@ -44,10 +44,17 @@ class Results:
         ]
 
     def usage(self, case: Case) -> Usage:
-        """Parts run side by side on a cluster, so of their wall times only the slowest counts."""
+        """Shares, and then parts, run side by side on a cluster, so of their wall times only the slowest count."""
         steps = self.steps(case)
-        total, parts = in_turn(steps), [part.wall for part in steps[1:-1]]
-        return replace(total, wall=total.wall - sum(parts) + max(parts, default=0))
+        wall = sum(max((step.wall for step in stage), default=0) for stage in self.stages(case))
+        return replace(in_turn(steps), wall=wall)
+
+    def stages(self, case: Case) -> list[list[Usage]]:
+        """The steps that may run at once: the shares, the preparation, the parts and the join, or else each alone."""
+        steps, shares = self.steps(case), case.shares
+        if not case.parts:
+            return [[step] for step in steps]
+        return [steps[:shares], steps[shares : shares + 1], steps[shares + 1 : -1], steps[-1:]]
 
     def profile(self, case: Case) -> Profile | None:
         """That of the run with the median work."""

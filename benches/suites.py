@@ -150,10 +150,13 @@ def append(sets: list[str]) -> Section:
 
 
 def parts(sets: list[str]) -> Section:
-    section = Section("Parts, run in turn; wall time is the preparation, the slowest part and the join")
+    section = Section("Parts, run in turn; wall time is the slowest share, the preparation, the slowest part and the join")
     for name in sets:
         libsais, split = Case(name, "libsais"), Case(name, parts=8)
         section.rows += [(case, libsais) for case in (libsais, Case(name), split)]
+        if datasets.is_short_reads(name):
+            split = replace(split, shares=8)
+            section.rows.append((split, libsais))
         section.targets += [Target("time over libsais's", split, "wall", 0.3, libsais), _in_budget(split)]
     return section
 

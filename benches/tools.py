@@ -34,8 +34,9 @@ class Case:
     tool: str = "bwtdb"
     mebibytes: int = 256
     threads: int = 2
-    # Build in so many parts and join them.
+    # Build in so many parts and join them, and before that order the cuts in so many shares.
     parts: int = 0
+    shares: int = 0
     # Build most of the set, and measure appending the rest, which is so many percent of it.
     append: int = 0
     # Read the set from so many gzip files.
@@ -54,6 +55,7 @@ class Case:
         words = [f"bwtdb {self.mebibytes}M" if self.mebibytes % 1024 else f"bwtdb {self.mebibytes // 1024}G"]
         words += [f"{self.threads} thread{'s' * (self.threads > 1)}"] if self.threads != 2 else []
         words += [f"{self.parts} part{'s' * (self.parts > 1)}"] if self.parts else []
+        words += [f"{self.shares} shares"] if self.shares else []
         words += [f"append {self.append}%"] if self.append else []
         words += [f"{self.gzip_files} gzip files"] if self.gzip_files else []
         words += [f"{self.cache}M of page cache"] if self.cache else []
@@ -64,7 +66,7 @@ class Case:
 
 @dataclass(frozen=True)
 class Run:
-    """One measurement. With parts, the steps are the preparation, each part and the join."""
+    """One measurement. With parts, the steps are each share, the preparation, each part and the join."""
 
     steps: list[Usage]
     digests: Digests | None
@@ -145,7 +147,11 @@ def _run_bwtdb(program: Path, case: Case, data: DataSet, folder: Path) -> Run:
     steps = []
     if case.parts:
         parts = [f"part-{number}" for number in range(1, case.parts + 1)]
-        steps.append(bwtdb("prepared", "build", "-o", "store", "--prepare", *data.options, data.path)[0])
+        prepare = ["build", "-o", "store", "--prepare", *data.options]
+        shares = [f"share-{number}" for number in range(1, case.shares + 1)]
+        for number, share in enumerate(shares, 1):
+            steps.append(bwtdb(share, *prepare, "--part", f"{number}/{case.shares}", data.path)[0])
+        steps.append(bwtdb("prepared", *prepare, *([folder / share / "store" for share in shares] or [data.path]))[0])
         for number, part in enumerate(parts, 1):
             which = f"{number}/{case.parts}"
             steps.append(bwtdb(part, "build", "-o", "store", "--part", which, folder / "prepared/store")[0])

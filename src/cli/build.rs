@@ -64,7 +64,8 @@ pub(super) struct Args {
     /// Build only part I of N, for `bwtdb join`
     #[arg(long, value_name = "I/N", value_parser = parse_part, help_heading = "Algorithm")]
     part: Option<(u32, u32)>,
-    /// Do only the work that all parts share; give each part the resulting store as its INPUT
+    /// Do only the work that all parts share; give each part the resulting store as its INPUT. With --part, do only that
+    /// share of the ordering; all N shares are then the INPUT of --prepare alone
     #[arg(long, help_heading = "Algorithm")]
     prepare: bool,
 

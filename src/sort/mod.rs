@@ -30,6 +30,9 @@ use crate::runtime::Job;
 use crate::store::proto::{Checkpoint, Collection, Manifest, Part};
 use crate::store::{Db, Draft};
 
+/// The chunks of N_0 are keyed by one number for a share and a thread, of which each has half the bits.
+pub(crate) const MOST_SHARES: u32 = u16::MAX as u32;
+
 /// What the stages before Merge-suffixes work with.
 struct Work<'a> {
     /// The store that holds the collection and takes the intermediate arrays.
@@ -37,6 +40,8 @@ struct Work<'a> {
     collection: &'a Collection,
     layout: &'a Layout,
     budget: Budget,
+    /// Only this share of the cuts, from 1, of so many is ordered.
+    share: (u32, u32),
     job: &'a Job,
 }
 
@@ -63,9 +68,17 @@ pub(crate) fn sort(
         draft.checkpoint(&Checkpoint { paper_state: Some(Clone::clone(paper_state)), ..state.clone() })
     };
     let mut sorter = Sorter::new(&request, saved, &mut save, job)?;
-    // Part 0 only prepares the levels, from which the other parts carry on.
+    // Part 0 only prepares the levels, or a share of N_0, from which the other parts carry on.
     if let Some(part) = manifest.part.as_mut().filter(|part| part.number == 0) {
-        sorter.levels(0.95)?;
+        if part.share == 0 {
+            sorter.levels(0.95)?;
+        } else {
+            job.stage(0.95, || sorter.order((part.share, part.count)))?;
+        }
+        // One copy of the strings is enough for what follows.
+        if part.share > 1 {
+            collection.discard(draft.db())?;
+        }
         part.step = asked_step;
         let (table, intermediates) = (Some(sorter.table().clone()), Some(sorter.state.encode_to_vec()));
         return Ok((Manifest { table, intermediates, ..manifest }, Route::Prepared));

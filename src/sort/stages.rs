@@ -162,8 +162,8 @@ impl<'a> Sorter<'a> {
         &self.layout.table
     }
 
-    /// Orders the cuts and runs Partition-suffixes, which together are `share` of the job's remaining work.
-    pub fn levels(&mut self, share: f64) -> Result<()> {
+    /// Writes N_0, or a share of it, unless that is done. Returns the budget, whose pool Partition-suffixes may use again.
+    pub(super) fn order(&mut self, share: (u32, u32)) -> Result<Budget> {
         let Sorter {
             request: &Request { db, collection, .. },
             ref layout,
@@ -172,26 +172,31 @@ impl<'a> Sorter<'a> {
             job,
             ..
         } = *self;
-        if !state.levels.is_empty() {
+        let work = Work { db, collection, layout, budget: Budget::for_cuts(layout, job)?, share, job };
+        if state.first_level.is_empty() {
+            let (saved, rows) = (state.doubling.take(), layout.strings.rows as f64 * ORDERING);
+            let mut save = |doubling: &_| {
+                checkpoints.after(rows, &PaperState { doubling: Some(Clone::clone(doubling)), ..state.clone() })
+            };
+            state.first_level = cuts::order(&work, saved, &mut save)?;
+            checkpoints.after(rows / f64::from(share.1), state)?;
+        }
+        Ok(work.budget)
+    }
+
+    /// Orders the cuts and runs Partition-suffixes, which together are `share` of the job's remaining work.
+    pub fn levels(&mut self, share: f64) -> Result<()> {
+        let (&Request { db, collection, .. }, job) = (self.request, self.job);
+        if !self.state.levels.is_empty() {
             return Ok(());
         }
-        let (work, rows) =
-            (Work { db, collection, layout, budget: Budget::for_cuts(layout, job)?, job }, layout.strings.rows as f64);
         job.stage(share, || {
-            if state.first_level.is_empty() {
-                let saved = state.doubling.take();
-                let mut save = |doubling: &_| {
-                    checkpoints
-                        .after(rows * ORDERING, &PaperState { doubling: Some(Clone::clone(doubling)), ..state.clone() })
-                };
-                state.first_level =
-                    job.stage(ORDERING / (ORDERING + PARTITION), || cuts::order(&work, saved, &mut save))?;
-                checkpoints.after(rows * ORDERING, state)?;
-            }
+            let budget = job.stage(ORDERING / (ORDERING + PARTITION), || self.order((1, 1)))?;
+            let Sorter { layout, state, checkpoints, .. } = self;
             job.phase("Partition-suffixes", layout.strings.rows, 1.0);
-            let work = Work { budget: work.budget.for_levels(layout, job)?, ..work };
+            let work = Work { db, collection, layout, budget: budget.for_levels(layout, job)?, share: (1, 1), job };
             state.levels = partition_suffixes(&work, &std::mem::take(&mut state.first_level))?;
-            checkpoints.after(rows * PARTITION, state)
+            checkpoints.after(layout.strings.rows as f64 * PARTITION, state)
         })
     }
 

@@ -62,9 +62,18 @@ impl Snapshot {
         self.part.as_ref().is_some_and(|part| part.number == 0)
     }
 
+    /// Whether it is prepared only as far as one share of the cuts.
+    pub fn is_share(&self) -> bool {
+        self.is_prepared() && self.part.as_ref().is_some_and(|part| part.share > 0)
+    }
+
     /// The error for a prepared store that is given for something else.
     pub fn only_prepared(&self) -> Error {
-        Error::Invalid(format!("{} is only prepared: give it as the input to a build with `part`", self.path.display()))
+        let advice = match self.is_share() {
+            true => "give it and the other shares as the inputs to a build with `prepare`",
+            false => "give it as the input to a build with `part`",
+        };
+        Error::Invalid(format!("{} is only prepared: {advice}", self.path.display()))
     }
 
     /// Opens a whole index, a part of one or a prepared store.

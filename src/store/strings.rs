@@ -21,8 +21,12 @@ pub(crate) struct Array {
 impl Collection {
     /// Deletes the strings, names, qualities and edits from a draft.
     pub fn discard(&self, db: &Db) -> Result<()> {
-        let mut arrays = self.arrays().into_iter().chain(self.quality_array()).chain([self.edit_array()]);
-        arrays.try_for_each(|array| db.discard(array.family, Key::ALL))
+        self.families().try_for_each(|family| db.discard(family, Key::ALL))
+    }
+
+    /// The families that hold it.
+    pub fn families(&self) -> impl Iterator<Item = Family> {
+        self.arrays().into_iter().chain(self.quality_array()).chain([self.edit_array()]).map(|array| array.family)
     }
 
     /// The four arrays that every collection has.

@@ -72,6 +72,16 @@ def test_a_killed_part_resumes_and_the_index_is_that_of_a_plain_build(snakemake,
     assert "Nothing to be done" in snakemake(**settings, parts=3, threads=1, bwtdb="./killer")[1]
 
 
+def test_shares_order_the_cuts_before_the_preparation(snakemake, bwtdb, tmp_path):
+    (tmp_path / "reads.fa").write_bytes(naive.fasta(naive.reads(300, 100)))
+    code, log = snakemake(inputs="reads.fa", output="idx", options="--da", parts=2, shares=3)
+    assert code == 0, log
+    logs = {path.stem: path.read_text() for path in tmp_path.glob("bwtdb-jobs/*/*.log")}
+    assert {job for job, text in logs.items() if "sorting the cuts" in text} == {"share-1", "share-2", "share-3"}
+    bwtdb("build", "-o", "plain", "--da", "reads.fa")
+    assert bwtdb("get", "idx", "..", "--arrays", "bwt,lcp,da") == bwtdb("get", "plain", "..", "--arrays", "bwt,lcp,da")
+
+
 def test_an_index_from_elsewhere_is_replaced_only_with_force(snakemake, bwtdb, tmp_path):
     bwtdb("build", "-o", "idx", "-", stdin=b"OLD\n")
     (tmp_path / "new.txt").write_text("NEW\n")

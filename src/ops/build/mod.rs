@@ -2,6 +2,7 @@
 
 mod options;
 mod prepared;
+mod shares;
 
 use std::path::Path;
 
@@ -12,8 +13,8 @@ use super::{Summary, resume, slips};
 use crate::error::Result;
 use crate::runtime::{Job, Resources};
 use crate::sort;
-use crate::store::proto::{Checkpoint, Manifest, Part};
-use crate::store::{Draft, Existing, StringWriter};
+use crate::store::proto::{Checkpoint, Manifest};
+use crate::store::{Draft, Existing, Snapshot, StringWriter};
 
 /// Builds the index of the strings in `inputs`, where `-` is standard input, into the folder `store`.
 ///
@@ -37,8 +38,13 @@ pub fn build(
 ) -> Result<Summary> {
     options.check()?;
     let inputs: Vec<_> = inputs.into_iter().collect();
-    if let Some(from) = prepared::open(&inputs)? {
-        return prepared::build(store.as_ref(), &from, options, resources);
+    let first = inputs.first().map(AsRef::as_ref).filter(|first| Snapshot::is_at(first));
+    match first.map(Snapshot::open_any).transpose()? {
+        Some(from) if from.is_share() => return shares::build(store.as_ref(), &inputs, options, resources),
+        Some(from) if from.is_prepared() && inputs.len() == 1 => {
+            return prepared::build(store.as_ref(), &from, options, resources);
+        }
+        _ => {}
     }
     build_inputs(store.as_ref(), Inputs::files(inputs, options.input_format, options.terminator)?, options, resources)
 }
@@ -78,8 +84,7 @@ fn build_inputs(store: &Path, inputs: Inputs, options: &BuildOptions, resources:
 
 fn read_or_resume(draft: Draft, inputs: Inputs, asked: &BuildOptions, job: &Job) -> Result<(Draft, Checkpoint)> {
     let (options, keep_intermediates) = (asked.stored(), asked.keep_intermediates);
-    let part = asked.part.map(|(number, count)| Part { number, count, ..Part::default() });
-    let part = part.or(asked.prepare.then(Part::default));
+    let part = asked.stored_part();
     let (step, input_stamp) = (asked.step.unwrap_or(0), inputs.stamp().unwrap_or(0));
     let same = |manifest: &Manifest| {
         manifest.options == Some(options.after_reading(&manifest.batches)) && manifest.part == part

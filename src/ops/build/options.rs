@@ -3,7 +3,8 @@
 use crate::error::{Error, Result};
 use crate::input::InputFormat;
 use crate::ops::read::check_terminator;
-use crate::store::proto::Options;
+use crate::sort::MOST_SHARES;
+use crate::store::proto::{Options, Part};
 
 /// What [`build`](crate::build) makes of its input. Start from `BuildOptions::default()` and set what you need.
 #[derive(Clone, Debug, Default)]
@@ -36,6 +37,8 @@ pub struct BuildOptions {
     /// Build only part `.0`, from 1, of `.1`, to be joined with the others.
     pub part: Option<(u32, u32)>,
     /// Do only the work that all parts share. The store that this leaves is then their one input.
+    ///
+    /// With `part`, do only that share of the ordering. All the shares are then the inputs of a build with `prepare` alone.
     pub prepare: bool,
 }
 
@@ -44,6 +47,15 @@ impl BuildOptions {
     pub(in crate::ops) fn stored(&self) -> Options {
         let BuildOptions { keep_case, dna, both_strands, da, sa, qualities, .. } = *self;
         Options { keep_case, dna, order: self.order.clone(), both_strands, da, sa, qualities }
+    }
+
+    /// What the manifest says of a store that is no whole index.
+    pub(super) fn stored_part(&self) -> Option<Part> {
+        match (self.part, self.prepare) {
+            (Some((share, count)), true) => Some(Part { share, count, ..Part::default() }),
+            (Some((number, count)), false) => Some(Part { number, count, ..Part::default() }),
+            (None, prepare) => prepare.then(Part::default),
+        }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -56,8 +68,11 @@ impl BuildOptions {
                 format!("there is no part {number} of {count}: parts are numbered from 1 to their count")
             }
             (.., Some(_)) if self.keep_intermediates => "a part cannot keep its intermediate arrays".into(),
-            (.., part) if self.prepare && (part.is_some() || self.keep_intermediates) => {
-                "`prepare` serves all parts: it takes neither `part` nor `keep_intermediates`".into()
+            (.., Some((_, count))) if self.prepare && count > MOST_SHARES => {
+                format!("a preparation has at most {MOST_SHARES} shares")
+            }
+            _ if self.prepare && self.keep_intermediates => {
+                "`prepare` serves all parts, so it cannot take `keep_intermediates`".into()
             }
             _ => return Ok(()),
         }))

@@ -11,26 +11,20 @@ use crate::ops::resume::{self, NO_INPUTS};
 use crate::ops::{Summary, forecast};
 use crate::runtime::{Job, Resources};
 use crate::sort::{self, Prepared};
-use crate::store::proto::{Checkpoint, Manifest, Options, Part};
+use crate::store::proto::{Checkpoint, Manifest, Options, PaperState};
 use crate::store::{Draft, Existing, Snapshot, StringWriter};
 
-/// The prepared store that `inputs` names, if it names just one.
-pub(super) fn open(inputs: &[impl AsRef<Path>]) -> Result<Option<Snapshot>> {
-    match inputs {
-        [only] if Snapshot::is_at(only.as_ref()) => {
-            Ok(Some(Snapshot::open_any(only.as_ref())?).filter(Snapshot::is_prepared))
-        }
-        _ => Ok(None),
-    }
+/// How far the sorter has come in a prepared store.
+pub(super) fn state(store: &Snapshot) -> Result<&PaperState> {
+    let again = "the input was prepared by another version of bwtdb: prepare it again";
+    store.intermediates.as_ref().ok_or_else(|| Error::Invalid(again.into()))
 }
 
 /// Builds the part that `asked` names, or else the whole index.
 pub(super) fn build(store: &Path, from: &Snapshot, asked: &BuildOptions, resources: &Resources) -> Result<Summary> {
-    let again = "was prepared by another version of bwtdb: prepare it again";
-    let levels = from.intermediates.as_ref().ok_or_else(|| Error::Invalid(format!("the input {again}")))?;
+    let levels = state(from)?;
     check(from, asked)?;
-    let part = asked.part.map(|(number, count)| Part { number, count, ..Part::default() });
-    let manifest = Manifest { part, table: None, intermediates: None, ..from.manifest() };
+    let manifest = Manifest { part: asked.stored_part(), table: None, intermediates: None, ..from.manifest() };
     let step = from.part.as_ref().map_or(0, |part| part.step);
     let sources =
         xxh3_64(&[from.collection.encode_to_vec(), from.options.encode_to_vec(), levels.encode_to_vec()].concat())
@@ -45,26 +39,36 @@ pub(super) fn build(store: &Path, from: &Snapshot, asked: &BuildOptions, resourc
             // The join takes the strings from the first part.
             if asked.part.is_none_or(|(number, _)| number == 1) {
                 job.phase("copying the strings", 0, 0.05);
-                StringWriter::after(draft.db(), &from.db, &from.collection, &|| job.check())?.finish()?;
+                take_strings(draft, from, asked, job)?;
             }
             Ok(manifest.clone())
         };
         let (draft, state) = resume::fill_or_resume(draft, fresh, is_same_part, fill, job)?;
         forecast::forecast_disk(store, &state, job);
-        let advice = "if that happens again, the prepared store is damaged: prepare it again";
         let sorted =
-            sort::sort(&draft, Some(Prepared { db: &from.db, state: levels }), state, job).map_err(
-                |error| match error {
-                    Error::Damaged(cause) => Error::Damaged(format!("{cause}; {advice}")),
-                    other => other,
-                },
-            );
+            sort::sort(&draft, Some(Prepared { db: &from.db, state: levels }), state, job).map_err(with_advice);
         resume::conclude(draft, sorted, job)
     })
 }
 
+/// Gives the draft the strings of a prepared store. They are checked by being copied only on their way into a whole index.
+pub(super) fn take_strings(draft: &Draft, from: &Snapshot, asked: &BuildOptions, job: &Job) -> Result<()> {
+    match asked.stored_part() {
+        Some(_) => from.collection.families().try_for_each(|family| draft.db().adopt(family, &from.db)),
+        None => StringWriter::after(draft.db(), &from.db, &from.collection, &|| job.check())?.finish().map(drop),
+    }
+}
+
+pub(super) fn with_advice(error: Error) -> Error {
+    let advice = "if that happens again, the prepared store is damaged: prepare it again";
+    match error {
+        Error::Damaged(cause) => Error::Damaged(format!("{cause}; {advice}")),
+        other => other,
+    }
+}
+
 /// The options were fixed when the store was prepared. They may be given again, or left out.
-fn check(from: &Snapshot, asked: &BuildOptions) -> Result<()> {
+pub(super) fn check(from: &Snapshot, asked: &BuildOptions) -> Result<()> {
     let (given, step) = (asked.stored(), from.part.as_ref().map(|part| part.step));
     let Options { keep_case, dna, both_strands, da, sa, qualities, ref order } = from.options;
     let with_given = Options {
@@ -80,7 +84,9 @@ fn check(from: &Snapshot, asked: &BuildOptions) -> Result<()> {
     let difference = difference.or((asked.step.is_some() && asked.step != step).then(|| "`step`".into()));
     Err(Error::Invalid(match difference {
         Some(option) => format!("the input was prepared with other options: {option}"),
-        None if asked.prepare => "the input is a prepared store already".into(),
+        None if asked.prepare && (asked.part.is_some() || !from.is_share()) => {
+            "the input is a prepared store already".into()
+        }
         None if asked.keep_intermediates => "`keep_intermediates` needs the reads, not a prepared store".into(),
         None => return Ok(()),
     }))

@@ -37,6 +37,11 @@ pub(super) fn most_bytes(words: usize) -> usize {
     HEADER_BYTES + words * WORD_BYTES
 }
 
+/// The start of a record whose key is one word. It stands for any whose key begins with that, beside a key that does not.
+pub(super) fn stand_in(word: u64) -> Vec<u8> {
+    [&(1u16 << WORDS_SHIFT).to_le_bytes()[..], &word.to_le_bytes()].concat()
+}
+
 /// Records that have not been sent yet. Working on many at a time lets their searches and cache misses overlap.
 #[derive(Default)]
 pub(super) struct Batch {

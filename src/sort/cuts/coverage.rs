@@ -5,7 +5,7 @@
 //! than that, and so do not sway the estimate.
 
 use super::stretch::Stretch;
-use super::{scrambled, shares};
+use super::{ranges, scrambled};
 use crate::error::Result;
 use crate::runtime::Job;
 use crate::sort::layout::Layout;
@@ -27,9 +27,9 @@ pub(in crate::sort) fn copies(db: &Db, collection: &Collection, layout: &Layout,
     let stride = rows / excerpts;
     // Words are left out by their hashes, so that each is seen as often as before or not at all.
     let thinning = (excerpts * len).div_ceil(MOST_WORDS);
-    let samples = job.each(shares(excerpts as usize, job.threads), |(_, share)| {
+    let samples = job.each(ranges(excerpts as usize, job.threads), |(_, range)| {
         let (mut stretch, mut words) = (Stretch::new(db, collection, layout, layout.levels as u64)?, Vec::new());
-        for excerpt in share {
+        for excerpt in range {
             job.check()?;
             // The excerpts are unevenly spaced, or genomes of one length would overlap at all of them or at none.
             let start = excerpt as u64 * stride + scrambled(excerpt as u64, stride.saturating_sub(len));

@@ -77,10 +77,10 @@ fn round(ranks: Ranks, tied: u64, state: &mut Doubling) -> Result<()> {
 
     let mut starts = spread(&state.tied, tied, work.budget.threads as u64);
     starts.push(state.tied.len());
-    job.each(starts.windows(2).enumerate(), |(lane, share)| {
+    job.each(starts.windows(2).enumerate(), |(lane, range)| {
         let (mut tuples, mut dealer) = (Tuples::new(ranks, state), sort.dealer(lane)?);
         let mut batch = Batch::new(tuples::MOST_WORDS, 1);
-        for block in share[0]..share[1] {
+        for block in range[0]..range[1] {
             let (mut cuts, tied) = (cuts(block), state.tied[block] as usize);
             for done in (0..tied).step_by(Batch::AMPLE) {
                 tuples.add(&mut cuts, Batch::AMPLE.min(tied - done), &mut batch)?;

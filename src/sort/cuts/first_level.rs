@@ -30,7 +30,10 @@ pub(super) struct FirstLevel<'a> {
 impl<'a> FirstLevel<'a> {
     pub fn new(work: &Work<'a>, lane: usize) -> FirstLevel<'a> {
         let (layout, run) = (work.layout, work.db.run(Family::N));
-        let (next, chunk) = (StoredChunk { lane: lane as u32, number: 0, rows: 0 }, Chunk::of_level(layout, 0));
+        let (next, chunk) = (
+            StoredChunk { lane: (work.share.0 - 1) << u16::BITS | lane as u32, number: 0, rows: 0 },
+            Chunk::of_level(layout, 0),
+        );
         let (full, block, written) = (layout.least_full_phrase(0), Columns::default(), Vec::new());
 
         FirstLevel {

@@ -5,8 +5,9 @@ use std::ops::Range;
 use super::bucket::{AHEAD, Batch, Bucket, EQUAL};
 use super::first_level::FirstLevel;
 use super::sample_sort::{Consumer, Sample, SampleSort, Seam};
+use super::share::{self, Before};
 use super::stretch::{self, Hints, Stretch};
-use super::{scrambled, shares};
+use super::{ranges, scrambled};
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 use crate::sort::Work;
@@ -35,14 +36,20 @@ struct Maker<'a> {
     stretch: Stretch<'a>,
     keys: Keys,
     shift: u32,
+    /// The first words of the share, unless all cuts are wanted, and the cuts that have been left out as lesser.
+    first_words: Option<Range<u64>>,
+    before: Before,
+    /// The cuts of the stretch that are wanted.
+    kept: Vec<u32>,
 }
 
 impl<'a> Maker<'a> {
-    fn new(work: &Work<'a>, keys: Keys) -> Result<(Maker<'a>, Batch)> {
+    fn new(work: &Work<'a>, keys: Keys, first_words: Option<Range<u64>>) -> Result<(Maker<'a>, Batch)> {
         let (symbols, words, payloads) = Maker::sizes(work, keys);
         let (stretch, batch) =
             (Stretch::new(work.db, work.collection, work.layout, symbols as u64)?, Batch::new(words, payloads));
-        Ok((Maker { stretch, keys, shift: stretch::shift(work.layout) }, batch))
+        let (shift, before, kept) = (stretch::shift(work.layout), Before::default(), Vec::new());
+        Ok((Maker { stretch, keys, shift, first_words, before, kept }, batch))
     }
 
     /// The most symbols and words of a key, and the integers of a payload.
@@ -68,14 +75,23 @@ impl<'a> Maker<'a> {
     ) -> Result<()> {
         let start = positions.start;
         self.stretch.load(positions)?;
-        let (Maker { stretch, keys, shift }, mut hints) = (self, Hints::default());
+        let (Maker { stretch, keys, shift, first_words, before, kept }, mut hints) = (self, Hints::default());
         let payloads = batch.payloads;
-        for first in stretch.own.clone().step_by(Batch::AMPLE) {
-            let serial = start + (first - stretch.own.start) as u64;
+        match first_words {
+            Some(words) => {
+                *before = before.and(vectorised(
+                    #[inline(always)]
+                    || share::select(stretch, words, kept),
+                ))
+            }
+            None => _ = kept.splice(.., stretch.own.start as u32..stretch.own.end as u32),
+        }
+        for cuts in kept.chunks(Batch::AMPLE) {
             vectorised(
                 #[inline(always)]
                 || {
-                    for (cut, serial) in (first..stretch.own.end.min(first + Batch::AMPLE)).zip(serial..) {
+                    for cut in cuts.iter().map(|&cut| cut as usize) {
+                        let serial = start + (cut - stretch.own.start) as u64;
                         batch.push(
                             serial,
                             #[inline(always)]
@@ -102,19 +118,20 @@ impl<'a> Maker<'a> {
 /// Deals all cuts into buckets. Returns the sort, and the number of cuts in each stretch.
 ///
 /// A cut's serial number is where its stretch begins, plus the cuts before it in that stretch.
-pub(super) fn deal<'a>(work: &'a Work, keys: Keys, share: f64) -> Result<(SampleSort<'a>, Vec<u64>)> {
+pub(super) fn deal<'a>(work: &'a Work, keys: Keys, progress: f64) -> Result<(SampleSort<'a>, Vec<u64>)> {
     let (job, rows, stretches) = (work.job, work.layout.text_len(), stretch::count(work.layout));
-    job.phase("cutting the strings", stretches, share);
+    job.phase("cutting the strings", stretches, progress);
+    let first_words = if matches!(keys, Keys::Whole) { share::first_words(work)? } else { None };
     // A run of one symbol between two excerpts of the sample goes into one bucket, which must fit.
     let for_runs = rows
         / (work.budget.work / 2 / RUN_BYTES_A_ROW[usize::from(work.layout.words.digits.rare.len() > 1)]).max(1) as u64;
     let excerpts =
         SampleSort::sample_excerpts(work, rows * BUCKET_BYTES_A_ROW).max(for_runs).max(FEWEST_EXCERPTS).min(stretches);
     let len = SAMPLED_LEN.min(1 << stretch::shift(work.layout)).min(rows);
-    let samples = job.each(shares(excerpts as usize, work.budget.threads), |(_, share)| {
-        let (mut maker, batch) = Maker::new(work, keys)?;
+    let samples = job.each(ranges(excerpts as usize, work.budget.threads), |(_, range)| {
+        let (mut maker, batch) = Maker::new(work, keys, first_words.clone())?;
         let mut sample = Sample::new(batch, excerpts, work.budget.threads, work);
-        for excerpt in share {
+        for excerpt in range {
             job.check()?;
             let Range { start, end } = stretch::positions(work.layout, excerpt as u64 * stretches / excerpts);
             let start = start + scrambled(excerpt as u64, (end - start).saturating_sub(len));
@@ -123,20 +140,21 @@ pub(super) fn deal<'a>(work: &'a Work, keys: Keys, share: f64) -> Result<(Sample
         }
         Ok(sample)
     })?;
-    let sort = SampleSort::new(work, &samples, rows as f64 / (excerpts * len) as f64);
+    let mut sort = SampleSort::new(work, &samples, rows as f64 / (excerpts * len) as f64);
     drop(samples);
 
-    let counts = job.each(shares(stretches as usize, work.budget.threads), |(lane, share)| {
+    let counts = job.each(ranges(stretches as usize, work.budget.threads), |(lane, range)| {
         let ((mut maker, mut batch), mut dealer, mut counts) =
-            (Maker::new(work, keys)?, sort.dealer(lane)?, Vec::new());
-        for number in share {
+            (Maker::new(work, keys, first_words.clone())?, sort.dealer(lane)?, Vec::new());
+        for number in range {
             maker.add(stretch::positions(work.layout, number as u64), &mut batch, &mut |batch| dealer.deal(batch))?;
             counts.push(maker.stretch.own.len() as u64);
             job.advance(1)?;
         }
-        dealer.finish().map(|()| counts)
+        dealer.finish().map(|()| (counts, maker.before))
     })?;
-    Ok((sort, counts.concat()))
+    sort.before = counts.iter().fold(Before::default(), |all, (_, before)| all.and(*before));
+    Ok((sort, counts.into_iter().flat_map(|(counts, _)| counts).collect()))
 }
 
 /// The LCP of a record's key with the one before it, and whether the two tie: they are equal, and their strings go on.

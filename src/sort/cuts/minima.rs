@@ -1,8 +1,8 @@
 //! The LCP of two cuts of different ranks is the least LCP of the rows between them. A round asks for many such
 //! minima. Each query goes to the windows in which its range begins and ends, and the rest comes from the blocks' minima.
 
+use super::ranges;
 use super::ranks::Ranks;
-use super::shares;
 use crate::bwt::minima::Minima;
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
@@ -41,9 +41,9 @@ impl<'a> Queries<'a> {
     pub fn answer(self, state: &Doubling) -> Result<Buckets<'a>> {
         let Ranks { work, windows, rank_bits, span_bits, block_shift, .. } = self.ranks;
         let (answers, blocks) = (self.ranks.buckets(span_bits), Minima::new(&state.minima));
-        work.job.each(shares(windows.count(), work.budget.threads), |(lane, share)| {
+        work.job.each(ranges(windows.count(), work.budget.threads), |(lane, range)| {
             let (mut sender, mut columns, mut lcp) = (answers.sender(lane)?, Columns::default(), Vec::new());
-            for window in share {
+            for window in range {
                 let rows = windows.range(window);
                 lcp.clear();
                 if self.buckets.bytes(window) > 0 {

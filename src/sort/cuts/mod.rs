@@ -15,6 +15,7 @@ mod packed;
 mod placing;
 mod ranks;
 mod sample_sort;
+mod share;
 mod stretch;
 mod tandems;
 mod text;
@@ -41,7 +42,12 @@ pub(super) fn order(
     saved: Option<Doubling>,
     save: &mut dyn FnMut(&Doubling) -> Result<()>,
 ) -> Result<Vec<StoredChunk>> {
-    if needs_doubling(work.layout) { doubling::order(work, saved, save) } else { keys::sort_whole(work) }
+    match (needs_doubling(work.layout), work.share) {
+        (false, _) => keys::sort_whole(work),
+        (true, (1, _)) => doubling::order(work, saved, save),
+        // A round of doubling needs the ranks of all cuts, so the first share has them all.
+        (true, _) => Ok(Vec::new()),
+    }
 }
 
 /// Whether the cuts are ordered by doubling. Long strings need it, and so does any table with samples, because only
@@ -73,7 +79,7 @@ fn scrambled(seed: u64, bound: u64) -> u64 {
 }
 
 /// Splits `0..count` evenly into a range for each of up to so many lanes.
-fn shares(count: usize, lanes: usize) -> impl Iterator<Item = (usize, Range<usize>)> {
+fn ranges(count: usize, lanes: usize) -> impl Iterator<Item = (usize, Range<usize>)> {
     let lanes = lanes.min(count);
     (0..lanes).map(move |lane| (lane, lane * count / lanes..(lane + 1) * count / lanes))
 }

@@ -6,8 +6,8 @@ use super::bucket::AHEAD;
 use super::copies::{Model, push_group};
 use super::entry::Entries;
 use super::first_level::FirstLevel;
+use super::ranges;
 use super::ranks::{Ranks, Reader};
-use super::shares;
 use super::stretch::{self, Hints, Stretch};
 use crate::error::Result;
 use crate::runtime::cpu::{prefetch, vectorised};
@@ -44,15 +44,15 @@ pub(super) fn first_level(ranks: Ranks, state: &Doubling) -> Result<Vec<StoredCh
     let placing = Placing { ranks, state, windows, buckets, entries, has_skips };
 
     work.job.phase("placing the phrases", 2 * ranks.cuts, 1.0);
-    let (lanes, mut notes) = (shares(stretch::count(layout) as usize, work.budget.threads), Notes::default());
+    let (lanes, mut notes) = (ranges(stretch::count(layout) as usize, work.budget.threads), Notes::default());
     for Notes { models, lasts } in work.job.each(lanes, |(lane, stretches)| placing.send(lane, stretches))? {
         notes.models.extend(models);
         notes.lasts.extend(lasts);
     }
     notes.models.sort_unstable_by_key(|model| model.row);
     notes.lasts.sort_unstable();
-    let lanes = shares(windows.count(), work.budget.threads);
-    Ok(work.job.each(lanes, |(lane, share)| placing.write(lane, share, &notes))?.concat())
+    let lanes = ranges(windows.count(), work.budget.threads);
+    Ok(work.job.each(lanes, |(lane, range)| placing.write(lane, range, &notes))?.concat())
 }
 
 impl Placing<'_> {
@@ -97,14 +97,14 @@ impl Placing<'_> {
 
     /// Writes the rows of some windows to N_0. A group of models and its copies are all written at the group's first
     /// row, even if the group goes on in another window.
-    fn write(&self, lane: usize, share: Range<usize>, notes: &Notes) -> Result<Vec<StoredChunk>> {
+    fn write(&self, lane: usize, range: Range<usize>, notes: &Notes) -> Result<Vec<StoredChunk>> {
         let Placing { ranks, state, windows, entries, has_skips, .. } = *self;
         let (work, layout) = (ranks.work, ranks.work.layout);
         let (mut level, mut columns) = (FirstLevel::new(work, lane), Columns::default());
         let (mut lcp, mut group_lcp, mut bytes, mut starts) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let mut groups = notes.models.chunk_by(|a, b| a.row + 1 == b.row).peekable();
-        let mut before = notes.lasts.get(share.start.wrapping_sub(1)).map_or(0, |&(_, position)| position);
-        for window in share {
+        let mut before = notes.lasts.get(range.start.wrapping_sub(1)).map_or(0, |&(_, position)| position);
+        for window in range {
             let rows = windows.range(window);
             ranks.read_lcp(state.rounds, &rows, &mut columns, &mut lcp)?;
             starts.resize(lcp.len(), 0);

@@ -7,8 +7,8 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::bucket::Bucket;
+use super::ranges;
 use super::sample_sort::{Seam, spacing};
-use super::shares;
 use crate::error::Result;
 use crate::sort::Work;
 use crate::sort::budget::Windows;
@@ -118,7 +118,7 @@ impl<'a> Ranks<'a> {
     /// Writes the arrays of the next round, with new names and LCPs, and frees those of the last.
     pub fn rewrite(&self, state: &mut Doubling, names: &Names, lcps: &Buckets) -> Result<()> {
         let (job, db) = (self.work.job, self.work.db);
-        let lanes = || shares(self.windows.count(), self.work.budget.threads);
+        let lanes = || ranges(self.windows.count(), self.work.budget.threads);
         let round = state.rounds;
         state.tied = job.each(lanes(), |(_, windows)| self.rewrite_names(round, windows, names))?.concat();
         state.minima = job.each(lanes(), |(_, windows)| self.rewrite_lcps(round, windows, lcps))?.concat();

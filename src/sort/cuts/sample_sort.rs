@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use super::bucket::{self, Batch, Bucket, EQUAL};
 use super::scrambled;
+use super::share::Before;
 use crate::error::{Error, Result};
 use crate::runtime::cpu::vectorised;
 use crate::runtime::lock;
@@ -82,6 +83,8 @@ pub(super) struct SampleSort<'a> {
     tree: Vec<u64>,
     payloads: usize,
     longest_record: usize,
+    /// The records that sort before these, but that another job has.
+    pub before: Before,
 }
 
 impl<'a> SampleSort<'a> {
@@ -121,7 +124,16 @@ impl<'a> SampleSort<'a> {
         let shape = work.budget.shape(splitters.len() + 1, longest_record, total, work.budget.work);
         let shape = Shape { groups: shape.groups.max(FEWEST_GROUPS), ..shape };
         let buckets = Buckets::new(work.db, Some(&work.budget.pool), shape);
-        SampleSort { work, buckets, splitters, first_words, tree, payloads: *payloads, longest_record }
+        SampleSort {
+            work,
+            buckets,
+            splitters,
+            first_words,
+            tree,
+            payloads: *payloads,
+            longest_record,
+            before: Before::default(),
+        }
     }
 
     pub fn dealer(&self, lane: usize) -> Result<Dealer<'_>> {
@@ -136,6 +148,9 @@ impl<'a> SampleSort<'a> {
     /// [`SampleSort::bytes`] as progress. A record's first payload, shifted down by `shift`, gives its [`spacing`].
     pub fn sort<C: Consumer>(&self, shift: u32, begin: impl Fn(usize) -> Result<C> + Sync) -> Result<Vec<C::Output>> {
         let (job, next, relay) = (self.work.job, AtomicUsize::new(0), Relay::default());
+        if let Before { cuts: records @ 1.., last_word } = self.before {
+            lock(&relay.turn).1 = Seam { records, last: bucket::stand_in(last_word), ..Seam::default() };
+        }
         let outputs = job.each(0..self.work.budget.threads.min(self.buckets.len()), |lane| {
             let _guard = Guard(&relay);
             let (mut consumer, mut bucket, mut outputs) = (begin(lane)?, Bucket::default(), Vec::new());

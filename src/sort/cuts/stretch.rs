@@ -146,6 +146,22 @@ impl<'a> Stretch<'a> {
         }
     }
 
+    /// The first word of a cut's key.
+    #[inline(always)]
+    pub fn first_word(&self, cut: usize, hints: &mut Hints) -> u64 {
+        let (words, at) = (&self.layout.words, self.cuts[cut]);
+        while self.rare[hints.rare] < at {
+            hints.rare += 1;
+        }
+        let (digits, rare) = (self.packed.digits_at(at as usize), self.rare[hints.rare] as usize);
+        match rare - at as usize {
+            len if len < words.step => {
+                digits & words.first(len) | words.ending(self.symbols[usize::from(self.text.bytes[rare])].1, len)
+            }
+            _ => digits & words.digit_mask | words.full,
+        }
+    }
+
     /// What makes a cut one, and either its symbol's kind if that is rare, or the first digits from it on.
     #[inline(always)]
     pub fn context(&self, cut: usize) -> (Context, u16) {

@@ -1,6 +1,6 @@
 //! Finds the long tandem repeats, by probing the text at even steps and extending each probe that has a period.
 
-use super::shares;
+use super::ranges;
 use super::text::{TERMINATOR_BYTE, Text};
 use crate::error::Result;
 use crate::runtime::Job;
@@ -18,7 +18,7 @@ pub(in crate::sort) fn long_tandems(
 ) -> Result<Vec<Tandem>> {
     let (rows, limits) = (layout.strings.rows, Limits::new(layout.strings.rows, layout.unit));
     let probes = if layout.strings.longest < limits.long() { 0 } else { (rows - limits.probe()) / limits.stride + 1 };
-    let found = job.each(shares(probes as usize, job.threads), |(_, probes)| {
+    let found = job.each(ranges(probes as usize, job.threads), |(_, probes)| {
         let (mut text, mut found) = (Text::new(db, collection, layout)?, Vec::new());
         for probe in probes.map(|number| number as u64 * limits.stride) {
             job.check()?;

@@ -19,7 +19,7 @@ use super::family::{Family, Key};
 use super::frame::{self, Effort};
 use super::stripes::Stripes;
 use super::tuning;
-use crate::error::{Error, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::runtime::{Job, Profile};
 
 const MANIFEST_KEY: &[u8] = b"manifest";
@@ -144,6 +144,25 @@ impl Db {
     pub(super) fn link_into(&self, path: &Path) -> Result<()> {
         self.before_write()?;
         Checkpoint::new(&self.inner).and_then(|copy| copy.create_checkpoint(path)).map_err(storage)
+    }
+
+    /// Gives a family the blocks that it has in another database, by linking their files where that is possible. None of
+    /// the blocks is read, so damage to them shows only later.
+    pub fn adopt(&self, family: Family, from: &Db) -> Result<()> {
+        let mut paths = Vec::new();
+        for file in
+            from.inner.live_files().map_err(storage)?.iter().filter(|file| file.column_family_name == family.name())
+        {
+            let (old, new) = (from.path_of(file), self.new_path());
+            std::fs::hard_link(&old, &new).or_else(|_| std::fs::copy(&old, &new).map(drop)).cannot("copy", &old)?;
+            paths.push(new);
+        }
+        self.ingest(family, paths)
+    }
+
+    /// A name for a table file that is not yet part of the database.
+    fn new_path(&self) -> PathBuf {
+        self.path.join(format!("run-{}", self.unique_number()))
     }
 
     /// Moves table files into a family.

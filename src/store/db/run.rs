@@ -44,7 +44,7 @@ impl Db {
     }
 
     pub(super) fn create_file(&self) -> Result<(SstWriter<'_>, PathBuf)> {
-        let path = self.path.join(format!("run-{}", self.unique_number()));
+        let path = self.new_path();
         Ok((SstWriter::create(&path, &self.options).map_err(storage)?, path))
     }
 }
