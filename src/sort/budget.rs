@@ -94,7 +94,8 @@ impl Budget {
         let pool =
             job.spare.saturating_sub(work * threads + kept + outgrown + lists).min(rows * POOL_BYTES_A_ROW + 64 * unit);
         // The lists of the pool's pages take a little too.
-        let pool = Pool::new(pool - pool / 64, unit.max(16))?;
+        // Many lists make short chunks, which would leave long pages half empty.
+        let pool = Pool::new(pool - pool / 32, (unit / layout.lists_sharing_a_chunk().min(2)).max(16))?;
         Ok(Budget { work: work.saturating_sub(FIXED_BYTES), threads, pool, unit })
     }
 

@@ -30,12 +30,18 @@ pub(super) fn order(
         None => work.job.stage(0.4, || first_sort(work)).and_then(|state| save(&state).map(|()| state))?,
     };
     let ranks = Ranks::new(work, state.first_cuts.last().copied().unwrap_or(0))?;
-    while let tied @ 1.. = state.tied.iter().map(|&tied| u64::from(tied)).sum::<u64>() {
+    while let tied @ 1.. = state.all_tied() {
         work.job.stage(0.05 + 0.4 * tied as f64 / ranks.cuts as f64, || round(ranks, tied, &mut state))?;
         save(&state)?;
     }
     let chunks = super::placing::first_level(ranks, &state)?;
     work.db.discard(Family::Cuts, Key::ALL).map(|()| chunks)
+}
+
+impl Doubling {
+    pub(super) fn all_tied(&self) -> u64 {
+        self.tied.iter().map(|&tied| u64::from(tied)).sum()
+    }
 }
 
 fn first_sort(work: &Work) -> Result<Doubling> {
@@ -58,13 +64,14 @@ fn first_sort(work: &Work) -> Result<Doubling> {
 
 fn round(ranks: Ranks, tied: u64, state: &mut Doubling) -> Result<()> {
     let (work, job) = (ranks.work, ranks.work.job);
+    let most_words = tuples::most_words(&ranks, state);
     let label = format!("doubling, round {}", state.rounds);
     job.phase(&format!("{label}: keys"), tied, 0.3);
     let cuts =
         |block: usize| (block as u64) << ranks.block_shift..ranks.cuts.min((block as u64 + 1) << ranks.block_shift);
-    let bytes = tied * (tuples::MOST_WORDS * size_of::<u64>() + Bucket::RECORD_BYTES) as u64;
+    let bytes = tied * (most_words * size_of::<u64>() + Bucket::RECORD_BYTES) as u64;
     let excerpts = SampleSort::sample_excerpts(work, bytes);
-    let (mut sample, mut sampled) = (Sample::new(Batch::new(tuples::MOST_WORDS, 1), excerpts, 1, work), 0);
+    let (mut sample, mut sampled) = (Sample::new(Batch::new(most_words, 1), excerpts, 1, work), 0);
     let mut tuples = Tuples::new(ranks, state);
     for excerpts in spread(&state.tied, tied, excerpts).chunk_by(|a, b| a == b) {
         let count = (SAMPLED_CUTS * excerpts.len()).min(state.tied[excerpts[0]] as usize);
@@ -79,7 +86,7 @@ fn round(ranks: Ranks, tied: u64, state: &mut Doubling) -> Result<()> {
     starts.push(state.tied.len());
     job.each(starts.windows(2).enumerate(), |(lane, range)| {
         let (mut tuples, mut dealer) = (Tuples::new(ranks, state), sort.dealer(lane)?);
-        let mut batch = Batch::new(tuples::MOST_WORDS, 1);
+        let mut batch = Batch::new(most_words, 1);
         for block in range[0]..range[1] {
             let (mut cuts, tied) = (cuts(block), state.tied[block] as usize);
             for done in (0..tied).step_by(Batch::AMPLE) {
@@ -99,7 +106,7 @@ fn round(ranks: Ranks, tied: u64, state: &mut Doubling) -> Result<()> {
     })?;
     job.phase(&format!("{label}: LCP"), 3 * ranks.cuts, 1.0);
     let lcps = queries.answer(state)?;
-    state.jump *= tuples::jumps(&ranks) as u64;
+    state.jump *= tuples::jumps(&ranks, state) as u64;
     ranks.rewrite(state, &names, &lcps)
 }
 

@@ -61,9 +61,9 @@ impl<'a> Packed<'a> {
         self.pack();
         self.find_sites();
         if let Some(rule) = self.rule {
-            (0..bytes.len())
-                .step_by(BATCH)
-                .for_each(|start| self.find_syncmers(rule, start, BATCH.min(bytes.len() - start)));
+            for start in (0..bytes.len()).step_by(BATCH) {
+                self.find_syncmers(rule, start, BATCH.min(bytes.len() - start));
+            }
         }
     }
 

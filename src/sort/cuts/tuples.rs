@@ -20,18 +20,28 @@ use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 use crate::store::proto::Doubling;
 
-/// A key has at most so many ranks `jump` apart, so each round multiplies `jump` by this.
-const MOST_JUMPS: usize = 8;
+/// A key has at most so many ranks `jump` apart, so a round multiplies `jump` by this.
+const USUAL_JUMPS: usize = 8;
+/// If only one cut in so many is tied, longer keys cost less than the rewriting of all ranks in another round.
+const FEW_TIED: u64 = 5;
+const MOST_JUMPS: usize = 32;
 /// The words before the exit's rank in the key of a cut in a repeat.
 const BEFORE_EXIT: usize = 2;
-pub(super) const MOST_WORDS: usize = BEFORE_EXIT + MOST_JUMPS;
 
 /// The reader's cursors: those of plain keys, those from an exit on, and two that look for the end of a repeat.
 const FROM_EXIT: usize = MOST_JUMPS;
 const LOOKING: usize = 2 * MOST_JUMPS;
 
-pub(super) fn jumps(ranks: &Ranks) -> usize {
-    MOST_JUMPS.min(ranks.work.layout.unit).max(2)
+/// The most ranks of a key in the next round.
+pub(super) fn jumps(ranks: &Ranks, state: &Doubling) -> usize {
+    // The reader holds a block for each rank of a key, unless they lie close together.
+    let are_close = state.jump * MOST_JUMPS as u64 <= (USUAL_JUMPS as u64) << ranks.block_shift;
+    let jumps = if are_close && state.all_tied() * FEW_TIED < ranks.cuts { MOST_JUMPS } else { USUAL_JUMPS };
+    jumps.min(ranks.work.layout.unit).max(2)
+}
+
+pub(super) fn most_words(ranks: &Ranks, state: &Doubling) -> usize {
+    BEFORE_EXIT + jumps(ranks, state)
 }
 
 pub(super) struct Tuples<'a> {
@@ -49,7 +59,14 @@ pub(super) struct Tuples<'a> {
 impl<'a> Tuples<'a> {
     pub fn new(ranks: Ranks<'a>, state: &Doubling) -> Tuples<'a> {
         let (reader, exits) = (Reader::new(ranks, state.rounds, LOOKING + 2), vec![(u64::MAX, 0); 1 << PERIOD_BITS]);
-        Tuples { reader, jump: state.jump, jumps: jumps(&ranks), span_bits: ranks.span_bits, repeat: (0, 0..0), exits }
+        Tuples {
+            reader,
+            jump: state.jump,
+            jumps: jumps(&ranks, state),
+            span_bits: ranks.span_bits,
+            repeat: (0, 0..0),
+            exits,
+        }
     }
 
     /// Adds the first `most` tied cuts of a range to a batch, and leaves in the range the cuts after them.
