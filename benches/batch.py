@@ -29,31 +29,18 @@ def in_python(_program: str, store: str) -> Iterator[Counter]:
 def over_grpc(program: str, store: str) -> Iterator[Counter]:
     with tempfile.TemporaryDirectory() as folder:
         outputs = [f"--python_out={folder}", f"--grpc_python_out={folder}"]
-        import_module("grpc_tools.protoc").main(
-            ["", f"-I{Path(__file__).parents[1]}/proto", *outputs, "service.proto"]
-        )
+        import_module("grpc_tools.protoc").main(["", f"-I{Path(__file__).parents[1]}/proto", *outputs, "service.proto"])
         sys.path.append(folder)
-        request, stub = (
-            import_module("service_pb2").CountRequest,
-            import_module("service_pb2_grpc").IndexStub,
-        )
-    with subprocess.Popen(
-        [program, "serve", store, "--listen", "0"], stderr=subprocess.PIPE, text=True
-    ) as server:
+        request, stub = import_module("service_pb2").CountRequest, import_module("service_pb2_grpc").IndexStub
+    with subprocess.Popen([program, "serve", store, "--listen", "0"], stderr=subprocess.PIPE, text=True) as server:
         try:
             assert server.stderr
-            index = stub(
-                import_module("grpc").insecure_channel(
-                    server.stderr.readline().split()[-1]
-                )
-            )
+            index = stub(import_module("grpc").insecure_channel(server.stderr.readline().split()[-1]))
 
             def count(patterns: list[bytes]) -> list[int]:
                 counts: list[int] = []
                 for start in range(0, len(patterns), CALL):
-                    counts += index.Count(
-                        request(patterns=patterns[start : start + CALL])
-                    ).counts
+                    counts += index.Count(request(patterns=patterns[start : start + CALL])).counts
                 return counts
 
             yield count

@@ -33,23 +33,14 @@ PACKAGED = {
     "srr059298": ("gasic-examples", "gasic/examples/reads/SRR059298_subset.fastq.gz"),
     "amplicons": ("vsearch-examples", "vsearch-examples/BioMarKs50k.fsa.gz"),
     "proteins": ("mmseqs2-examples", "mmseqs2/example-data/DB.fasta.gz"),
-    "nanopore": (
-        "python3-nanoget-examples",
-        "python3-nanoget/examples/nanotest/reads.fastq.gz",
-    ),
+    "nanopore": ("python3-nanoget-examples", "python3-nanoget/examples/nanotest/reads.fastq.gz"),
 }
 # Which of ragout's reference genomes, and at what coverage.
-SIMULATED = {
-    "ecoli30": ("E.Coli", "MG1655-K12", 30),
-    "mix3": ("*", "*", 3),
-    "mix30": ("*", "*", 30),
-}
+SIMULATED = {"ecoli30": ("E.Coli", "MG1655-K12", 30), "mix3": ("*", "*", 3), "mix30": ("*", "*", 30)}
 # One read over and over, so that every suffix ties with a great many others to its end.
 UNIFORM = {
     "polyg": b"G" * 150,
-    "adapter": b"AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTGAAAAAAAAAA".ljust(
-        150, b"G"
-    ),
+    "adapter": b"AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTGAAAAAAAAAA".ljust(150, b"G"),
 }
 COPIES = 400_000
 # The sequences of each seeded FASTA set, given the folder of the packages.
@@ -65,20 +56,9 @@ SEEDED: dict[str, Callable[[Path], Iterable[bytes]]] = {
     "copies": lambda debs: simulate.copies(_ecoli(debs)),
     "copies-joined": lambda debs: [b"".join(simulate.copies(_ecoli(debs)))],
 }
-HARD = [
-    "n-run",
-    "n-gaps",
-    "period2",
-    "period171",
-    "periods",
-    "copies",
-    "copies-joined",
-    "bytes",
-]
+HARD = ["n-run", "n-gaps", "period2", "period171", "periods", "copies", "copies-joined", "bytes"]
 # The sets that are not FASTQ.
-SUFFIXES = dict.fromkeys(["amplicons", "proteins", "saureus", *SEEDED], ".fa") | {
-    "bytes": ".txt"
-}
+SUFFIXES = dict.fromkeys(["amplicons", "proteins", "saureus", *SEEDED], ".fa") | {"bytes": ".txt"}
 
 with Path(__file__).with_suffix(".tsv").open() as _table:
     RECORDED = {row["name"]: row for row in csv.DictReader(_table, delimiter="\t")}
@@ -108,10 +88,7 @@ class DataSet:
             elif self.path.suffix == ".txt":
                 yield from file
             else:
-                yield from (
-                    b">" + record + b"\n"
-                    for record in file.read()[1:].rstrip().split(b"\n>")
-                )
+                yield from (b">" + record + b"\n" for record in file.read()[1:].rstrip().split(b"\n>"))
 
     def split(self, percent: int, old: Path, new: Path) -> None:
         """Cuts the set in two, so that `new` has `percent` strings for every 100 in `old`."""
@@ -122,19 +99,14 @@ class DataSet:
 
     def gzip_files(self, count: int) -> list[Path]:
         """The set cut into so many gzip files, which are kept beside it."""
-        paths = [
-            self.path.with_suffix(f".{number}-of-{count}.gz")
-            for number in range(1, count + 1)
-        ]
+        paths = [self.path.with_suffix(f".{number}-of-{count}.gz") for number in range(1, count + 1)]
         if not paths[-1].exists():
             say(f"making {paths[0]} and the others")
             records = self.records()
             for path in paths:
                 with (
                     path.with_suffix(".part").open("wb") as out,
-                    subprocess.Popen(
-                        ["gzip", "-1"], stdin=subprocess.PIPE, stdout=out
-                    ) as packer,
+                    subprocess.Popen(["gzip", "-1"], stdin=subprocess.PIPE, stdout=out) as packer,
                 ):
                     assert packer.stdin
                     packer.stdin.writelines(islice(records, -(-self.strings // count)))
@@ -151,11 +123,7 @@ class DataSet:
 def symbols(name: str) -> int:
     if name == THRICE:
         return 3 * symbols("mix30")
-    return (
-        COPIES * (len(UNIFORM[name]) + 1)
-        if name in UNIFORM
-        else int(RECORDED[name]["symbols"])
-    )
+    return COPIES * (len(UNIFORM[name]) + 1) if name in UNIFORM else int(RECORDED[name]["symbols"])
 
 
 def is_short_reads(name: str) -> bool:
@@ -166,12 +134,7 @@ def get(name: str, folder: Path) -> DataSet:
     """Finds a data set in the folder, making it first if it is not there."""
     if name == THRICE:
         once = get("mix30", folder)
-        return DataSet(
-            once.path,
-            3 * once.strings,
-            None,
-            tuple(_exchanged(once.path, bases) for bases in EXCHANGES),
-        )
+        return DataSet(once.path, 3 * once.strings, None, tuple(_exchanged(once.path, bases) for bases in EXCHANGES))
     path = folder / (name + SUFFIXES.get(name, ".fq"))
     if not path.exists():
         say(f"making {path}")
@@ -183,19 +146,12 @@ def get(name: str, folder: Path) -> DataSet:
     if name in UNIFORM:
         return DataSet(path, COPIES, _uniform_digests(UNIFORM[name]))
     row = RECORDED[name]
-    return DataSet(
-        path,
-        int(row["strings"]),
-        (row["bwt_sha256"], row["lcp_sha256"]) if row["bwt_sha256"] else None,
-    )
+    return DataSet(path, int(row["strings"]), (row["bwt_sha256"], row["lcp_sha256"]) if row["bwt_sha256"] else None)
 
 
 def _exchanged(reads: Path, bases: bytes) -> Path:
     """A copy of a FASTQ file with `bases` for ACGT. Names and qualities change too, which does no harm."""
-    path, table = (
-        reads.with_suffix(f".{bases.decode()}.fq"),
-        bytes.maketrans(b"ACGT", bases),
-    )
+    path, table = reads.with_suffix(f".{bases.decode()}.fq"), bytes.maketrans(b"ACGT", bases)
     if not path.exists():
         say(f"making {path}")
         with reads.open("rb") as old, path.with_suffix(".part").open("wb") as new:
@@ -219,10 +175,7 @@ def _uniform_digests(read: bytes) -> Digests:
 def _make(name: str, debs: Path, work: Path, out: BinaryIO) -> None:
     if name in UNIFORM:
         read = UNIFORM[name]
-        out.writelines(
-            b"@%d\n%s\n+\n%s\n" % (number, read, b"I" * len(read))
-            for number in range(COPIES)
-        )
+        out.writelines(b"@%d\n%s\n+\n%s\n" % (number, read, b"I" * len(read)) for number in range(COPIES))
     elif name in SIMULATED:
         species, strain, coverage = SIMULATED[name]
         (work / "genomes.fa").write_bytes(_genomes(debs, species, strain))
@@ -234,14 +187,9 @@ def _make(name: str, debs: Path, work: Path, out: BinaryIO) -> None:
     elif name == "saureus":
         out.write(_genomes(debs, "S.Aureus", "*"))
     elif name == "pacbio":
-        with tarfile.open(
-            _docs(debs, "wtdbg2-examples") / "wtdbg2-examples/selfSampleData.tar.gz",
-            "r|gz",
-        ) as tar:
+        with tarfile.open(_docs(debs, "wtdbg2-examples") / "wtdbg2-examples/selfSampleData.tar.gz", "r|gz") as tar:
             for member in tar:
-                if member.name.endswith("pacbio_filtered.fastq") and (
-                    reads := tar.extractfile(member)
-                ):
+                if member.name.endswith("pacbio_filtered.fastq") and (reads := tar.extractfile(member)):
                     shutil.copyfileobj(reads, out)
     else:
         package, file = PACKAGED[name]
@@ -252,43 +200,25 @@ def _docs(debs: Path, package: str) -> Path:
     """The documentation folder of a package, which is unpacked and not installed."""
     if not (debs / package).exists():
         if not shutil.which("apt-get"):
-            raise BenchError(
-                f"apt-get is missing: unpack Debian 12's {package} into {debs / package}"
-            )
+            raise BenchError(f"apt-get is missing: unpack Debian 12's {package} into {debs / package}")
         debs.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=debs) as work:
             download = ["apt-get", "download", package]
-            if subprocess.run(
-                download, cwd=work, stdout=sys.stderr, check=False
-            ).returncode:
-                raise BenchError(
-                    f"cannot download {package}: run `apt-get update`, and try again"
-                )
-            subprocess.run(
-                ["dpkg-deb", "--extract", *Path(work).glob("*.deb"), "files"],
-                cwd=work,
-                check=True,
-            )
+            if subprocess.run(download, cwd=work, stdout=sys.stderr, check=False).returncode:
+                raise BenchError(f"cannot download {package}: run `apt-get update`, and try again")
+            subprocess.run(["dpkg-deb", "--extract", *Path(work).glob("*.deb"), "files"], cwd=work, check=True)
             Path(work, "files").rename(debs / package)
     return debs / package / "usr/share/doc"
 
 
 def _genomes(debs: Path, species: str, strain: str) -> bytes:
-    files = _docs(debs, "ragout-examples").glob(
-        f"ragout/examples/{species}/references/{strain}.fasta.gz"
-    )
-    lines = (
-        line
-        for file in sorted(files)
-        for line in gzip.decompress(file.read_bytes()).split(b"\n")
-    )
+    files = _docs(debs, "ragout-examples").glob(f"ragout/examples/{species}/references/{strain}.fasta.gz")
+    lines = (line for file in sorted(files) for line in gzip.decompress(file.read_bytes()).split(b"\n"))
     return b"".join(line + b"\n" for line in lines if line.strip())
 
 
 def _sequences(fasta: bytes) -> list[bytes]:
-    return [
-        b"".join(record.split(b"\n")[1:]).upper() for record in fasta[1:].split(b"\n>")
-    ]
+    return [b"".join(record.split(b"\n")[1:]).upper() for record in fasta[1:].split(b"\n>")]
 
 
 def _ecoli(debs: Path) -> bytes:
@@ -299,28 +229,17 @@ def _short_reads(genomes: Path, coverage: int) -> Iterator[bytes]:
     """The FASTQ lines of 150 bp HiSeq reads. ART makes no N, so every 500th read is given one."""
     art = need("art_illumina", "art-nextgen-simulation-tools")
     options = f"--quiet --noALN --seqSys HS25 --len 150 --fcov {coverage} --rndSeed 1 --out reads".split()
-    subprocess.run(
-        [art, *options, "--in", genomes.name],
-        cwd=genomes.parent,
-        capture_output=True,
-        check=True,
-    )
+    subprocess.run([art, *options, "--in", genomes.name], cwd=genomes.parent, capture_output=True, check=True)
     with genomes.with_name("reads.fq").open("rb") as reads:
         for number, line in enumerate(reads):
             group, place = divmod(number, 4 * 500)
-            yield (
-                line[: group % 150] + b"N" + line[group % 150 + 1 :]
-                if place == 1
-                else line
-            )
+            yield line[: group % 150] + b"N" + line[group % 150 + 1 :] if place == 1 else line
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", metavar="DIR", type=Path)
-    parser.add_argument(
-        "sets", metavar="SET", nargs="+", choices=NAMES, help=", ".join(NAMES)
-    )
+    parser.add_argument("sets", metavar="SET", nargs="+", choices=NAMES, help=", ".join(NAMES))
     options = parser.parse_args()
     try:
         for wanted in options.sets:

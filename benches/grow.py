@@ -51,33 +51,19 @@ class Bench:
     def whole(self) -> None:
         """Measures the two yardsticks."""
         for _ in range(self.repeat):
-            libsais = tools.run(
-                tools.Case("", tool="libsais"), self.data, self.built, self.folder
-            )
+            libsais = tools.run(tools.Case("", tool="libsais"), self.data, self.built, self.folder)
             self.runs.setdefault(LIBSAIS, []).extend(libsais.steps)
             shutil.rmtree(self.folder / "bwtdb", ignore_errors=True)
-            self.run(
-                BUILD, self.command("build", "-o", "store", self.data.path), "bwtdb"
-            )
+            self.run(BUILD, self.command("build", "-o", "store", self.data.path), "bwtdb")
 
     def grow(self, percent: int) -> None:
         """Appends the last strings of the set to an index of the others, and takes them out again."""
         old, new = self.folder / "old", self.folder / "new"
         self.data.split(percent, old, new)
-        measure(
-            self.command("build", "--force", "-o", "store", old), self.folder / "bwtdb"
-        )
+        measure(self.command("build", "--force", "-o", "store", old), self.folder / "bwtdb")
         steps = [
-            (
-                f"bwtdb append, {percent}%",
-                self.command("append", "store", new),
-                self.data.digests,
-            ),
-            (
-                f"bwtdb remove, {percent}%",
-                self.command("remove", "store", "--input", new),
-                self.digests(),
-            ),
+            (f"bwtdb append, {percent}%", self.command("append", "store", new), self.data.digests),
+            (f"bwtdb remove, {percent}%", self.command("remove", "store", "--input", new), self.digests()),
         ]
         for turn in range(self.repeat):
             for work, command, digests in steps:
@@ -86,98 +72,39 @@ class Bench:
                     raise BenchError(f"{work} gave wrong arrays")
         if shutil.which(ROPEBWT3[0]):
             shutil.rmtree(self.folder / "ropebwt3", ignore_errors=True)
-            self.run(
-                f"ropebwt3 build, all but the {percent}%",
-                [*ROPEBWT3, "-bo", "a.fmr", old],
-                "ropebwt3",
-            )
+            self.run(f"ropebwt3 build, all but the {percent}%", [*ROPEBWT3, "-bo", "a.fmr", old], "ropebwt3")
             for _ in range(self.repeat):
-                self.run(
-                    f"ropebwt3 append, {percent}%",
-                    [*ROPEBWT3, "-i", "a.fmr", "-bo", "b.fmr", new],
-                    "ropebwt3",
-                )
+                self.run(f"ropebwt3 append, {percent}%", [*ROPEBWT3, "-i", "a.fmr", "-bo", "b.fmr", new], "ropebwt3")
 
     def table(self) -> str:
         lines = [
             "| Work | Seconds | CPU seconds | Of libsais | Of a build | Memory, MiB | Peak disk, MiB | Phases, s |",
             "|---|---:|---:|---:|---:|---:|---:|---|",
         ]
-        walls = {
-            work: median(run.wall for run in runs) for work, runs in self.runs.items()
-        }
+        walls = {work: median(run.wall for run in runs) for work, runs in self.runs.items()}
         for work, runs in self.runs.items():
             wall, cpu = walls[work], median(run.cpu for run in runs)
             ratios = f"{wall / walls[LIBSAIS]:.3f} | {wall / walls[BUILD]:.2f}"
             peaks = f"{max(run.memory for run in runs) // MIB} | {max(run.disk for run in runs) // MIB}"
             seconds = tools.phases(self.logs.get(work, ""), runs[-1].wall)
-            phases = ", ".join(
-                f"{name} {time:.2f}" for name, time in seconds.items() if time >= 0.05
-            )
-            lines.append(
-                f"| {work} | {wall:.2f} | {cpu:.1f} | {ratios} | {peaks} | {phases} |"
-            )
+            phases = ", ".join(f"{name} {time:.2f}" for name, time in seconds.items() if time >= 0.05)
+            lines.append(f"| {work} | {wall:.2f} | {cpu:.1f} | {ratios} | {peaks} | {phases} |")
         return "\n".join(lines)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add(
-        "sets",
-        metavar="SET",
-        nargs="*",
-        default=["ecoli30", "pacbio"],
-        help="default: ecoli30 pacbio",
-    )
-    add(
-        "--percent",
-        metavar="N",
-        type=int,
-        nargs="+",
-        default=[1],
-        help="append N strings for every 100 old ones",
-    )
+    add("sets", metavar="SET", nargs="*", default=["ecoli30", "pacbio"], help="default: ecoli30 pacbio")
+    add("--percent", metavar="N", type=int, nargs="+", default=[1], help="append N strings for every 100 old ones")
     add("--memory", metavar="SIZE", default="512M", help="bwtdb's budget")
-    add(
-        "--repeat",
-        metavar="N",
-        type=int,
-        default=1,
-        help="run everything N times, and report medians",
-    )
-    add(
-        "--data",
-        metavar="DIR",
-        type=Path,
-        default=tools.TARGET / "bench-data",
-        help="where the sets are kept",
-    )
-    add(
-        "--scratch",
-        metavar="DIR",
-        type=Path,
-        default=tools.TARGET / "bench-scratch",
-        help="where the tools work",
-    )
-    add(
-        "--bwtdb",
-        metavar="PATH",
-        type=Path,
-        help="the program to measure (default: build it)",
-    )
-    add(
-        "--libsais",
-        metavar="PATH",
-        type=Path,
-        help="the yardstick's program (default: build it)",
-    )
+    add("--repeat", metavar="N", type=int, default=1, help="run everything N times, and report medians")
+    add("--data", metavar="DIR", type=Path, default=tools.TARGET / "bench-data", help="where the sets are kept")
+    add("--scratch", metavar="DIR", type=Path, default=tools.TARGET / "bench-scratch", help="where the tools work")
+    add("--bwtdb", metavar="PATH", type=Path, help="the program to measure (default: build it)")
+    add("--libsais", metavar="PATH", type=Path, help="the yardstick's program (default: build it)")
     options = parser.parse_args()
-    if unknown := [
-        name
-        for name in options.sets
-        if not datasets.RECORDED.get(name, {}).get("bwt_sha256")
-    ]:
+    if unknown := [name for name in options.sets if not datasets.RECORDED.get(name, {}).get("bwt_sha256")]:
         parser.error(f"benches/datasets.tsv has no digests for {', '.join(unknown)}")
     built = {
         "bwtdb": (options.bwtdb or tools.build_bwtdb()).resolve(),
@@ -187,9 +114,7 @@ def main() -> None:
     for name in options.sets:
         with tempfile.TemporaryDirectory(dir=options.scratch.resolve()) as folder:
             data = datasets.get(name, options.data.resolve())
-            bench = Bench(
-                data, built, Path(folder), options.memory, max(options.repeat, 1)
-            )
+            bench = Bench(data, built, Path(folder), options.memory, max(options.repeat, 1))
             bench.whole()
             for percent in options.percent:
                 bench.grow(percent)

@@ -52,9 +52,7 @@ def need(program: str, package: str) -> str:
     if not shutil.which(program) and os.geteuid() == 0 and shutil.which("apt-get"):
         say(f"installing {package}")
         subprocess.run(["apt-get", "update"], stdout=sys.stderr, check=True)
-        subprocess.run(
-            ["apt-get", "install", "-y", package], stdout=sys.stderr, check=True
-        )
+        subprocess.run(["apt-get", "install", "-y", package], stdout=sys.stderr, check=True)
     if path := shutil.which(program):
         return path
     raise BenchError(f"{program} is missing: install what Debian calls {package}")
@@ -66,13 +64,9 @@ def page_cache(size: int, budget: int) -> Iterator[None]:
     if not size:
         yield
         return
-    figures = dict(
-        line.split(":") for line in Path("/proc/meminfo").read_text().splitlines()
-    )
+    figures = dict(line.split(":") for line in Path("/proc/meminfo").read_text().splitlines())
     available = int(figures["MemAvailable"].split()[0]) << 10
-    with mmap.mmap(
-        -1, available - size - budget, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE
-    ):
+    with mmap.mmap(-1, available - size - budget, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE):
         yield
 
 
@@ -99,10 +93,7 @@ def disk_use(folder: Path, pid: int | None = None) -> int:
                 blocks[status.st_ino] = status.st_blocks
     # The files of a process that is ending cannot be listed.
     with suppress(FileNotFoundError, PermissionError, ProcessLookupError):
-        blocks.update(
-            (status.st_ino, status.st_blocks)
-            for status in (_nameless_files(pid) if pid else ())
-        )
+        blocks.update((status.st_ino, status.st_blocks) for status in (_nameless_files(pid) if pid else ()))
     return 512 * sum(blocks.values())
 
 
@@ -113,24 +104,16 @@ def _watch_disk(pid: int, folder: Path) -> int:
         while True:
             start = time.thread_time()
             peak = max(peak, disk_use(folder, pid))
-            if select.select(
-                [ended], [], [], max(0.05, 100 * (time.thread_time() - start))
-            )[0]:
+            if select.select([ended], [], [], max(0.05, 100 * (time.thread_time() - start)))[0]:
                 return peak
 
 
 def _bytes_written() -> int:
     """What this process, and the children that it has waited for, have passed to write calls."""
-    return int(
-        dict(
-            line.split(": ") for line in Path("/proc/self/io").read_text().splitlines()
-        )["wchar"]
-    )
+    return int(dict(line.split(": ") for line in Path("/proc/self/io").read_text().splitlines())["wchar"])
 
 
-def measure(
-    command: Command, folder: Path, open_files: int | None = None
-) -> tuple[Usage, str]:
+def measure(command: Command, folder: Path, open_files: int | None = None) -> tuple[Usage, str]:
     """Runs a command in a folder, all of which counts as its disk. Also returns what it printed."""
     words = [str(word) for word in command]
     folder.mkdir(exist_ok=True)
@@ -160,15 +143,6 @@ def measure(
         written = _bytes_written() - written - log.stat().st_size - peak.stat().st_size
     printed = log.read_text(errors="replace")
     if child.returncode:
-        raise BenchError(
-            f"`{shlex.join(words)}` ended with status {child.returncode}:\n{printed[-1000:]}"
-        )
-    cpu = (
-        after.children_user
-        + after.children_system
-        - before.children_user
-        - before.children_system
-    )
-    return Usage(
-        wall, cpu, 1024 * int(peak.read_text()), max(disk, disk_use(folder)), written
-    ), printed
+        raise BenchError(f"`{shlex.join(words)}` ended with status {child.returncode}:\n{printed[-1000:]}")
+    cpu = after.children_user + after.children_system - before.children_user - before.children_system
+    return Usage(wall, cpu, 1024 * int(peak.read_text()), max(disk, disk_use(folder)), written), printed

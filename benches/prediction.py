@@ -36,13 +36,7 @@ def read(path: Path) -> Profile:
         name: [sizes["raw"], sizes["stored"], sizes["sample"][1] / sizes["sample"][0]]
         for name, sizes in record["families"].items()
     }
-    return Profile(
-        threads,
-        work,
-        _duration(steps, math.inf),
-        _duration(steps, threads) + outside / threads,
-        families,
-    )
+    return Profile(threads, work, _duration(steps, math.inf), _duration(steps, threads) + outside / threads, families)
 
 
 def _duration(steps: list[Any], cores: float) -> float:
@@ -56,8 +50,6 @@ def _duration(steps: list[Any], cores: float) -> float:
             free_at = [0.0] * busy
             for task in tasks:
                 # The tasks of a task have the cores that the others leave.
-                heapq.heapreplace(
-                    free_at, free_at[0] + _duration(task, max(1, cores / busy))
-                )
+                heapq.heapreplace(free_at, free_at[0] + _duration(task, max(1, cores / busy)))
             seconds += max(free_at)
     return seconds

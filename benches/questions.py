@@ -39,16 +39,11 @@ Answer = Callable[[Iterable[str]], object]
 
 
 def in_any_order(lines: Iterable[str]) -> int:
-    return sum(
-        int.from_bytes(hashlib.md5(" ".join(line.split()).encode()).digest())
-        for line in lines
-    )
+    return sum(int.from_bytes(hashlib.md5(" ".join(line.split()).encode()).digest()) for line in lines)
 
 
 def columns(*numbers: int) -> Answer:
-    return lambda lines: sorted(
-        [line.rstrip("\n").split("\t")[number] for number in numbers] for line in lines
-    )
+    return lambda lines: sorted([line.rstrip("\n").split("\t")[number] for number in numbers] for line in lines)
 
 
 def seqkit_places(lines: Iterable[str]) -> object:
@@ -57,24 +52,17 @@ def seqkit_places(lines: Iterable[str]) -> object:
 
 
 def paf_overlaps(lines: Iterable[str]) -> object:
-    return longest_of_each_pair(
-        (row[0], row[5], row[4] == "-", int(row[9])) for row in map(str.split, lines)
-    )
+    return longest_of_each_pair((row[0], row[5], row[4] == "-", int(row[9])) for row in map(str.split, lines))
 
 
 def sga_overlaps(lines: Iterable[str]) -> object:
     edges = (line.split() for line in lines if line.startswith("ED"))
-    return longest_of_each_pair(
-        (row[1], row[2], row[9] == "1", int(row[4]) + 1 - int(row[3])) for row in edges
-    )
+    return longest_of_each_pair((row[1], row[2], row[9] == "1", int(row[4]) + 1 - int(row[3])) for row in edges)
 
 
 def longest_of_each_pair(overlaps: Iterable[tuple[str, str, bool, int]]) -> object:
     """sga also lists a pair's shorter overlaps, and puts the two reads in an order of its own."""
-    ordered = sorted(
-        (min(first, second), max(first, second), *rest)
-        for first, second, *rest in overlaps
-    )
+    ordered = sorted((min(first, second), max(first, second), *rest) for first, second, *rest in overlaps)
     return {overlap[:3]: overlap[3] for overlap in ordered}
 
 
@@ -106,9 +94,7 @@ class Question:
 
 
 def questions(probe: str) -> list[Question]:
-    jellyfish = (
-        "jellyfish count -C -m 31 -s 20M -t 2 -o counts.jf reads.fq && jellyfish"
-    )
+    jellyfish = "jellyfish count -C -m 31 -s 20M -t 2 -o counts.jf reads.fq && jellyfish"
     kmc = Peer(
         "kmc",
         "kmc -k31 -m2 -ci1 -cs1000000 -t2 reads.fq counts . > log",
@@ -126,59 +112,22 @@ def questions(probe: str) -> list[Question]:
         before="sga index -a ropebwt -t 2 sample.fq",
         answer=sga_overlaps,
     )
-    locate = Peer(
-        "seqkit",
-        f"seqkit locate -j 2 -m 2 -p {probe} reads.fq > out",
-        answer=seqkit_places,
-    )
-    grep = Peer(
-        "seqkit",
-        f"seqkit grep -j 2 -s -p {probe} reads.fq > hits.fq",
-        after="seqkit seq -s hits.fq > out",
-    )
+    locate = Peer("seqkit", f"seqkit locate -j 2 -m 2 -p {probe} reads.fq > out", answer=seqkit_places)
+    grep = Peer("seqkit", f"seqkit grep -j 2 -s -p {probe} reads.fq > hits.fq", after="seqkit seq -s hits.fq > out")
     dump = Peer(
         "kmc",
         f"{kmc.command} && kmc_tools -hp -t2 transform counts dump out",
         after=f"kmc_tools -hp transform counts dump -s out && {DIGEST}",
     )
-    batches = [
-        Peer(
-            "genedex", "./genedex reads.fq patterns > out", after=DIGEST, is_loaded=True
-        )
-    ] + [
-        Peer(
-            way,
-            f"{PYTHON} {ROOT}/benches/batch.py {way} ./bwtdb one patterns > out",
-            after=DIGEST,
-            is_loaded=True,
-        )
+    batches = [Peer("genedex", "./genedex reads.fq patterns > out", after=DIGEST, is_loaded=True)] + [
+        Peer(way, f"{PYTHON} {ROOT}/benches/batch.py {way} ./bwtdb one patterns > out", after=DIGEST, is_loaded=True)
         for way in ["python", "grpc"]
     ]
-    roomy = Peer(
-        "bwtdb in 128M",
-        "./bwtdb repeats small --top 10000 --memory 128M --threads 2 -q > out",
-        after=DIGEST,
-    )
+    roomy = Peer("bwtdb in 128M", "./bwtdb repeats small --top 10000 --memory 128M --threads 2 -q > out", after=DIGEST)
     return [
-        Question(
-            "Canonical 31-mer spectrum",
-            "kmers one -k 31 -C --histogram",
-            (kmc, histogram),
-            target=1 / 3,
-        ),
-        Question(
-            "The same, both strands stored",
-            "kmers both -k 31 -C --histogram",
-            (kmc,),
-            target=1 / 3,
-        ),
-        Question(
-            "List of canonical 31-mers",
-            "kmers one -k 31 -C",
-            (dump,),
-            after=DIGEST,
-            target=1,
-        ),
+        Question("Canonical 31-mer spectrum", "kmers one -k 31 -C --histogram", (kmc, histogram), target=1 / 3),
+        Question("The same, both strands stored", "kmers both -k 31 -C --histogram", (kmc,), target=1 / 3),
+        Question("List of canonical 31-mers", "kmers one -k 31 -C", (dump,), after=DIGEST, target=1),
         Question(
             f"Counts of {PATTERNS:,} 31-mers, half of them random",
             "count one --file patterns",
@@ -188,31 +137,13 @@ def questions(probe: str) -> list[Question]:
             target=1.5,
         ),
         Question(
-            "Places of a 31-mer, 2 mismatches, both strands",
-            f"locate one {probe} -r -m 2",
-            (locate,),
-            columns(3, 2, 4),
+            "Places of a 31-mer, 2 mismatches, both strands", f"locate one {probe} -r -m 2", (locate,), columns(3, 2, 4)
         ),
+        Question("Reads that hold a 31-mer", f"grep one {probe} -r --format lines", (grep,)),
+        Question(f"Maximal matches of {SAMPLE:,} reads", "mems one queries.fq", (ropebwt3,), target=0.5),
+        Question("The same, both strands stored", "mems both queries.fq", (ropebwt3,), target=0.5),
         Question(
-            "Reads that hold a 31-mer", f"grep one {probe} -r --format lines", (grep,)
-        ),
-        Question(
-            f"Maximal matches of {SAMPLE:,} reads",
-            "mems one queries.fq",
-            (ropebwt3,),
-            target=0.5,
-        ),
-        Question(
-            "The same, both strands stored",
-            "mems both queries.fq",
-            (ropebwt3,),
-            target=0.5,
-        ),
-        Question(
-            f"Overlaps of {SAMPLE:,} reads, both strands",
-            f"overlaps sample -l {MIN_OVERLAP} -r",
-            (sga,),
-            paf_overlaps,
+            f"Overlaps of {SAMPLE:,} reads, both strands", f"overlaps sample -l {MIN_OVERLAP} -r", (sga,), paf_overlaps
         ),
         Question("Overlaps of all reads, one strand", f"overlaps one -l {MIN_OVERLAP}"),
         Question("The 100 longest repeats", "repeats one", target=5),
@@ -238,32 +169,20 @@ def prepare(program: Path, data: Path, work: Path) -> str:
     reads = datasets.get("ecoli30", data).path
     (work / "reads.fq").symlink_to(reads)
     # sga takes only ACGT.
-    sample = list(
-        itertools.islice(
-            (record for record in fastq_records(reads) if "N" not in record[1]), SAMPLE
-        )
-    )
+    sample = list(itertools.islice((record for record in fastq_records(reads) if "N" not in record[1]), SAMPLE))
     queries = itertools.islice(fastq_records(datasets.get("mix3", data).path), SAMPLE)
     for name, records in [("sample.fq", sample), ("queries.fq", queries)]:
         (work / name).write_text("".join(map("".join, records)))
     rng, patterns = random.Random(1), []
     for _, read, *_ in itertools.islice(
-        (record for record in fastq_records(reads) if "N" not in record[1]),
-        PATTERNS // 2,
+        (record for record in fastq_records(reads) if "N" not in record[1]), PATTERNS // 2
     ):
         start = rng.randrange(len(read) - 31)
         patterns += [read[start : start + 31], "".join(rng.choices("ACGT", k=31))]
     (work / "patterns").write_text("\n".join(patterns) + "\n")
     (work / "small.fa").symlink_to(datasets.get(SMALL, data).path)
-    for store in [
-        "one reads.fq",
-        "both reads.fq --both-strands",
-        "sample sample.fq",
-        "small small.fa",
-    ]:
-        subprocess.run(
-            [program, "build", "--quiet", "-o", *store.split()], cwd=work, check=True
-        )
+    for store in ["one reads.fq", "both reads.fq --both-strands", "sample sample.fq", "small small.fa"]:
+        subprocess.run([program, "build", "--quiet", "-o", *store.split()], cwd=work, check=True)
     return sample[1000][1][20:51]
 
 
@@ -273,28 +192,16 @@ def ask(peer: Peer, work: Path) -> tuple[Usage, object]:
     usage, printed = measure(["sh", "-c", peer.command], work)
     if peer.is_loaded:
         seconds, *kibibytes = printed.splitlines()[-1].split()
-        usage = replace(
-            usage, wall=float(seconds), cpu=0, memory=sum(map(int, kibibytes)) << 10
-        )
+        usage = replace(usage, wall=float(seconds), cpu=0, memory=sum(map(int, kibibytes)) << 10)
     measure(["sh", "-c", peer.after], work)
-    with (
-        gzip.open(work / "sample.asqg.gz", "rt")
-        if peer.tool == "sga"
-        else (work / "out").open() as lines
-    ):
+    with gzip.open(work / "sample.asqg.gz", "rt") if peer.tool == "sga" else (work / "out").open() as lines:
         return usage, peer.answer(lines)
 
 
 def row(title: str, peer: Peer, usage: Usage, verdict: str = "") -> None:
-    cpu, memory = (
-        f"{usage.cpu:.2f}" if usage.cpu else "",
-        f"{usage.memory >> 20:,}" if usage.memory else "",
-    )
+    cpu, memory = f"{usage.cpu:.2f}" if usage.cpu else "", f"{usage.memory >> 20:,}" if usage.memory else ""
     tool = f"{peer.tool}, loaded" if peer.is_loaded else peer.tool
-    print(
-        f"| {title} | {tool} | {usage.wall:.2f} | {cpu} | {memory} | {verdict} |",
-        flush=True,
-    )
+    print(f"| {title} | {tool} | {usage.wall:.2f} | {cpu} | {memory} | {verdict} |", flush=True)
 
 
 def is_ready(peer: Peer, work: Path) -> bool:
@@ -303,35 +210,16 @@ def is_ready(peer: Peer, work: Path) -> bool:
         need(peer.tool, PACKAGES[peer.tool])
     elif peer.tool == "genedex":
         flags = {"RUSTFLAGS": "-Ctarget-cpu=native", "CFLAGS": "-march=native"}
-        command: Command = [
-            "cargo",
-            "build",
-            "--release",
-            "--locked",
-            "--target-dir",
-            TARGET / "genedex",
-        ]
-        subprocess.run(
-            list(map(str, command)),
-            cwd=ROOT / "benches/genedex",
-            env=os.environ | flags,
-            check=True,
-        )
+        command: Command = ["cargo", "build", "--release", "--locked", "--target-dir", TARGET / "genedex"]
+        subprocess.run(list(map(str, command)), cwd=ROOT / "benches/genedex", env=os.environ | flags, check=True)
         (work / "genedex").symlink_to(TARGET / "genedex/release/genedex-bench")
     elif peer.tool in ("python", "grpc"):
         module = "bwtdb._native" if peer.tool == "python" else "grpc_tools"
-        return (
-            PYTHON.exists()
-            and not subprocess.run(
-                [PYTHON, "-c", f"import {module}"], check=False
-            ).returncode
-        )
+        return PYTHON.exists() and not subprocess.run([PYTHON, "-c", f"import {module}"], check=False).returncode
     return peer.tool != "ropebwt3" or bool(shutil.which(peer.tool))
 
 
-def compare(
-    question: Question, work: Path, asked: dict[Peer, tuple[Usage, object]]
-) -> None:
+def compare(question: Question, work: Path, asked: dict[Peer, tuple[Usage, object]]) -> None:
     command = f"./bwtdb {question.arguments} {question.resources} --quiet > out"
     ours = Peer("bwtdb", command, after=question.after, answer=question.answer)
     usage, answer = ask(ours, work)
@@ -354,25 +242,10 @@ def compare(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "only",
-        nargs="*",
-        help="the commands to time, such as kmers or mems (default: all)",
-    )
-    parser.add_argument(
-        "--quick",
-        action="store_true",
-        help="only the questions with a target, and no Jellyfish",
-    )
-    parser.add_argument(
-        "--data",
-        type=Path,
-        default=TARGET / "bench-data",
-        help="where the data sets are, or are made",
-    )
-    parser.add_argument(
-        "--program", type=Path, help="the bwtdb to time (default: build it)"
-    )
+    parser.add_argument("only", nargs="*", help="the commands to time, such as kmers or mems (default: all)")
+    parser.add_argument("--quick", action="store_true", help="only the questions with a target, and no Jellyfish")
+    parser.add_argument("--data", type=Path, default=TARGET / "bench-data", help="where the data sets are, or are made")
+    parser.add_argument("--program", type=Path, help="the bwtdb to time (default: build it)")
     args = parser.parse_args()
     if not args.program:
         subprocess.run([ROOT / "dev", "build"], stdout=sys.stderr, check=True)
@@ -381,24 +254,12 @@ def main() -> None:
         work = Path(folder, "work")
         work.mkdir()
         os.symlink(program, work / "bwtdb")
-        probe, asked = (
-            prepare(program, args.data.resolve(), work),
-            dict[Peer, tuple[Usage, object]](),
-        )
-        print(
-            "| Question | Tool | Seconds | CPU seconds | Peak MiB | Target |\n|---|---|---:|---:|---:|---|"
-        )
+        probe, asked = prepare(program, args.data.resolve(), work), dict[Peer, tuple[Usage, object]]()
+        print("| Question | Tool | Seconds | CPU seconds | Peak MiB | Target |\n|---|---|---:|---:|---:|---|")
         for question in questions(probe):
             if args.quick:
-                question = replace(
-                    question,
-                    peers=tuple(
-                        peer for peer in question.peers if peer.tool != "jellyfish"
-                    ),
-                )
-            if (question.target or not args.quick) and (
-                not args.only or question.arguments.split()[0] in args.only
-            ):
+                question = replace(question, peers=tuple(peer for peer in question.peers if peer.tool != "jellyfish"))
+            if (question.target or not args.quick) and (not args.only or question.arguments.split()[0] in args.only):
                 compare(question, work, asked)
 
 

@@ -9,16 +9,7 @@ import datasets
 from results import MIB, Results
 from tools import Case
 
-Metric = Literal[
-    "wall",
-    "wall a symbol",
-    "CPU",
-    "MiB",
-    "disk a symbol",
-    "written a symbol",
-    "verify",
-    "speed-up",
-]
+Metric = Literal["wall", "wall a symbol", "CPU", "MiB", "disk a symbol", "written a symbol", "verify", "speed-up"]
 
 
 @dataclass(frozen=True)
@@ -33,17 +24,10 @@ class Target:
     at_least: bool = False
 
     def row(self, results: Results) -> list[str]:
-        start = [
-            self.case.set,
-            self.case.label,
-            self.what,
-            f"at {'least' if self.at_least else 'most'} {self.limit:g}",
-        ]
+        start = [self.case.set, self.case.label, self.what, f"at {'least' if self.at_least else 'most'} {self.limit:g}"]
         if self.case not in results or (self.against and self.against not in results):
             return [*start, "", "not measured"]
-        value = self._figure(results, self.case) / (
-            self._figure(results, self.against) if self.against else 1
-        )
+        value = self._figure(results, self.case) / (self._figure(results, self.against) if self.against else 1)
         met = value >= self.limit if self.at_least else value <= self.limit
         return [*start, f"{value:.2f}", "met" if met else "**missed**"]
 
@@ -77,11 +61,7 @@ class Section:
 
     def markdown(self, results: Results) -> str:
         tables = [
-            _table(
-                USAGE,
-                [_usage_row(results, case, against) for case, against in self.rows],
-                text=2,
-            ),
+            _table(USAGE, [_usage_row(results, case, against) for case, against in self.rows], text=2),
             _table(PARTS, list(_parts_rows(results, self.cases())), text=1),
             _table(PHASES, list(_phase_rows(results, self.profiled)), text=2),
             _table(FAMILIES, list(_family_rows(results, self.families)), text=2),
@@ -94,9 +74,7 @@ class Section:
 USAGE = "Set|Tool|Wall, s|CPU, s|ns a symbol|Memory, MiB|Disk, MiB|Disk, B a symbol|Written, B a symbol|Time ratio|Memory ratio"
 PARTS = "Set|Parts|Slowest share, s|Preparation, s|Slowest part, s|Join, s|A part's disk, MiB"
 PHASES = "Set|Phase of bwtdb|Wall, s|Share"
-FAMILIES = (
-    "Set|Family|Raw, B a symbol|Stored, B a symbol|Of that, zstd level 1 would leave"
-)
+FAMILIES = "Set|Family|Raw, B a symbol|Stored, B a symbol|Of that, zstd level 1 would leave"
 PREDICTION = "Set|Run|Work, s|Longest chain, s|Predicted wall, s|Predicted speed-up|Measured speed-up"
 TARGETS = "Set|Run|Target|Limit|Measured|Verdict"
 
@@ -111,24 +89,10 @@ def _table(header: str, rows: Sequence[Sequence[str]], text: int) -> str:
 
 def _usage_row(results: Results, case: Case, against: Case | None) -> list[str]:
     if case not in results:
-        return [
-            case.set,
-            case.label,
-            "**failed**" if case in results.failures else "not measured",
-        ]
+        return [case.set, case.label, "**failed**" if case in results.failures else "not measured"]
     usage, symbols = results.usage(case), datasets.symbols(case.set)
-    row = [
-        case.set,
-        case.label,
-        f"{usage.wall:.2f}",
-        f"{usage.cpu:.2f}",
-        f"{1e9 * usage.wall / symbols:.0f}",
-    ]
-    row += [
-        f"{usage.memory / MIB:,.0f}",
-        f"{usage.disk / MIB:,.0f}",
-        f"{usage.disk / symbols:.2f}",
-    ]
+    row = [case.set, case.label, f"{usage.wall:.2f}", f"{usage.cpu:.2f}", f"{1e9 * usage.wall / symbols:.0f}"]
+    row += [f"{usage.memory / MIB:,.0f}", f"{usage.disk / MIB:,.0f}", f"{usage.disk / symbols:.2f}"]
     row += [f"{usage.written / symbols:.1f}"]
     if against and against in results:
         other = results.usage(against)
@@ -141,28 +105,15 @@ def _parts_rows(results: Results, cases: Sequence[Case]) -> Iterator[list[str]]:
     for case in cases:
         if case.parts and case in results:
             stages = results.stages(case)
-            times = (
-                f"{max(step.wall for step in stage):.2f}" if stage else ""
-                for stage in stages
-            )
-            yield [
-                case.set,
-                str(case.parts),
-                *times,
-                f"{max(part.disk for part in stages[2]) / MIB:,.0f}",
-            ]
+            times = (f"{max(step.wall for step in stage):.2f}" if stage else "" for stage in stages)
+            yield [case.set, str(case.parts), *times, f"{max(part.disk for part in stages[2]) / MIB:,.0f}"]
 
 
 def _phase_rows(results: Results, cases: Sequence[Case]) -> Iterator[list[str]]:
     for case in cases:
         phases = results.phases(case) if case in results else {}
         for name, seconds in phases.items():
-            yield [
-                case.set,
-                name,
-                f"{seconds:.2f}",
-                f"{seconds / sum(phases.values()):.0%}",
-            ]
+            yield [case.set, name, f"{seconds:.2f}", f"{seconds / sum(phases.values()):.0%}"]
 
 
 def _family_rows(results: Results, cases: Sequence[Case]) -> Iterator[list[str]]:
@@ -170,25 +121,14 @@ def _family_rows(results: Results, cases: Sequence[Case]) -> Iterator[list[str]]
         if case in results and (profile := results.profile(case)):
             symbols = datasets.symbols(case.set)
             for name, (raw, stored, left) in profile.families.items():
-                yield [
-                    case.set,
-                    name,
-                    f"{raw / symbols:.2f}",
-                    f"{stored / symbols:.2f}",
-                    f"{left:.0%}",
-                ]
+                yield [case.set, name, f"{raw / symbols:.2f}", f"{stored / symbols:.2f}", f"{left:.0%}"]
 
 
 def _prediction_rows(results: Results, cases: Sequence[Case]) -> Iterator[list[str]]:
     """A speed-up is the work over the wall time. It can be measured only where each thread had a core."""
     for case in cases:
         if case in results and (profile := results.profile(case)):
-            figures = [
-                profile.work,
-                profile.chain,
-                profile.predicted,
-                profile.work / profile.predicted,
-            ]
+            figures = [profile.work, profile.chain, profile.predicted, profile.work / profile.predicted]
             if profile.threads <= len(os.sched_getaffinity(0)):
                 figures.append(profile.work / results.usage(case).wall)
             yield [case.set, case.label, *(f"{figure:.2f}" for figure in figures)]

@@ -16,9 +16,7 @@ MIB = 1 << 20
 
 
 def machine() -> str:
-    model = re.search(
-        r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE
-    )
+    model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     gibibytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / (1 << 30)
     cores = len(os.sched_getaffinity(0))
     return f"{model[1] if model else platform.machine()}, {cores} cores, {gibibytes:.0f} GiB"
@@ -48,9 +46,7 @@ class Results:
     def usage(self, case: Case) -> Usage:
         """Shares, and then parts, run side by side on a cluster, so of their wall times only the slowest count."""
         steps = self.steps(case)
-        wall = sum(
-            max((step.wall for step in stage), default=0) for stage in self.stages(case)
-        )
+        wall = sum(max((step.wall for step in stage), default=0) for stage in self.stages(case))
         return replace(in_turn(steps), wall=wall)
 
     def stages(self, case: Case) -> list[list[Usage]]:
@@ -58,27 +54,16 @@ class Results:
         steps, shares = self.steps(case), case.shares
         if not case.parts:
             return [[step] for step in steps]
-        return [
-            steps[:shares],
-            steps[shares : shares + 1],
-            steps[shares + 1 : -1],
-            steps[-1:],
-        ]
+        return [steps[:shares], steps[shares : shares + 1], steps[shares + 1 : -1], steps[-1:]]
 
     def profile(self, case: Case) -> Profile | None:
         """That of the run with the median work."""
-        profiles = sorted(
-            (run.profile for run in self.runs[case] if run.profile),
-            key=lambda profile: profile.work,
-        )
+        profiles = sorted((run.profile for run in self.runs[case] if run.profile), key=lambda profile: profile.work)
         return profiles[len(profiles) // 2] if profiles else None
 
     def phases(self, case: Case) -> dict[str, float]:
         runs = self.runs[case]
-        return {
-            name: median(run.phases.get(name, 0) for run in runs)
-            for name in runs[0].phases
-        }
+        return {name: median(run.phases.get(name, 0) for run in runs) for name in runs[0].phases}
 
     def save(self, path: Path) -> None:
         cases = [
@@ -89,9 +74,7 @@ class Results:
             }
             for case in {**self.runs, **self.failures}
         ]
-        path.write_text(
-            json.dumps({"machine": machine(), "cases": cases}, indent=1) + "\n"
-        )
+        path.write_text(json.dumps({"machine": machine(), "cases": cases}, indent=1) + "\n")
 
     def load(self, path: Path) -> None:
         for entry in json.loads(path.read_text())["cases"]:

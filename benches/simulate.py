@@ -26,9 +26,7 @@ def _either_strand(rng: random.Random, sequence: bytes) -> bytes:
 def _mutated(rng: random.Random, sequence: bytes, rate: float) -> bytes:
     """Half of the changes are substitutions, a quarter insertions and a quarter deletions, each of one base."""
     parts, start = [], 0
-    while (at := start + int(math.log(1 - rng.random()) / math.log(1 - rate))) < len(
-        sequence
-    ):
+    while (at := start + int(math.log(1 - rng.random()) / math.log(1 - rate))) < len(sequence):
         base, kind = sequence[at : at + 1], rng.random()
         parts.append(sequence[start:at])
         if kind < 0.5:
@@ -64,42 +62,22 @@ def chromosome() -> bytes:
         if kind < 0.65:
             arms += _either_strand(rng, _mutated(rng, short_element, 0.1))
         elif kind < 0.8:
-            arms += _either_strand(
-                rng, _mutated(rng, long_element[rng.randrange(5500) :], 0.05)
-            )
+            arms += _either_strand(rng, _mutated(rng, long_element[rng.randrange(5500) :], 0.05))
         elif kind < 0.998:
             arms += _bases(rng, rng.randint(1, 6)) * rng.randint(5, 40)
         elif kind < 0.9997:
             # A segmental duplication.
             start = rng.randrange(len(arms))
-            arms += _either_strand(
-                rng,
-                _mutated(
-                    rng,
-                    bytes(arms[start : start + rng.randint(10_000, 100_000)]),
-                    0.005,
-                ),
-            )
+            arms += _either_strand(rng, _mutated(rng, bytes(arms[start : start + rng.randint(10_000, 100_000)]), 0.005))
         else:
             arms += b"N" * 50_000
-    return b"".join(
-        [
-            telomere,
-            arms[: length // 2],
-            centromere,
-            arms[length // 2 : length],
-            telomere,
-        ]
-    )
+    return b"".join([telomere, arms[: length // 2], centromere, arms[length // 2 : length], telomere])
 
 
 def with_gaps(genome: bytes) -> bytes:
     """The genome in six parts, with runs of one to five million N between them."""
     part = len(genome) // 6 + 1
-    return b"".join(
-        b"N" * (number * 1_000_000) + genome[number * part : (number + 1) * part]
-        for number in range(6)
-    )
+    return b"".join(b"N" * (number * 1_000_000) + genome[number * part : (number + 1) * part] for number in range(6))
 
 
 def tandem_repeats(periods: range) -> bytes:

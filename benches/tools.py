@@ -52,16 +52,8 @@ class Case:
     def label(self) -> str:
         if self.tool != "bwtdb":
             return self.tool
-        words = [
-            f"bwtdb {self.mebibytes}M"
-            if self.mebibytes % 1024
-            else f"bwtdb {self.mebibytes // 1024}G"
-        ]
-        words += (
-            [f"{self.threads} thread{'s' * (self.threads > 1)}"]
-            if self.threads != 2
-            else []
-        )
+        words = [f"bwtdb {self.mebibytes}M" if self.mebibytes % 1024 else f"bwtdb {self.mebibytes // 1024}G"]
+        words += [f"{self.threads} thread{'s' * (self.threads > 1)}"] if self.threads != 2 else []
         words += [f"{self.parts} part{'s' * (self.parts > 1)}"] if self.parts else []
         words += [f"{self.shares} shares"] if self.shares else []
         words += [f"append {self.append}%"] if self.append else []
@@ -101,18 +93,10 @@ class Peer:
 
 
 PEERS = {
-    "eGap": Peer(
-        ["eGap reads.fq --lcp --lbytes 1 -m 256 -o out"], "out.bwt", "out.1.lcp", b"\0"
-    ),
+    "eGap": Peer(["eGap reads.fq --lcp --lbytes 1 -m 256 -o out"], "out.bwt", "out.1.lcp", b"\0"),
     # Built with `make LCP=1`.
     "BCR": Peer(["BCR_LCP_GSA reads.fq out"], "out.ebwt", "out.lcp", b"$"),
-    "gsufsort": Peer(
-        ["gsufsort reads.fq --bwt --lcp 1 --output out"],
-        "out.bwt",
-        "out.1.lcp",
-        b"\0\1",
-        skip=1,
-    ),
+    "gsufsort": Peer(["gsufsort reads.fq --bwt --lcp 1 --output out"], "out.bwt", "out.1.lcp", b"\0\1", skip=1),
     "grlBWT": Peer(
         [
             "grlbwt-cli reads.txt -t 2 -T . -o out",
@@ -133,10 +117,7 @@ def build_bwtdb() -> Path:
 
 
 def build_libsais() -> Path:
-    environment = os.environ | {
-        "CFLAGS": "-march=native",
-        "CARGO_TARGET_DIR": str(TARGET / "libsais"),
-    }
+    environment = os.environ | {"CFLAGS": "-march=native", "CARGO_TARGET_DIR": str(TARGET / "libsais")}
     command = ["cargo", "build", "--release", "--locked"]
     subprocess.run(command, cwd=ROOT / "benches/libsais", env=environment, check=True)
     return TARGET / "libsais/release/libsais-bench"
@@ -151,31 +132,17 @@ def run(case: Case, data: DataSet, built: dict[str, Path], folder: Path) -> Run:
         return _run_bwtdb(built["bwtdb"], case, data, folder)
     usage, printed = measure([built["libsais"], data.path], folder / "libsais")
     bwt, lcp, hashing_wall, hashing_cpu = printed.split()
-    usage = replace(
-        usage, wall=usage.wall - float(hashing_wall), cpu=usage.cpu - float(hashing_cpu)
-    )
+    usage = replace(usage, wall=usage.wall - float(hashing_wall), cpu=usage.cpu - float(hashing_cpu))
     return Run([usage], (bwt, lcp))
 
 
 def _run_bwtdb(program: Path, case: Case, data: DataSet, folder: Path) -> Run:
     def bwtdb(place: str, *words: str | Path) -> tuple[Usage, str]:
-        resources: Command = [
-            "--memory",
-            f"{case.mebibytes}M",
-            "--threads",
-            case.threads,
-        ]
-        settings = [
-            f"BWTDB_SIMD={case.simd}",
-            *([f"BWTDB_PROFILE={folder / 'profile'}"] if case.profile else []),
-        ]
+        resources: Command = ["--memory", f"{case.mebibytes}M", "--threads", case.threads]
+        settings = [f"BWTDB_SIMD={case.simd}", *([f"BWTDB_PROFILE={folder / 'profile'}"] if case.profile else [])]
         open_files = OPEN_FILES if case.threads <= FEW_THREADS else 8192
         with page_cache(case.cache << 20, case.mebibytes << 20):
-            return measure(
-                ["env", *settings, program, *words, *resources],
-                folder / place,
-                open_files,
-            )
+            return measure(["env", *settings, program, *words, *resources], folder / place, open_files)
 
     steps = []
     if case.parts:
@@ -183,34 +150,12 @@ def _run_bwtdb(program: Path, case: Case, data: DataSet, folder: Path) -> Run:
         prepare = ["build", "-o", "store", "--prepare", *data.options]
         shares = [f"share-{number}" for number in range(1, case.shares + 1)]
         for number, share in enumerate(shares, 1):
-            steps.append(
-                bwtdb(share, *prepare, "--part", f"{number}/{case.shares}", data.path)[
-                    0
-                ]
-            )
-        steps.append(
-            bwtdb(
-                "prepared",
-                *prepare,
-                *([folder / share / "store" for share in shares] or [data.path]),
-            )[0]
-        )
+            steps.append(bwtdb(share, *prepare, "--part", f"{number}/{case.shares}", data.path)[0])
+        steps.append(bwtdb("prepared", *prepare, *([folder / share / "store" for share in shares] or [data.path]))[0])
         for number, part in enumerate(parts, 1):
             which = f"{number}/{case.parts}"
-            steps.append(
-                bwtdb(
-                    part,
-                    "build",
-                    "-o",
-                    "store",
-                    "--part",
-                    which,
-                    folder / "prepared/store",
-                )[0]
-            )
-        usage, log = bwtdb(
-            "whole", "join", "-o", "store", *(folder / part / "store" for part in parts)
-        )
+            steps.append(bwtdb(part, "build", "-o", "store", "--part", which, folder / "prepared/store")[0])
+        usage, log = bwtdb("whole", "join", "-o", "store", *(folder / part / "store" for part in parts))
     elif case.append:
         old, new = folder / "old", folder / "new"
         data.split(case.append, old, new)
@@ -219,58 +164,28 @@ def _run_bwtdb(program: Path, case: Case, data: DataSet, folder: Path) -> Run:
         old.unlink()
         usage, log = bwtdb("whole", "append", "store", *data.options, new)
     else:
-        inputs = (
-            data.gzip_files(case.gzip_files)
-            if case.gzip_files
-            else [data.path, *data.more]
-        )
+        inputs = data.gzip_files(case.gzip_files) if case.gzip_files else [data.path, *data.more]
         usage, log = bwtdb("whole", "build", "-o", "store", *data.options, *inputs)
     profile = prediction.read(folder / "profile") if case.profile else None
     if data.digests is None:
-        verify: Command = [
-            program,
-            "verify",
-            "--deep",
-            "store",
-            "--memory",
-            VERIFY_MEMORY,
-            "--threads",
-            case.threads,
-        ]
-        return Run(
-            [*steps, usage],
-            None,
-            phases(log, usage.wall),
-            profile,
-            measure(verify, folder / "whole")[0].wall,
-        )
-    return Run(
-        [*steps, usage],
-        digests(program, folder / "whole/store"),
-        phases(log, usage.wall),
-        profile,
-    )
+        verify: Command = [program, "verify", "--deep", "store", "--memory", VERIFY_MEMORY, "--threads", case.threads]
+        return Run([*steps, usage], None, phases(log, usage.wall), profile, measure(verify, folder / "whole")[0].wall)
+    return Run([*steps, usage], digests(program, folder / "whole/store"), phases(log, usage.wall), profile)
 
 
 def digests(program: Path, store: Path) -> Digests:
     with ThreadPoolExecutor() as pool:
-        bwt, lcp = pool.map(
-            lambda array: _export_digest(program, store, array), ["--bwt", "--lcp"]
-        )
+        bwt, lcp = pool.map(lambda array: _export_digest(program, store, array), ["--bwt", "--lcp"])
     return bwt, lcp
 
 
 def _export_digest(program: Path, store: Path, array: str) -> str:
     digest = hashlib.sha256()
-    with subprocess.Popen(
-        [program, "export", "--quiet", store, array, "-"], stdout=subprocess.PIPE
-    ) as export:
+    with subprocess.Popen([program, "export", "--quiet", store, array, "-"], stdout=subprocess.PIPE) as export:
         while export.stdout and (chunk := export.stdout.read(1 << 20)):
             digest.update(chunk)
     if export.returncode:
-        raise BenchError(
-            f"`bwtdb export {array}` ended with status {export.returncode}"
-        )
+        raise BenchError(f"`bwtdb export {array}` ended with status {export.returncode}")
     return digest.hexdigest()
 
 
@@ -279,12 +194,7 @@ def phases(log: str, wall: float) -> dict[str, float]:
 
     A line with a percentage starts no phase.
     """
-    starts = [
-        (float(at), name)
-        for at, name in re.findall(
-            r"^\[ *([\d.]+) s\] (?!\d+% )(.*)$", log, re.MULTILINE
-        )
-    ]
+    starts = [(float(at), name) for at, name in re.findall(r"^\[ *([\d.]+) s\] (?!\d+% )(.*)$", log, re.MULTILINE)]
     seconds: dict[str, float] = {}
     for (start, text), (end, _) in pairwise([*starts, (wall, "")]):
         name = re.sub(r"\w+ \d+ of \d+, | [\d-]+ of \d+|(?<=^reading) .*", "", text)
@@ -299,25 +209,16 @@ def _run_peer(peer: Peer, data: DataSet, folder: Path) -> Run:
     (folder / "reads.fq").symlink_to(data.path)
     if "reads.txt" in peer.commands[0]:
         with (folder.parent / "lines").open("wb") as lines:
-            lines.writelines(
-                record.split(b"\n")[1] + b"\n" for record in data.records()
-            )
+            lines.writelines(record.split(b"\n")[1] + b"\n" for record in data.records())
         (folder / "reads.txt").symlink_to(folder.parent / "lines")
     # eGap looks for its helpers beside the path that it was called by.
     programs = [Path(program).resolve() for program in peer.programs() if program]
     commands = zip(programs, peer.commands, strict=True)
-    steps = [
-        measure([program, *command.split()[1:]], folder)[0]
-        for program, command in commands
-    ]
+    steps = [measure([program, *command.split()[1:]], folder)[0] for program, command in commands]
 
     bwt, lcp = hashlib.sha256(), hashlib.sha256()
     for chunk in _chunks(folder / peer.bwt, peer.skip):
-        bwt.update(
-            chunk.translate(
-                bytes.maketrans(peer.terminators, b"$" * len(peer.terminators))
-            )
-        )
+        bwt.update(chunk.translate(bytes.maketrans(peer.terminators, b"$" * len(peer.terminators))))
     for chunk in _chunks(folder / peer.lcp, peer.skip):
         wide = bytearray(4 * len(chunk))
         wide[::4] = chunk

@@ -57,7 +57,10 @@ fn to_json(info: &Info) -> Value {
     let alphabet: Vec<u8> = info.composition.iter().map(|&(symbol, _)| symbol).collect();
     json!({
         "format_version": info.format_version,
-        "part": part.map(|(number, count)| json!({"number": number, "count": count, "start": start, "end": end})),
+        "part": part.map(|(number, count)| match info.options.prepare {
+            true => json!({"number": 0, "share": number, "count": count, "start": start, "end": start}),
+            false => json!({"number": number, "count": count, "start": start, "end": end}),
+        }),
         "strings": info.strings,
         "symbols": info.symbols,
         "longest": info.longest,
@@ -79,7 +82,10 @@ fn to_json(info: &Info) -> Value {
 
 fn write_summary(info: &Info, out: &mut impl Write) -> io::Result<()> {
     let BuildOptions { keep_case, dna, ref order, both_strands, da, sa, qualities, part, .. } = info.options;
-    if let Some((number, count)) = part {
+    if let Some((number, count)) = part.filter(|_| info.options.prepare) {
+        writeln!(out, "share           {number} of {count}")?;
+        writeln!(out, "                not an index: give all the shares to `bwtdb build --prepare`")?;
+    } else if let Some((number, count)) = part {
         writeln!(out, "part            {number} of {count}, with positions {:?}", info.positions)?;
         writeln!(out, "                not a whole index: put all the parts together with `bwtdb join`")?;
     }

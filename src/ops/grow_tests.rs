@@ -75,7 +75,7 @@ fn kind(route: Route) -> &'static str {
         Route::Rebuilt => "rebuilt",
         Route::Copied => "copied",
         Route::Subtracted | Route::RestRebuilt => "removed",
-        Route::Paper { .. } | Route::Prepared | Route::Joined { .. } => "paper",
+        Route::Paper { .. } | Route::Prepared | Route::Share | Route::Joined { .. } => "paper",
     }
 }
 

@@ -96,7 +96,8 @@ impl Info {
     fn new(manifest: Manifest, array_bytes: Vec<(&'static str, u64)>) -> Info {
         let (collection, table) = (manifest.collection.unwrap_or_default(), manifest.table.unwrap_or_default());
         let Options { keep_case, dna, order, both_strands, da, sa, qualities } = manifest.options.unwrap_or_default();
-        let part = manifest.part.as_ref().map(|part| (part.number, part.count));
+        let part = manifest.part.as_ref().map(|part| (part.number.max(part.share), part.count));
+        let prepare = manifest.part.as_ref().is_some_and(|part| part.share > 0);
         let tally = table.tally.as_ref().filter(|_| part.is_none());
         let count = |symbol: u8| collection.composition.get(usize::from(symbol)).copied().unwrap_or(0);
         let bin = |bits: u32| ((1u64 << bits) / 2) as u32..=((1u64 << bits) - 1) as u32;
@@ -124,6 +125,7 @@ impl Info {
                 sa,
                 qualities,
                 part,
+                prepare,
                 ..Default::default()
             },
             positions: manifest.part.and_then(|part| part.span).map_or(0..table.rows, |span| span.start..span.end),

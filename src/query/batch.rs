@@ -14,7 +14,7 @@ use crate::runtime::cpu::vectorised;
 use crate::runtime::{Job, Resources, lock};
 
 /// The patterns that a thread takes at a time, at most.
-const SHARE: usize = 4096;
+const PORTION: usize = 4096;
 /// What a search takes beside its codes: its lane, its span and its answer.
 const SEARCH_BYTES: usize = size_of::<Lane>() + 48;
 /// Steps are taken in the order of the rows while there is a search for every so many blocks.
@@ -88,7 +88,7 @@ impl Index {
         let tables: Vec<[u8; 256]> =
             self.foldings.iter().map(|folding| folding.map(|byte| self.code[usize::from(byte)])).collect();
         let load = Load { forms: tables.len(), tasks: tables.len(), state_bytes: 0 };
-        self.in_shares(patterns, load, job, |patterns| {
+        self.in_batches(patterns, load, job, |patterns| {
             let (mut codes, mut spans) = (Vec::new(), Vec::new());
             for pattern in patterns {
                 for table in &tables {
@@ -107,7 +107,7 @@ impl Index {
     }
 
     /// Announces the searches for some patterns, and has `answer` take them in batches.
-    pub(crate) fn in_shares<P: AsRef<[u8]> + Sync, T: Send>(
+    pub(crate) fn in_batches<P: AsRef<[u8]> + Sync, T: Send>(
         &self,
         patterns: &[P],
         Load { forms, tasks, state_bytes }: Load,
@@ -121,7 +121,7 @@ impl Index {
             self.lend_for(symbols as u64, search_bytes as u64);
         }
         // An eighth of the budget is for the searches of all threads.
-        let shares = match self.lent_bytes() {
+        let answers = match self.lent_bytes() {
             lent @ 1.. if self.is_large(tasks * patterns.len()) => {
                 // One batch at a time has all the memory that the cache has lent, and the threads share each step.
                 let _only_one = lock(&self.sweeping);
@@ -129,16 +129,17 @@ impl Index {
                 patterns.chunks(patterns.len().div_ceil(count)).map(answer).collect::<Result<_>>()?
             }
             _ => {
-                let share = patterns.len().div_ceil(2 * job.threads).min(SHARE).min(job.spare / 8 / job.threads / each);
-                job.each(patterns.chunks(share.max(1)), answer)?
+                let portion =
+                    patterns.len().div_ceil(2 * job.threads).min(PORTION).min(job.spare / 8 / job.threads / each);
+                job.each(patterns.chunks(portion.max(1)), answer)?
             }
         };
-        Ok(shares.into_iter().flatten().collect())
+        Ok(answers.into_iter().flatten().collect())
     }
 
-    /// Whether so many searches are enough to share the blocks that they decode, or the threads if there is no cache.
+    /// Whether so many searches should step in the order of the rows: they share blocks, or there is no cache to lose.
     fn is_large(&self, searches: usize) -> bool {
-        searches as u64 > self.store.table.blocks() / BLOCKS_A_LANE || self.lent_bytes() > 0 && searches > SHARE / 16
+        searches as u64 > self.store.table.blocks() / BLOCKS_A_LANE || self.lent_bytes() > 0 && searches > PORTION / 16
     }
 
     /// The rows of each of some spans of `codes`, or `0..0` if it does not occur.
@@ -177,8 +178,8 @@ impl Index {
     /// Has every lane take one step, in the order of the rows.
     fn sweep(&self, codes: &[u8], lanes: &mut Vec<Lane>, tasks: &mut Tasks, job: &Job) -> Result<()> {
         lanes.sort_unstable_by_key(|lane| lane.rows);
-        let share = lanes.len().div_ceil(RANGES_A_THREAD * job.threads);
-        let ended = job.each(lanes.chunks_mut(share), |lanes| {
+        let portion = lanes.len().div_ceil(RANGES_A_THREAD * job.threads);
+        let ended = job.each(lanes.chunks_mut(portion), |lanes| {
             let mut blocks = InOrder::new(self);
             let step =
                 |lane: &mut Lane| job.check().and_then(|()| lane.step(codes, |code, rows| blocks.prepend(code, rows)));

@@ -30,7 +30,7 @@ use crate::runtime::Job;
 use crate::store::proto::{Checkpoint, Collection, Manifest, Part};
 use crate::store::{Db, Draft};
 
-/// The chunks of N_0 are keyed by one number for a share and a thread, of which each has half the bits.
+/// The lane of a chunk of N_0 has the share's number in its high 16 bits, and the thread's in its low 16.
 pub(crate) const MOST_SHARES: u32 = u16::MAX as u32;
 
 /// What the stages before Merge-suffixes work with.
@@ -81,7 +81,8 @@ pub(crate) fn sort(
         }
         part.step = asked_step;
         let (table, intermediates) = (Some(sorter.table().clone()), Some(sorter.state.encode_to_vec()));
-        return Ok((Manifest { table, intermediates, ..manifest }, Route::Prepared));
+        let route = if part.share == 0 { Route::Prepared } else { Route::Share };
+        return Ok((Manifest { table, intermediates, ..manifest }, route));
     }
     manifest.table = Some(match &mut manifest.part {
         Some(part) => {

@@ -7,6 +7,8 @@ pub(crate) enum Route {
     Paper { step: u32, passes: u32 },
     /// Only within each level, for the parts of a build to carry on from.
     Prepared,
+    /// Only a range of the cuts, for a preparation to carry on from.
+    Share,
     /// By the parts of one build, which were then put together.
     Joined { parts: u32 },
     /// Finished indexes were united, with each other and with any new strings.
@@ -29,6 +31,7 @@ impl std::fmt::Display for Route {
                 write!(f, "the paper's algorithm, {passes} of {step}")
             }
             Route::Prepared => f.write_str("prepared for a build with `part`"),
+            Route::Share => f.write_str("one share of the cuts ordered, for a build with `prepare`"),
             Route::Joined { parts } => write!(f, "{} joined", counted(*parts, "part", "parts")),
             Route::United { unions } => {
                 write!(f, "merged in {}, with no old suffixes sorted again", counted(*unions, "step", "steps"))

@@ -184,13 +184,13 @@ impl<'a> Sorter<'a> {
         Ok(work.budget)
     }
 
-    /// Orders the cuts and runs Partition-suffixes, which together are `share` of the job's remaining work.
-    pub fn levels(&mut self, share: f64) -> Result<()> {
+    /// Orders the cuts and runs Partition-suffixes, which together are `progress` of the job's remaining work.
+    pub fn levels(&mut self, progress: f64) -> Result<()> {
         let (&Request { db, collection, .. }, job) = (self.request, self.job);
         if !self.state.levels.is_empty() {
             return Ok(());
         }
-        job.stage(share, || {
+        job.stage(progress, || {
             let budget = job.stage(ORDERING / (ORDERING + PARTITION), || self.order((1, 1)))?;
             let Sorter { layout, state, checkpoints, .. } = self;
             job.phase("Partition-suffixes", layout.strings.rows, 1.0);

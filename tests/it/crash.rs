@@ -99,6 +99,25 @@ fn a_killed_build_resumes_to_the_same_index() {
 }
 
 #[test]
+fn killed_shares_and_their_gathering_carry_on_to_the_same_index() {
+    let (sandbox, mut rng) = (Sandbox::new(), fastrand::Rng::with_seed(9));
+    sandbox.write("reads.txt", naive::lines(&reads(4, 6000, 100)));
+    sandbox.run("build -o plain reads.txt --da").ok();
+    for (store, words) in
+        [("one", "reads.txt --prepare --part 1/2"), ("two", "reads.txt --prepare --part 2/2"), ("idx", "two one")]
+    {
+        let build = format!("build -o {store} {words} --da --force");
+        let takes = timed(&sandbox, &build);
+        for _ in 0..scale() {
+            assert!(kill(&sandbox, &build, takes, &mut rng, || drop(fs::remove_dir_all(sandbox.path(store)))));
+            sandbox.run(&build).ok();
+        }
+    }
+    assert!(content(&sandbox, "idx").unwrap() == content(&sandbox, "plain").unwrap());
+    assert!(sandbox.run("info two").ok().starts_with(b"share           2 of 2"));
+}
+
+#[test]
 fn an_interrupted_build_says_how_to_go_on_and_does() {
     let sandbox = Sandbox::new();
     let strings = reads(3, 300, 80);

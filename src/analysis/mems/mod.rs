@@ -94,7 +94,7 @@ pub(crate) fn mems(
     let (step, strands) = (1 + usize::from(reads.symmetric), Strands::new(reads, job));
     let chained: Vec<Strand> = strands.tables.iter().step_by(step).map(|&(strand, _)| strand).collect();
     let tasks = if strands.is_plain() { chained.len() } else { 0 };
-    index.in_shares(queries, Load { forms: strands.tables.len(), tasks, state_bytes: CHAIN_BYTES }, job, |queries| {
+    index.in_batches(queries, Load { forms: strands.tables.len(), tasks, state_bytes: CHAIN_BYTES }, job, |queries| {
         let (codes, spans) = strands.encode(queries.iter().map(AsRef::as_ref));
         let chain = |spans: &[Range<usize>]| {
             Chain::new(&codes, spans[0].clone(), spans.get(1).map(|opposite| opposite.end), min_length)

@@ -107,14 +107,13 @@ pub(crate) fn assemble<'a>(
     let (mut reader, mut sequence, mut quality) = (store.strings(), Vec::new(), Vec::new());
     for string in (0..all.strings).step_by(strands as usize) {
         if assembly.is_full() {
-            let fits = Space::suffices(room, all.length / strands);
-            let Some(new) = fits.then(|| Temporary::new("bwtdb-pack-", job).ok()).flatten() else {
-                let lack = if fits { "a temporary folder" } else { "more `memory`" };
-                job.tell(Event::Note(&format!(
-                    "only a part of the genome is assembled: with {lack} the archive may be smaller"
-                )));
-                break;
+            let new = match Space::suffices(room, all.length / strands) {
+                true => Temporary::new("bwtdb-pack-", job).map_err(|error| error.to_string()),
+                false => Err("`memory` is too small for so many reads".into()),
             };
+            let tell =
+                |cause: &String| job.tell(Event::Note(&format!("only a part of the genome is assembled: {cause}")));
+            let Ok(new) = new.inspect_err(tell) else { break };
             drop(assembly);
             let (reference, spread) =
                 spread::assemble(store, Space::new(temporary.get_or_init(|| new).db(), room, job))?;

@@ -10,7 +10,7 @@ const MOST_WORKERS: usize = 4;
 const PARTS: usize = 16;
 /// A larger part would take too long to sort without a look at the stop flag.
 const MOST_PART_BYTES: usize = 64 << 20;
-/// The buckets grow in number with the reads. Their parcels fit if the symbols are at most a part's bytes squared over this.
+/// The buckets grow in number with the reads. Their parcels fit if symbols <= part * part / this.
 const SQUARED_BYTES_A_SYMBOL: u64 = 512;
 /// A sender keeps at most so many files open.
 const MOST_FILES: usize = 8;

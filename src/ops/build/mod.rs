@@ -76,7 +76,7 @@ fn build_inputs(store: &Path, inputs: Inputs, options: &BuildOptions, resources:
         let draft = Draft::begin(store, Existing::replace_if(options.force), job)?;
         let (draft, state) = read_or_resume(draft, inputs, options, job)?;
         state.manifest.iter().for_each(|manifest| slips::warn(&manifest.batches, 0, job));
-        forecast_disk(store, &state, job);
+        forecast_disk(store, &state, false, job);
         let sorted = sort::sort(&draft, None, state, job);
         resume::conclude(draft, sorted, job)
     })

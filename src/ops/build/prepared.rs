@@ -44,25 +44,27 @@ pub(super) fn build(store: &Path, from: &Snapshot, asked: &BuildOptions, resourc
             Ok(manifest.clone())
         };
         let (draft, state) = resume::fill_or_resume(draft, fresh, is_same_part, fill, job)?;
-        forecast::forecast_disk(store, &state, job);
-        let sorted =
-            sort::sort(&draft, Some(Prepared { db: &from.db, state: levels }), state, job).map_err(with_advice);
+        forecast::forecast_disk(store, &state, true, job);
+        let sorted = sort::sort(&draft, Some(Prepared { db: &from.db, state: levels }), state, job)
+            .map_err(|error| with_advice(error, "the prepared store is damaged: prepare it again"));
         resume::conclude(draft, sorted, job)
     })
 }
 
-/// Gives the draft the strings of a prepared store. They are checked by being copied only on their way into a whole index.
+/// Gives the draft the strings of a prepared store. A whole index copies them, which checks them. Any other
+/// store links them unread, and the join checks them.
 pub(super) fn take_strings(draft: &Draft, from: &Snapshot, asked: &BuildOptions, job: &Job) -> Result<()> {
     match asked.stored_part() {
-        Some(_) => from.collection.families().try_for_each(|family| draft.db().adopt(family, &from.db)),
+        Some(_) => {
+            from.collection.families().try_for_each(|family| draft.db().adopt(family, &from.db, &|| job.check()))
+        }
         None => StringWriter::after(draft.db(), &from.db, &from.collection, &|| job.check())?.finish().map(drop),
     }
 }
 
-pub(super) fn with_advice(error: Error) -> Error {
-    let advice = "if that happens again, the prepared store is damaged: prepare it again";
+pub(super) fn with_advice(error: Error, advice: &str) -> Error {
     match error {
-        Error::Damaged(cause) => Error::Damaged(format!("{cause}; {advice}")),
+        Error::Damaged(cause) => Error::Damaged(format!("{cause}; if that happens again, {advice}")),
         other => other,
     }
 }

@@ -9,6 +9,7 @@ use super::options::BuildOptions;
 use super::prepared;
 use crate::error::{Error, Result};
 use crate::ops::Summary;
+use crate::ops::forecast::forecast_disk;
 use crate::ops::resume::{self, NO_INPUTS};
 use crate::runtime::{Job, Resources};
 use crate::sort;
@@ -29,7 +30,9 @@ impl Share {
     fn open(path: &Path) -> Result<(Share, Snapshot)> {
         let invalid = |what: &str| Error::Invalid(format!("{} {what}", path.display()));
         let store = Snapshot::is_at(path).then(|| Snapshot::open_any(path)).transpose()?;
-        let store = store.filter(Snapshot::is_share).ok_or_else(|| invalid("is no share, as the first input is"))?;
+        let store = store
+            .filter(Snapshot::is_share)
+            .ok_or_else(|| invalid("is not a share: if the first input is a share, all must be"))?;
         let state = prepared::state(&store)?.clone();
         let (number, count) = store.part.as_ref().map_or((0, 0), |part| (part.share, part.count));
         let manifest = Manifest { part: None, ..store.manifest() };
@@ -94,11 +97,16 @@ pub(super) fn build(
         let fill = |draft: &Draft| {
             job.phase("gathering the shares", shares.len() as u64, 0.05);
             prepared::take_strings(draft, &first, asked, job)?;
-            job.each(&shares, |share| draft.db().adopt(Family::N, &share.reopen()?.db).and_then(|()| job.advance(1)))?;
+            for share in &shares {
+                draft.db().adopt(Family::N, &share.reopen()?.db, &|| job.check())?;
+                job.advance(1)?;
+            }
             Ok(manifest.clone())
         };
         let (draft, state) = resume::fill_or_resume(draft, fresh, |_, _| true, fill, job)?;
-        let sorted = sort::sort(&draft, None, state, job).map_err(prepared::with_advice);
+        forecast_disk(store, &state, false, job);
+        let advice = "a share is damaged: order the shares again";
+        let sorted = sort::sort(&draft, None, state, job).map_err(|error| prepared::with_advice(error, advice));
         resume::conclude(draft, sorted, job)
     })
 }
@@ -167,7 +175,7 @@ mod tests {
             (&["one", "one"], "are both share 1"),
             (&["one", "three"], "of different preparations"),
             (&["one", "other"], "of different preparations"),
-            (&["one", "one.txt"], "one.txt is no share"),
+            (&["one", "one.txt"], "one.txt is not a share"),
         ] {
             let inputs = names.iter().map(|name| folder.path().join(name));
             let message = crate::build(&store, inputs, &options, &resources).unwrap_err().to_string();

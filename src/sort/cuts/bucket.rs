@@ -37,7 +37,7 @@ pub(super) fn most_bytes(words: usize) -> usize {
     HEADER_BYTES + words * WORD_BYTES
 }
 
-/// The start of a record whose key is one word. It stands for any whose key begins with that, beside a key that does not.
+/// A record that stands for the previous share's last cut. One word is enough, as shares differ in their first words.
 pub(super) fn stand_in(word: u64) -> Vec<u8> {
     [&(1u16 << WORDS_SHIFT).to_le_bytes()[..], &word.to_le_bytes()].concat()
 }

@@ -29,6 +29,7 @@ use super::Work;
 use super::layout::Layout;
 use super::rule::Rule;
 use crate::error::Result;
+use crate::runtime::Event;
 use crate::store::proto::{Doubling, StoredChunk};
 
 /// A suffix of up to so many words is quicker to sort whole than by rounds of doubling.
@@ -42,6 +43,10 @@ pub(super) fn order(
     saved: Option<Doubling>,
     save: &mut dyn FnMut(&Doubling) -> Result<()>,
 ) -> Result<Vec<StoredChunk>> {
+    if work.share.1 > 1 && (needs_doubling(work.layout) || work.layout.rule.is_none()) {
+        let cause = if work.layout.rule.is_none() { "with `step`" } else { "for strings of this length" };
+        work.job.tell(Event::Note(&format!("{cause}, one share orders all the cuts: more shares gain nothing")));
+    }
     match (needs_doubling(work.layout), work.share) {
         (false, _) => keys::sort_whole(work),
         (true, (1, _)) => doubling::order(work, saved, save),

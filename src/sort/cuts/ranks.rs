@@ -321,6 +321,9 @@ impl<'a> Reader<'a> {
             return Ok(());
         }
         self.ranks.work.job.check()?;
+        // A cursor that few keys reach may still hold a block that the first cursor has long passed.
+        let first = self.blocks[0].clone();
+        self.blocks.iter_mut().filter(|block| block.start < first.start).for_each(|block| *block = first.clone());
         let number = cut >> self.ranks.block_shift;
         let mut block = Block { start: number << self.ranks.block_shift, ..Block::default() };
         self.ranks.read(Array::Names, self.round, number, &mut self.columns, &mut block.names)?;

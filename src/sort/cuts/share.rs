@@ -1,6 +1,6 @@
 //! A *share* of the cuts: those with a range of first words, which one job of a cluster orders by itself.
 //!
-//! Every job scans the whole text, and so knows how many cuts come before its own, and the first word of the last.
+//! Every job scans the whole text, so it can count the cuts before its share and find their greatest first word.
 
 use std::ops::Range;
 
@@ -51,7 +51,7 @@ pub(super) fn first_words(work: &Work) -> Result<Option<Range<u64>>> {
     Ok(Some(bound(number - 1)..bound(number)))
 }
 
-/// Replaces `kept` with the stretch's own cuts that have one of some first words, and describes the lesser ones.
+/// Replaces `kept` with the stretch's own cuts whose first word is in `words`, and counts those below.
 #[inline(always)]
 pub(super) fn select(stretch: &Stretch, words: &Range<u64>, kept: &mut Vec<u32>) -> Before {
     let (mut hints, mut before, mut len) = (Hints::default(), Before::default(), 0);

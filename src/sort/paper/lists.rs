@@ -126,7 +126,7 @@ impl<'a> Lists<'a> {
         }
     }
 
-    /// Begins a lane's share of a level. Nothing is known yet of the excess before that share.
+    /// Begins a lane's portion of a level. Nothing is known yet of the excess before that portion.
     pub fn begin(&mut self, level: usize) {
         self.rests.truncate(self.layout.phrase_columns(level) - 1);
         self.words.resize_with(self.layout.passes(level + 1), || vec![0; self.excess.len()]);

@@ -24,7 +24,7 @@ struct Link {
 }
 
 /// What a lane has made of its range of a level.
-struct Share {
+struct Portion {
     blocks: Vec<LevelBlock>,
     /// For each list, its chunks, the least excess up to its first entry, and the least after its last.
     lists: Vec<(Vec<Link>, u32, u32)>,
@@ -40,17 +40,17 @@ pub(in crate::sort) fn partition_suffixes(work: &Work, first_level: &[StoredChun
     while !links.is_empty() {
         let (level, is_stored) = (levels.len(), links.iter().any(|link| link.held.is_none()));
         let ranges = split(links, lanes.len(), layout.block_len);
-        let mut shares = job.each(lanes.iter_mut().zip(ranges), |(lane, links)| lane.run(level, links))?;
+        let mut portions = job.each(lanes.iter_mut().zip(ranges), |(lane, links)| lane.run(level, links))?;
         if is_stored {
             work.db.discard(Family::N, chunk::prefix(level))?;
         }
         Run::finish_all(lanes.iter_mut().map(|lane| std::mem::replace(&mut lane.chunks, work.db.run(Family::N))))?;
-        correct_first_entries(work, level, &mut shares);
+        correct_first_entries(work, level, &mut portions);
         links = Vec::new();
         for list in 0..layout.words.digits.usual.len() {
-            shares.iter_mut().for_each(|share| links.append(&mut share.lists[list].0));
+            portions.iter_mut().for_each(|portion| links.append(&mut portion.lists[list].0));
         }
-        levels.push(Level { blocks: shares.into_iter().flat_map(|share| share.blocks).collect() });
+        levels.push(Level { blocks: portions.into_iter().flat_map(|portion| portion.blocks).collect() });
     }
     let runs = job.each(lanes, |mut lane| lane.runs.iter_mut().try_for_each(Run::close_file).map(|()| lane.runs))?;
     Run::finish_all(runs.into_iter().flatten())?;
@@ -65,11 +65,11 @@ pub(in crate::sort) fn partition_suffixes(work: &Work, first_level: &[StoredChun
 /// Cuts a level into ranges of about equal rows, of which none but the last has fewer than `least`.
 fn split(links: Vec<Link>, lanes: usize, least: usize) -> Vec<Vec<Link>> {
     let rows: usize = links.iter().map(|link| link.stored.rows as usize).sum();
-    let (share, mut ranges, mut before) = (rows.div_ceil(lanes).max(least), Vec::<Vec<Link>>::new(), 0);
+    let (portion, mut ranges, mut before) = (rows.div_ceil(lanes).max(least), Vec::<Vec<Link>>::new(), 0);
     for link in links {
         let middle = before + link.stored.rows as usize / 2;
         before += link.stored.rows as usize;
-        if middle / share >= ranges.len() {
+        if middle / portion >= ranges.len() {
             ranges.push(Vec::new());
         }
         ranges.last_mut().into_iter().zip([link]).for_each(|(range, link)| range.push(link));
@@ -78,11 +78,11 @@ fn split(links: Vec<Link>, lanes: usize, least: usize) -> Vec<Vec<Link>> {
 }
 
 /// Carries the least excess of each list, and the last distinct suffix, from lane to lane.
-fn correct_first_entries(work: &Work, level: usize, shares: &mut [Share]) {
+fn correct_first_entries(work: &Work, level: usize, portions: &mut [Portion]) {
     let (layout, mut last) = (work.layout, Vec::new());
     let mut carried = vec![0; layout.words.digits.usual.len()];
-    for share in shares {
-        for (((links, to_first, after_last), carried), digit) in share.lists.iter_mut().zip(&mut carried).zip(0..) {
+    for portion in portions {
+        for (((links, to_first, after_last), carried), digit) in portion.lists.iter_mut().zip(&mut carried).zip(0..) {
             if let Some(link) = links.first_mut().filter(|_| *to_first > 0) {
                 let digits = |pass: usize| last.get(pass).copied().unwrap_or(0);
                 let rolled =
@@ -92,7 +92,7 @@ fn correct_first_entries(work: &Work, level: usize, shares: &mut [Share]) {
             }
             *carried = if links.is_empty() { *carried.min(after_last) } else { *after_last };
         }
-        last = share.last_distinct.take().unwrap_or(last);
+        last = portion.last_distinct.take().unwrap_or(last);
     }
 }
 
@@ -131,23 +131,23 @@ impl<'a> Lane<'a> {
         }
     }
 
-    fn run(&mut self, level: usize, links: Vec<Link>) -> Result<Share> {
+    fn run(&mut self, level: usize, links: Vec<Link>) -> Result<Portion> {
         let (layout, lists) = (self.work.layout, (0..self.lists.count()).map(|_| (Vec::new(), 0, 0)).collect());
-        let mut share = Share { blocks: Vec::new(), lists, last_distinct: None };
+        let mut portion = Portion { blocks: Vec::new(), lists, last_distinct: None };
         self.lists.begin(level);
         self.chunk = Chunk::of_level(layout, level);
         self.block.words.resize(layout.passes(level), Vec::new());
         for link in links {
             if self.b.len() + link.stored.rows as usize > layout.block_len {
-                share.blocks.push(self.write_block(level)?);
+                portion.blocks.push(self.write_block(level)?);
             }
-            self.load(level, link, share.last_distinct.as_deref())?;
-            self.deal(level, &mut share)?;
+            self.load(level, link, portion.last_distinct.as_deref())?;
+            self.deal(level, &mut portion)?;
         }
-        share.blocks.push(self.write_block(level)?);
-        self.put_away(level + 1, 0, &mut share)?;
-        share.lists.iter_mut().zip(self.lists.least).for_each(|(list, least)| list.2 = least);
-        self.chunks.close_file().map(|()| share)
+        portion.blocks.push(self.write_block(level)?);
+        self.put_away(level + 1, 0, &mut portion)?;
+        portion.lists.iter_mut().zip(self.lists.least).for_each(|(list, least)| list.2 = least);
+        self.chunks.close_file().map(|()| portion)
     }
 
     fn load(&mut self, level: usize, link: Link, last_distinct: Option<&[u64]>) -> Result<()> {
@@ -174,7 +174,7 @@ impl<'a> Lane<'a> {
     }
 
     /// Deals the chunk to the lists, and adds it to the block.
-    fn deal(&mut self, level: usize, share: &mut Share) -> Result<()> {
+    fn deal(&mut self, level: usize, portion: &mut Portion) -> Result<()> {
         let (mut chunk, first_row) = (std::mem::take(&mut self.chunk), self.b.len());
         let (len, places_len, mut dealt) = (chunk.excess.len(), chunk.places.len(), Dealt::default());
         self.b.resize(first_row + len + Bundle::MOST_ROWS, 0);
@@ -182,7 +182,7 @@ impl<'a> Lane<'a> {
         chunk.places.extend(&[0; Bundle::MOST_ROWS][..if places_len > 0 { Bundle::MOST_ROWS } else { 0 }]);
         while dealt.bundles < chunk.bundles.len() {
             self.lists.deal(&chunk, &mut dealt, &mut self.b[first_row..]);
-            self.put_away(level + 1, self.lists.roomy(), share)?;
+            self.put_away(level + 1, self.lists.roomy(), portion)?;
         }
         self.b.truncate(first_row + len);
         let Chunk { excess, places, words, marks, .. } = &mut self.block;
@@ -191,7 +191,7 @@ impl<'a> Lane<'a> {
         words.iter_mut().zip(&chunk.words).for_each(|(words, more)| words.extend_from_slice(&more[1..]));
         marks.extend(dealt.samples.into_iter().map(|mark| Mark { row: first_row as u32 + mark.row, ..mark }));
         if dealt.distinct > 0 {
-            share.last_distinct = chunk.words.iter().map(|words| words.last().copied()).collect();
+            portion.last_distinct = chunk.words.iter().map(|words| words.last().copied()).collect();
         }
         self.chunk = chunk;
         self.work.job.advance(len as u64)
@@ -220,7 +220,7 @@ impl<'a> Lane<'a> {
     }
 
     /// Makes a chunk of `level` out of each list that has more than `len` entries.
-    fn put_away(&mut self, level: usize, len: usize, share: &mut Share) -> Result<()> {
+    fn put_away(&mut self, level: usize, len: usize, portion: &mut Portion) -> Result<()> {
         let (columns, mut from) = (&mut self.coder.columns, 0);
         while let Some(list) = self.lists.longer_than(len, from) {
             let (rows, first_excess) = self.lists.take(list, columns);
@@ -229,7 +229,7 @@ impl<'a> Lane<'a> {
                 columns.put(&mut self.chunks, chunk::key(level, stored), Effort::Stored)?;
                 self.next_chunk.number += 1;
             }
-            let (links, to_first, _) = &mut share.lists[list];
+            let (links, to_first, _) = &mut portion.lists[list];
             if links.is_empty() {
                 *to_first = first_excess;
             }

@@ -148,11 +148,12 @@ impl Db {
 
     /// Gives a family the blocks that it has in another database, by linking their files where that is possible. None of
     /// the blocks is read, so damage to them shows only later.
-    pub fn adopt(&self, family: Family, from: &Db) -> Result<()> {
+    pub fn adopt(&self, family: Family, from: &Db, go_on: &dyn Fn() -> Result<()>) -> Result<()> {
         let mut paths = Vec::new();
         for file in
             from.inner.live_files().map_err(storage)?.iter().filter(|file| file.column_family_name == family.name())
         {
+            go_on()?;
             let (old, new) = (from.path_of(file), self.new_path());
             std::fs::hard_link(&old, &new).or_else(|_| std::fs::copy(&old, &new).map(drop)).cannot("copy", &old)?;
             paths.push(new);
