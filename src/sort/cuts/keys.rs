@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::bucket::{AHEAD, Batch, Bucket, EQUAL};
 use super::first_level::FirstLevel;
+use super::ranges;
 use super::sample_sort::{Consumer, Sample, SampleSort, Seam};
 use super::share::{self, Before};
 use super::stretch::{self, Hints, Stretch};
-use super::{ranges, scrambled};
 use crate::error::Result;
 use crate::runtime::cpu::vectorised;
 use crate::sort::Work;
@@ -133,9 +133,8 @@ pub(super) fn deal<'a>(work: &'a Work, keys: Keys, progress: f64) -> Result<(Sam
         let mut sample = Sample::new(batch, excerpts, work.budget.threads, work);
         for excerpt in range {
             job.check()?;
-            let Range { start, end } = stretch::positions(work.layout, excerpt as u64 * stretches / excerpts);
-            let start = start + scrambled(excerpt as u64, (end - start).saturating_sub(len));
-            maker.add(start..end.min(start + len), &mut sample.batch, &mut |_| Ok(()))?;
+            let positions = stretch::excerpt(work.layout, excerpt as u64, excerpts, len);
+            maker.add(positions, &mut sample.batch, &mut |_| Ok(()))?;
             sample.thin();
         }
         Ok(sample)

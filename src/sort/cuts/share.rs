@@ -4,7 +4,6 @@
 
 use std::ops::Range;
 
-use super::scrambled;
 use super::stretch::{self, Hints, Stretch};
 use crate::error::Result;
 use crate::sort::Work;
@@ -37,9 +36,7 @@ pub(super) fn first_words(work: &Work) -> Result<Option<Range<u64>>> {
     let excerpts = stretches.min(EXCERPTS_A_SHARE * u64::from(count));
     for excerpt in 0..excerpts {
         work.job.check()?;
-        let Range { start, end } = stretch::positions(layout, excerpt * stretches / excerpts);
-        let start = start + scrambled(excerpt, (end - start).saturating_sub(EXCERPT_LEN));
-        stretch.load(start..end.min(start + EXCERPT_LEN))?;
+        stretch.load(stretch::excerpt(layout, excerpt, excerpts, EXCERPT_LEN))?;
         let mut hints = Hints::default();
         words.extend(stretch.own.clone().map(|cut| stretch.first_word(cut, &mut hints)));
     }

@@ -24,6 +24,13 @@ pub(super) fn positions(layout: &Layout, number: u64) -> Range<u64> {
     number << shift(layout)..layout.text_len().min((number + 1) << shift(layout))
 }
 
+/// The positions of one of `excerpts` evenly spaced excerpts of the text, each of up to `len` symbols of one stretch.
+pub(super) fn excerpt(layout: &Layout, number: u64, excerpts: u64, len: u64) -> Range<u64> {
+    let Range { start, end } = positions(layout, number * count(layout) / excerpts);
+    let start = start + super::scrambled(number, (end - start).saturating_sub(len));
+    start..end.min(start + len)
+}
+
 pub(super) struct Stretch<'a> {
     layout: &'a Layout,
     text: Text<'a>,
